@@ -1,0 +1,141 @@
+"""The options of a solve. Every interface takes these keywords, and each default is written here alone."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+import numpy as np
+
+from glenewton.solvers.monitor import Step
+
+
+class OptionError(ValueError):
+    """An option is unknown, has a bad value, or does not fit the other options."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The values that an option takes. `parse` reads one from text; it is None where text cannot give one."""
+
+    expected: str
+    accepts: Callable[[Any], bool]
+    parse: Callable[[str], Any] | None = None
+
+
+def _parse_flag(text: str) -> bool | str:
+    words = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+    return words.get(text.lower(), text)
+
+
+def _number(expected: str, accepts: Callable[[float], bool]) -> Rule:
+    return Rule(
+        expected, lambda v: isinstance(v, numbers.Real) and not isinstance(v, bool) and accepts(float(v)), float
+    )
+
+
+def _whole(least: int) -> Rule:
+    number = _number("", lambda v: v >= least and v.is_integer())
+    return Rule(f"a whole number of at least {least}", number.accepts, float)
+
+
+def _one_of(*words: str) -> Rule:
+    return Rule(" or ".join(map(repr, words)), lambda v: isinstance(v, str) and v in words, str)
+
+
+FLAG = Rule("True or False", lambda v: isinstance(v, int | np.bool_) and v in (0, 1), _parse_flag)
+POSITIVE = _number("a positive number", lambda v: 0 < v < math.inf)
+DATA = Rule("", lambda _: True)  # checked against the model, where its size is known
+
+
+def _option(default: Any, rule: Rule, meaning: str) -> Any:
+    return field(default=default, metadata={"rule": rule, "meaning": meaning})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Options:
+    """Checked options. The metadata of each field holds its `rule` and its `meaning`."""
+
+    time_limit: float | None = _option(
+        None, _number("a number of seconds, 0 or more", lambda v: v >= 0), "Stop after this many seconds."
+    )
+    iteration_limit: int | None = _option(None, _whole(0), "Stop after this many steps, of all phases together.")
+    tolerance: float = _option(
+        1e-9,
+        _number("a number from 1e-14 to 1e-4", lambda v: 1e-14 <= v <= 1e-4),
+        "The largest relative residual or gap that counts as optimal.",
+    )
+    threads: int | None = _option(None, _whole(1), "Use at most this many threads, BLAS included. Default: every core.")
+    verbose: bool = _option(False, FLAG, "Print the log.")
+    callback: Callable[[Step], object] | None = _option(
+        None, Rule("a function", callable), "Called with each `Step`; a true return value stops the solve."
+    )
+    start: Any = _option(None, DATA, "Start from an earlier `Result`, a point x, or a tuple (x, row_duals).")
+
+    min_norm: bool = _option(False, FLAG, "Return the optimum of least Euclidean norm.")
+    nearest_to: Any = _option(None, DATA, "Return the optimum nearest to this plan.")
+    weights: Any = _option(None, DATA, "Weights w of the squared distance sum(w * (x - plan)**2); 0 leaves one out.")
+    objective_slack: float = _option(
+        0.0,
+        _number("a share of the optimal value, 0 or more", lambda v: 0 <= v < math.inf),
+        "With `min_norm` or `nearest_to`, choose among all plans within this share of the optimal value.",
+    )
+    vertex: bool = _option(False, FLAG, "Return an optimal vertex.")
+    check_unique: bool = _option(False, FLAG, "Find out whether the optimum is unique, and if not, find another.")
+
+    algorithm: Literal["auto", "newton", "interior"] = _option(
+        "auto",
+        _one_of("auto", "newton", "interior"),
+        "'newton' takes Newton steps only; 'interior' starts with interior steps; 'auto' chooses and switches.",
+    )
+    formulation: Literal["bounded", "standard"] = _option(
+        "bounded",
+        _one_of("bounded", "standard"),
+        "'bounded' keeps boxes in the core; 'standard' solves Ax = b, x >= 0.",
+    )
+    presolve: bool = _option(True, FLAG, "Simplify the problem first.")
+    scaling: bool = _option(True, FLAG, "Scale rows, columns, costs and bounds.")
+    beta: float | None = _option(None, POSITIVE, "Fix the Newton method's penalty. Default: adapt it.")
+    delta: float | None = _option(None, POSITIVE, "Fix the Newton method's Hessian correction. Default: adapt it.")
+
+    client: Any = _option(
+        None,
+        Rule("a dask.distributed Client", lambda v: hasattr(v, "submit") and hasattr(v, "gather")),
+        "Keep the columns on the workers of this Dask client.",
+    )
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, rule = getattr(self, option.name), option.metadata["rule"]
+            if not (value is None and option.default is None) and not rule.accepts(value):
+                raise OptionError(f"option {option.name!r} must be {rule.expected}, not {value!r}")
+        if self.min_norm + (self.nearest_to is not None) + self.vertex > 1:
+            raise OptionError("options 'min_norm', 'nearest_to' and 'vertex' each choose the optimum: give only one")
+        for name, given in (("weights", self.weights is not None), ("objective_slack", self.objective_slack > 0)):
+            if given and not self.projects:
+                raise OptionError(f"option {name!r} needs 'min_norm' or 'nearest_to'")
+
+    @property
+    def projects(self) -> bool:
+        """Whether the optimum is chosen by its distance from a plan."""
+        return self.min_norm or self.nearest_to is not None
+
+
+def parse_options(given: Mapping[str, Any]) -> Options:
+    """Options from keywords. Values may be text, as they are on a command line."""
+    rules = {option.name: option.metadata["rule"] for option in fields(Options)}
+    values = {}
+    for name, value in given.items():
+        if name not in rules:
+            nearest = difflib.get_close_matches(str(name).lower(), rules, n=1, cutoff=0.5)
+            advice = f"did you mean {nearest[0]!r}?" if nearest else f"the options are {', '.join(rules)}"
+            raise OptionError(f"unknown option {name!r}; {advice}")
+        values[name] = value
+        if isinstance(value, str) and rules[name].parse is not None:
+            try:
+                values[name] = rules[name].parse(value)
+            except ValueError:
+                raise OptionError(f"option {name!r} must be {rules[name].expected}, not {value!r}") from None
+    return Options(**values)

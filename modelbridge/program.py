@@ -1,0 +1,95 @@
+"""The linear program as the user states it."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glenewton import validation
+from glenewton.solvers.arrays import Matrix, Vector
+from glenewton.validation import ModelError
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class LinearProgram:
+    """Minimise (or maximise) c'x + offset subject to row_lower <= Ax <= row_upper and lower <= x <= upper.
+
+    `A` is a dense array or any SciPy sparse matrix. A bound is an array, or one number for all entries; None, and
+    magnitudes of 1e20 and beyond, mean no bound. The names appear in messages and solution files.
+
+    The arguments are checked and never written to. Those already in float64 (and CSC, if sparse) are shared rather
+    than copied, so make a new program after you change them.
+    """
+
+    c: Vector
+    A: Matrix
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    offset: float
+    maximize: bool
+    row_names: Sequence[str] | None
+    column_names: Sequence[str] | None
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        A: Any = None,
+        row_lower: ArrayLike | None = -np.inf,
+        row_upper: ArrayLike | None = np.inf,
+        lower: ArrayLike | None = 0.0,
+        upper: ArrayLike | None = np.inf,
+        *,
+        offset: float = 0.0,
+        maximize: bool = False,
+        row_names: Sequence[str] | None = None,
+        column_names: Sequence[str] | None = None,
+    ) -> None:
+        costs = validation.as_vector(c, "c")
+        matrix = validation.as_matrix(A, costs.size)
+        m, n = matrix.shape
+        for what, names, size in (("row_names", row_names, m), ("column_names", column_names, n)):
+            if names is not None and len(names) != size:
+                raise ModelError(f"{what} has {len(names)} entries for {size} {what.removesuffix('_names')}s")
+        if not isinstance(maximize, bool | np.bool_):
+            raise ModelError(f"maximize must be True or False, not {maximize!r}")
+        row, column = partial(label, "row", row_names), partial(label, "variable", column_names)
+        constant = validation.as_vector(offset, "offset", 1)
+        validation.check_finite(constant, "offset", lambda _: "the objective")
+        validation.check_finite(costs, "cost", column)
+        validation.check_coefficients(matrix, row, column)
+        vars(self).update(
+            c=costs,
+            A=matrix,
+            row_lower=validation.as_bounds(row_lower, "row_lower", m, row),
+            row_upper=validation.as_bounds(row_upper, "row_upper", m, row),
+            lower=validation.as_bounds(lower, "lower", n, column),
+            upper=validation.as_bounds(upper, "upper", n, column),
+            offset=float(constant[0]),
+            maximize=bool(maximize),
+            row_names=row_names,
+            column_names=column_names,
+        )
+
+    def __repr__(self) -> str:
+        m, n = self.A.shape
+        sense = "maximize" if self.maximize else "minimize"
+        return f"<LinearProgram: {sense}, {m} rows, {n} columns, {self.A.size} stored coefficients>"
+
+
+def label(kind: str, names: Sequence[str] | None, index: int) -> str:
+    """How a message refers to a row or a variable: "row 3", or "row 'demand'" when it has a name."""
+    return f"{kind} {index}" if names is None else f"{kind} '{names[index]}'"
+
+
+def derived(lp: LinearProgram, **changes: Any) -> LinearProgram:
+    """A nameless copy with some fields replaced, unchecked: for data that we computed from a valid program."""
+    twin = copy.copy(lp)
+    vars(twin).update(row_names=None, column_names=None)
+    vars(twin).update(changes)
+    return twin

@@ -1,0 +1,1 @@
+"""Transformations of a `LinearProgram`, each beside its inverse."""

@@ -1,0 +1,1 @@
+"""Translation between a modelling host and `LinearProgram`."""

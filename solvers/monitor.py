@@ -1,0 +1,63 @@
+"""The clock and the step count of one solve, shared by all its phases."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Limit(StrEnum):
+    time_limit = "time_limit"
+    iteration_limit = "iteration_limit"
+    interrupted = "interrupted"
+
+
+class Stop(Exception):
+    """Unwinds a solve that has reached a limit."""
+
+    def __init__(self, limit: Limit) -> None:
+        super().__init__(limit)
+        self.limit = limit
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a solve. The residuals and the gap are relative, and belong to the scaled problem in hand."""
+
+    iteration: int
+    phase: str
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    seconds: float
+
+
+@dataclass
+class Monitor:
+    """Records steps and raises `Stop` at a limit. An observer that returns a true value interrupts the solve."""
+
+    time_limit: float = math.inf
+    iteration_limit: float = math.inf
+    observers: list[Callable[[Step], object]] = field(default_factory=list)
+    history: list[Step] = field(default_factory=list)
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    def check_time(self) -> None:
+        if self.seconds >= self.time_limit:
+            raise Stop(Limit.time_limit)
+
+    def begin_step(self, phase: str, primal_residual: float, dual_residual: float, gap: float) -> None:
+        """Ask leave to take a step from a point with these residuals."""
+        self.check_time()
+        if len(self.history) >= self.iteration_limit:
+            raise Stop(Limit.iteration_limit)
+        step = Step(len(self.history) + 1, phase, primal_residual, dual_residual, gap, self.seconds)
+        self.history.append(step)
+        for observer in self.observers:
+            if observer(step):
+                raise Stop(Limit.interrupted)
