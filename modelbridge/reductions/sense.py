@@ -1,0 +1,27 @@
+"""Maximising c'x is minimising -c'x."""
+
+from dataclasses import dataclass
+
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.chain import Chain, Point, Reduced
+from glenewton.solvers.arrays import Vector
+
+
+@dataclass(frozen=True)
+class _Negated:
+    def point(self, point: Point) -> Point:
+        return Point(point.x, 0.0 - point.y)  # not -y, which would print zeros as -0.0
+
+    forward = point
+
+    def farkas(self, y: Vector) -> Vector:
+        return y
+
+    def ray(self, x: Vector) -> Vector:
+        return x
+
+
+def minimization(lp: LinearProgram) -> Reduced:
+    if not lp.maximize:
+        return Reduced(lp, Chain())
+    return Reduced(derived(lp, c=-lp.c, offset=-lp.offset, maximize=False), _Negated())
