@@ -3,6 +3,7 @@
 from glenewton.options import OptionError
 from glenewton.program import LinearProgram
 from glenewton.result import Result, Status
+from glenewton.solving import solve
 from glenewton.validation import ModelError
 
-__all__ = ["LinearProgram", "ModelError", "OptionError", "Result", "Status"]
+__all__ = ["LinearProgram", "ModelError", "OptionError", "Result", "Status", "solve"]

@@ -17,11 +17,7 @@ class _Slacks:
     rows: Index
 
     def point(self, point: Point) -> Point:
-        """A row whose slack is off its bounds has a dual of exactly 0."""
-        x, s = np.split(point.x, [self.lp.c.size])
-        y = point.y.copy()
-        y[self.rows[(self.lp.row_lower[self.rows] < s) & (s < self.lp.row_upper[self.rows]) & (abs(y[self.rows]) < 1e-14)]] = 0.0
-        return Point(x, y)
+        return Point(self.ray(point.x), point.y)
 
     def farkas(self, y: Vector) -> Vector:
         return y

@@ -1,0 +1,114 @@
+"""Proofs that a problem has no optimum, from two auxiliary problems that always have one.
+
+The duals of the least-violation problem are Farkas multipliers when that violation is positive. The best direction in
+the recession cone, cut to a box, is an improving ray when its cost is negative.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton import verdict
+from glenewton.candidates import candidates
+from glenewton.job import Job, Outcome
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.chain import Point, Reduced, apply
+from glenewton.reductions.scaling import scale
+from glenewton.result import Status
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.blocks import join
+from glenewton.solvers.problem import State, largest
+from glenewton.verdict import Measured, Model
+
+_TRIES = 4  # converged points of one auxiliary problem
+
+
+def least_violation(lp: LinearProgram) -> LinearProgram:
+    """Minimise the sum of the rows' violations, which are extra columns after those of `lp`."""
+    identity = sp.eye_array(lp.row_lower.size, format="csc")
+    elastic = join([identity[:, np.isfinite(lp.row_lower)], -identity[:, np.isfinite(lp.row_upper)]])
+    count = elastic.shape[1]
+    return derived(
+        lp,
+        A=join([lp.A, elastic]),
+        c=np.concatenate([np.zeros(lp.c.size), np.ones(count)]),
+        lower=np.concatenate([lp.lower, np.zeros(count)]),
+        upper=np.concatenate([lp.upper, np.full(count, np.inf)]),
+    )
+
+
+def _best_direction(lp: LinearProgram) -> LinearProgram:
+    return derived(
+        lp,
+        row_lower=np.where(np.isfinite(lp.row_lower), 0.0, -np.inf),
+        row_upper=np.where(np.isfinite(lp.row_upper), 0.0, np.inf),
+        lower=np.where(np.isfinite(lp.lower), 0.0, -1.0),
+        upper=np.where(np.isfinite(lp.upper), 0.0, 1.0),
+    )
+
+
+def _optima(auxiliary: LinearProgram, job: Job) -> Iterator[Point]:
+    offers = (offer for offer in candidates(auxiliary, job) if offer.iterate.state is not State.UNDER_WAY)
+    return (offer.point() for offer in itertools.islice(offers, _TRIES))
+
+
+def _denoised(values: Vector) -> Iterator[Vector]:
+    """The vector with ever more of its smallest entries taken for the zeros that they may be."""
+    kept = -1
+    for level in (1e-14, 1e-11, 1e-8, 0.0):
+        cleaned = np.where(abs(values) > level * largest(values), values, 0.0)
+        if kept != (kept := np.count_nonzero(cleaned)) and kept:
+            yield cleaned
+
+
+def _unit(values: Vector) -> Vector:
+    return values / np.exp2(np.ceil(np.log2(largest(values) or 1.0)))
+
+
+def _feasibility(lp: LinearProgram, model: Model, reduced: Reduced, job: Job) -> Outcome | Measured | None:
+    """The proof of infeasibility, a feasible point, or None if neither is found."""
+    small, undo = reduced
+    for x, y in _optima(least_violation(small), job):
+        x, violations = np.split(x, [small.c.size])
+        if violations.sum() > 1e-13 * (1 + largest(x)):
+            for multipliers in _denoised(y):
+                certificate = _unit(verdict.signed(model, undo.farkas(multipliers)))
+                if verdict.proves_infeasible(model, certificate):
+                    return Outcome(Status.infeasible, certificate=certificate)
+        x = np.clip(undo.point(Point(x, np.zeros(y.size))).x, lp.lower, lp.upper)
+        measured = verdict.measure(model, Point(x, np.zeros(lp.row_lower.size)))
+        if measured.residuals.primal <= job.options.tolerance and violations.sum() <= 1e-7:
+            return measured
+    return None
+
+
+def _ray(lp: LinearProgram, model: Model, reduced: Reduced, job: Job) -> Vector | None:
+    small, undo = reduced
+    cone = _best_direction(lp)
+    for x, _ in _optima(_best_direction(small), job):
+        if small.c @ x > -1e-12:
+            return None
+        for direction in _denoised(x):
+            ray = np.clip(_unit(undo.ray(direction)), cone.lower, cone.upper)
+            if verdict.proves_unbounded(model, ray):
+                return ray
+    return None
+
+
+def diagnose(lp: LinearProgram, model: Model, job: Job) -> Outcome:
+    """Infeasible or unbounded, with proof; or else inaccurate, with a feasible point if one was found."""
+    try:
+        from functools import partial
+        from glenewton.reductions.presolve import presolve
+        first = [partial(presolve, check_time=job.monitor.check_time)] if job.options.presolve else []
+    except ImportError:
+        first = []
+    reduced = apply(lp, *first, scale)
+    job = job.using(scaling=False, beta=None, delta=None, formulation="bounded")
+    feasible = _feasibility(lp, model, reduced, job)
+    if isinstance(feasible, Outcome):
+        return feasible
+    ray = None if feasible is None else _ray(lp, model, reduced, job)
+    return Outcome(Status.inaccurate if ray is None else Status.unbounded, feasible, ray)

@@ -1,0 +1,126 @@
+"""Scaling of rows, columns, costs and bounds, by powers of two so that it rounds nothing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.chain import Point, Reduced
+from glenewton.solvers.arrays import Matrix, Vector
+from glenewton.solvers.tune import T
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The scaled problem has the matrix diag(rows) A diag(columns), the variables x / columns and the costs `cost` c."""
+
+    rows: Vector
+    columns: Vector
+    cost: float
+
+    def apply(self, lp: LinearProgram) -> LinearProgram:
+        if isinstance(lp.A, np.ndarray):
+            A = lp.A * self.columns
+            A *= self.rows[:, None]
+        else:
+            values = np.repeat(self.columns, np.diff(lp.A.indptr))
+            values *= lp.A.data
+            values *= self.rows[lp.A.indices]
+            A = _with_values(lp.A, values)
+        return derived(
+            lp,
+            A=A,
+            c=lp.c * self.columns * self.cost,
+            offset=lp.offset * self.cost,
+            lower=lp.lower / self.columns,
+            upper=lp.upper / self.columns,
+            row_lower=lp.row_lower * self.rows,
+            row_upper=lp.row_upper * self.rows,
+        )
+
+    def point(self, point: Point) -> Point:
+        return Point(self.ray(point.x), self.farkas(point.y) / self.cost)
+
+    def farkas(self, y: Vector) -> Vector:
+        return y * self.rows
+
+    def ray(self, x: Vector) -> Vector:
+        return x * self.columns
+
+    def forward(self, point: Point) -> Point:
+        return Point(point.x / self.columns, point.y * self.cost / self.rows)
+
+
+def _with_values(A: sp.csc_array, values: Vector) -> sp.csc_array:
+    return sp.csc_array((values, A.indices, A.indptr), shape=A.shape)
+
+
+def _entrywise(A: Matrix, function: Callable[[Vector], Vector]) -> Matrix:
+    return function(A) if isinstance(A, np.ndarray) else _with_values(A, function(A.data))
+
+
+def power_of_two(values: Vector) -> Vector:
+    return np.exp2(np.clip(np.round(np.log2(values)), -300, 300))
+
+
+def _log_sizes(values: Vector) -> Vector:
+    logs = abs(values)
+    logs[logs == 0] = 1.0
+    return np.log2(logs, out=logs)
+
+
+def _geometric_factors(A: Matrix) -> tuple[Vector, Vector]:
+    """Factors that bring the logarithms of the entries nearest to 0 (Curtis and Reid), whatever units A came in."""
+    ones_m, ones_n = np.ones(A.shape[0]), np.ones(A.shape[1])
+    logs = _entrywise(A, _log_sizes)
+    row_logs, column_logs = logs @ ones_n, logs.T @ ones_m
+    del logs
+    pattern = _entrywise(A, lambda values: (values != 0).astype(float))
+    transposed = pattern.T
+    row_counts, column_counts = np.maximum(pattern @ ones_n, 1), np.maximum(transposed @ ones_m, 1)
+    rows, columns = -row_logs / row_counts, 0 * ones_n
+    for _ in range(int(T("geo", 20))):
+        columns = -(column_logs + transposed @ rows) / column_counts
+        rows, previous = -(row_logs + pattern @ columns) / row_counts, rows
+        if abs(rows - previous).max(initial=0) < 0.1:
+            break
+    return np.exp2(rows), np.exp2(columns)
+
+
+def _equilibrate(A: Matrix, rows: Vector, columns: Vector) -> tuple[Vector, Vector]:
+    """Move the factors towards rows of equal norm and columns of equal norm, with the rows' norm at 1."""
+    squares = _entrywise(A, np.square)
+    for power in [0.5] * int(T("ruiz", 2)) + [1.0]:
+        columns = columns / _positive(columns * np.sqrt(squares.T @ rows**2)) ** power
+        rows = rows / _positive(rows * np.sqrt(squares @ columns**2)) ** power
+    return rows, columns
+
+
+def _positive(norms: Vector) -> Vector:
+    return np.where((norms > 0) & (norms < np.inf), norms, 1.0)
+
+
+def _typical(values: Vector) -> float:
+    """The root mean square of the nonzero sizes, without those so far above the median that they stand for infinity."""
+    sizes = abs(values[np.isfinite(values) & (values != 0)])
+    if not sizes.size:
+        return 0.0
+    median = np.quantile(sizes, 0.5, method="lower")
+    return float(median * np.sqrt(np.mean((sizes[sizes <= T("out", 1e3) * median] / median) ** 2)))
+
+
+def choose_scaling(lp: LinearProgram) -> Scaling:
+    rows, columns = _equilibrate(lp.A, *_geometric_factors(lp.A))
+    # Bounds that exclude 0 force the size of x; the others may be far away and never reached.
+    forcing = [np.clip(0, lp.row_lower, lp.row_upper) * rows, np.clip(0, lp.lower, lp.upper) / columns]
+    loose = [lp.row_lower * rows, lp.row_upper * rows, lp.lower / columns, lp.upper / columns]
+    size = _typical(np.concatenate(forcing)) or _typical(np.concatenate(loose)) or 1.0
+    rows, columns = power_of_two(rows / size), power_of_two(columns * size)
+    return Scaling(rows, columns, float(power_of_two(np.array(1 / (_typical(lp.c * columns) or 1.0)))))
+
+
+def scale(lp: LinearProgram) -> Reduced:
+    scaling = choose_scaling(lp)
+    return Reduced(scaling.apply(lp), scaling)

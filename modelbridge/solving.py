@@ -1,0 +1,113 @@
+"""`solve`: from the user's program and options to a `Result`."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from glenewton import log, validation
+from glenewton.direct import limit_of, solve_directly
+from glenewton.job import Job, Outcome
+from glenewton.options import OptionError, Options, parse_options
+from glenewton.program import LinearProgram, label
+from glenewton.reductions.chain import Point
+from glenewton.reductions.sense import minimization
+from glenewton.result import Result, Status
+from glenewton.solvers.monitor import Monitor, Stop
+from glenewton.solvers.threads import team_of
+
+_MESSAGES = {
+    Status.optimal: "An optimum was found and verified.",
+    Status.infeasible: "The problem is infeasible; the certificate proves it.",
+    Status.unbounded: "The problem is unbounded; the certificate is an improving ray.",
+    Status.time_limit: "The time limit was reached.",
+    Status.iteration_limit: "The iteration limit was reached.",
+    Status.interrupted: "The solve was interrupted.",
+    Status.inaccurate: "Progress stalled before an optimum, or a proof that there is none, could be verified.",
+}
+
+
+def solve(lp: LinearProgram, **options: Any) -> Result:
+    """Solve a linear program. The options are the fields of `glenewton.options.Options`."""
+    if not isinstance(lp, LinearProgram):
+        raise TypeError(f"solve takes a glenewton.LinearProgram, not {type(lp).__name__}")
+    checked = parse_options(options)
+    start = _starting_point(lp, checked.start)
+    with running(lp, checked) as job:
+        minimum, undo = minimization(lp)
+        try:
+            outcome = crossed_bounds(lp) or solve_directly(minimum, job, start and undo.forward(start))
+        except (Stop, KeyboardInterrupt) as stop:
+            outcome = Outcome(limit_of(stop))
+        return report(outcome, job, lp.offset, lp.maximize)
+
+
+@contextmanager
+def running(lp: LinearProgram | None, options: Options) -> Iterator[Job]:
+    """The clock, the threads and the log of one solve. Overflow on the way is no error: the judge rejects what it spoils."""
+    limits = (math.inf if limit is None else limit for limit in (options.time_limit, options.iteration_limit))
+    monitor = Monitor(*limits)
+    with log.reporting(lp, options, monitor), team_of(options.threads) as team, np.errstate(all="ignore"):
+        if options.callback is not None:
+            monitor.observers.append(options.callback)
+        yield Job(options, monitor, team)
+
+
+def crossed_bounds(lp: LinearProgram) -> Outcome | None:
+    for kind, names, lower, upper in (
+        ("variable", lp.column_names, lp.lower, lp.upper),
+        ("row", lp.row_names, lp.row_lower, lp.row_upper),
+    ):
+        if (crossed := np.flatnonzero(lower > upper)).size:
+            at = int(crossed[0])
+            cause = f"{label(kind, names, at)} has a lower bound of {lower[at]}, above its upper bound of {upper[at]}"
+            return Outcome(Status.infeasible, message=f"The problem is infeasible: {cause}.")
+    return None
+
+
+def _starting_point(lp: LinearProgram, start: Any) -> Point | None:
+    if isinstance(start, Result):
+        start = None if start.x is None else (start.x, start.row_duals)
+    if start is None:
+        return None
+    is_pair = isinstance(start, tuple) and len(start) == 2 and np.ndim(start[0]) == 1
+    x, y = start if is_pair else (start, None)
+    try:
+        point = Point(
+            validation.as_vector(x, "its x", lp.c.size),
+            validation.as_vector(0.0 if y is None else y, "its row_duals", lp.row_lower.size),
+        )
+        validation.check_finite(point.x, "value", lambda j: label("variable", lp.column_names, j))
+        validation.check_finite(point.y, "dual", lambda i: label("row", lp.row_names, i))
+    except validation.ModelError as error:
+        raise OptionError(f"option 'start' does not fit the problem: {error}") from None
+    return point
+
+
+def report(outcome: Outcome, job: Job, offset: float, maximize: bool) -> Result:
+    """The outcome of the minimisation, in the user's sense."""
+    values: dict[str, Any] = {}
+    if (best := outcome.best) is not None and outcome.status is not Status.unbounded:
+        sign, tolerance = -1.0 if maximize else 1.0, job.options.tolerance
+        feasible, priced = best.residuals.primal <= tolerance, best.residuals.dual <= tolerance
+        bound = min(best.dual_value, best.value) if feasible else best.dual_value
+        values = {
+            "x": best.point.x + 0.0,
+            "row_duals": sign * best.point.y + 0.0,
+            "reduced_costs": 0.0 - best.reduced_costs if maximize else best.reduced_costs,
+            "residuals": best.residuals,
+            "objective": sign * best.value + offset if feasible else None,
+            "objective_bound": sign * bound + offset if priced else None,
+        }
+    result = Result(
+        status=outcome.status,
+        message=outcome.message or _MESSAGES[outcome.status],
+        certificate=outcome.certificate,
+        history=tuple(job.monitor.history),
+        seconds=job.monitor.seconds,
+        **values,
+    )
+    log.summary(result)
+    return result

@@ -1,0 +1,116 @@
+"""Factorisations of a symmetric matrix, from libraries. Regularisation and refinement live above them, in `normal`.
+
+The sparse ones are built from a pattern, the upper triangle in compressed columns, and analyse it once.
+"""
+
+import logging
+from contextlib import nullcontext
+from typing import Any, Protocol
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.linalg import blas, lapack
+
+from glenewton.solvers import memory
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.threads import Team, threaded_blas
+
+# Costs are in units of the time that one entry of A takes in a product, so that choices need no clock.
+_LAPACK_FLOPS = 40.0
+_SUPERNODAL_FLOPS = 15.0
+_SIMPLICIAL_FLOPS = 1.5
+_THREADED_ROWS = 1200
+
+
+class Backend(Protocol):
+    factor_cost: float
+    solve_cost: float
+
+    def factor(self, values: Vector) -> bool:
+        """Factor the matrix with these values, which may be overwritten. False if a pivot broke down."""
+
+    def solve(self, rhs: Vector) -> Vector: ...
+
+
+def dense_cost(m: int) -> float:
+    return m**3 / 3 / _LAPACK_FLOPS + m**2
+
+
+class Lapack:
+    """Dense Cholesky. Its values are a square array, of which it reads the lower triangle."""
+
+    def __init__(self, m: int, team: Team) -> None:
+        self.factor_cost, self.solve_cost = dense_cost(m), m**2 / 4
+        self._team = team
+        self._upper: Any = None
+
+    def factor(self, values: Vector) -> bool:
+        with threaded_blas(self._team) if len(values) >= _THREADED_ROWS else nullcontext():
+            self._upper, failure = lapack.dpotrf(values.T, lower=False, clean=False, overwrite_a=True)
+        return not failure
+
+    def solve(self, rhs: Vector) -> Vector:
+        return blas.dtrsv(self._upper, blas.dtrsv(self._upper, rhs, trans=1), overwrite_x=True)
+
+
+class Qdldl:
+    """Simplicial LDL', the fastest when fill is light. It may not report a bad pivot: the residual shows it."""
+
+    def __init__(self, pattern: sp.csc_array, flops: float, fill: float) -> None:
+        self.factor_cost, self.solve_cost = flops / _SIMPLICIAL_FLOPS + 10 * fill, 2 * fill
+        self._matrix = sp.csc_matrix(pattern)
+        self._solver: Any = None
+
+    def factor(self, values: Vector) -> bool:
+        self._matrix.data = values
+        try:
+            if self._solver is None:
+                self._solver = qdldl.Solver(self._matrix, upper=True)
+            else:
+                self._solver.update(self._matrix, upper=True)
+        except (RuntimeError, ValueError):
+            return False
+        return True
+
+    def solve(self, rhs: Vector) -> Vector:
+        return self._solver.solve(rhs)
+
+
+class Rslab:
+    """Supernodal LDL', for heavy fill. Its analysis also predicts the work and the memory of the other back ends."""
+
+    def __init__(self, pattern: sp.csc_array, team: Team) -> None:
+        import rslab
+
+        lower = sp.csc_array(sp.csc_array((np.arange(1.0, pattern.nnz + 1), pattern.indices, pattern.indptr)).T)
+        self._order = lower.data.astype(np.intp) - 1
+        self._analysis: Any = rslab.analyze(lower, path="ldlt", threads=team.size, force_accept=True)
+        estimate = self._analysis.estimate_memory()
+        self.flops, self.fill = float(estimate["factor_flops"]), float(self._analysis.factor_nnz)
+        self.peak_bytes = float(estimate["transient_peak_bytes"])
+        self.factor_cost = self.flops / _SUPERNODAL_FLOPS + 30 * self.fill + 500 * pattern.shape[0] + 2e6
+        self.solve_cost = 2 * self.fill
+        self._factor: Any = None
+
+    def factor(self, values: Vector) -> bool:
+        self._factor = None
+        try:
+            self._factor = self._analysis.factor(values[self._order])
+        except RuntimeError:
+            return False
+        return True
+
+    def solve(self, rhs: Vector) -> Vector:
+        return self._factor.solve(rhs)
+
+
+def sparse_backend(pattern: sp.csc_array, team: Team) -> Backend:
+    """The back end with the least predicted work on this pattern."""
+    try:
+        supernodal = Rslab(pattern, team)
+    except (ImportError, RuntimeError, ValueError, TypeError, KeyError) as error:
+        logging.getLogger("glenewton").info("rslab failed (%s); factoring with qdldl", error)
+        return Qdldl(pattern, flops=10.0 * pattern.nnz, fill=pattern.nnz)
+    memory.require(supernodal.peak_bytes, f"the sparse factorisation of {pattern.shape[0]} rows")
+    return min(supernodal, Qdldl(pattern, supernodal.flops, supernodal.fill), key=lambda backend: backend.factor_cost)

@@ -1,0 +1,105 @@
+"""Kernels: plain Python loops that numba compiles, on first need, and caches on disk.
+
+A tiny problem runs the same loops in the interpreter, so it waits neither for the compiler nor for numba's import.
+The two give the same bits, because nothing is compiled with fast-math. Kernels release the GIL, and `threads` runs them
+side by side; numba's own thread pools would abort after a fork, or when two solves overlap.
+"""
+
+import functools
+import inspect
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A kernel's signature is read from these names in its annotations, with `Vector`, `int` and `float`.
+Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares a test for negative indices at each use
+Out: TypeAlias = NDArray[np.float64]
+OutIndices: TypeAlias = NDArray[np.uint32]
+
+_TINY = 600  # entries in the largest argument
+_INTERPRETER_SECONDS = 2.0  # a process that has spent this long on tiny problems is better off compiling
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class _Library:
+    def __init__(self) -> None:
+        self.sources: list[Callable[..., Any]] = []
+        self.compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+        self.interpreted_seconds = 0.0
+        self.lock = threading.Lock()
+
+    def call(self, source: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+        tiny = all(np.size(argument) <= _TINY for argument in args)
+        if self.compiled or not tiny or self.interpreted_seconds > _INTERPRETER_SECONDS:
+            self.compile_all()
+            return self.compiled[source](*args)
+        started = time.thread_time()
+        value = source(*args)
+        self.interpreted_seconds += time.thread_time() - started
+        return value
+
+    def compile_all(self) -> None:
+        """All at once, so that there is one wait and one notice."""
+        from numba.core import event
+
+        class Notice(event.Listener):
+            given = False
+
+            def on_start(self, _: Any) -> None:  # fires only when the cache on disk has no entry
+                if not self.given:
+                    self.given = True
+                    logging.getLogger("glenewton").warning(
+                        "glenewton is compiling its kernels. This takes a few seconds, once for each installation."
+                    )
+
+            def on_end(self, _: Any) -> None:
+                pass
+
+        with self.lock, event.install_listener("numba:compile", Notice()):
+            for source in self.sources:
+                if source not in self.compiled:
+                    self.compiled[source] = _compile(source)
+
+
+def _compile(source: Callable[..., Any]) -> Callable[..., Any]:
+    import numba
+
+    types = {
+        "Vector": numba.types.Array(numba.float64, 1, "C", readonly=True),
+        "Indices": numba.types.Array(numba.uint32, 1, "C", readonly=True),
+        "Out": numba.float64[::1],
+        "OutIndices": numba.uint32[::1],
+        "float": numba.float64,
+        "int": numba.int64,
+    }
+    signature = tuple(types[parameter.annotation] for parameter in inspect.signature(source).parameters.values())
+    build = functools.partial(numba.njit, [signature], nogil=True, error_model="numpy")
+    try:
+        return build(cache=True)(source)
+    except (RuntimeError, OSError):  # neither the installation nor the user's cache folder is writable
+        return build()(source)
+
+
+_library = _Library()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: setattr(_library, "lock", threading.Lock()))
+
+
+def kernel(source: Callable[P, R]) -> Callable[P, R]:
+    """Mark a function as a kernel. It takes positional arguments only, and calls no other kernel."""
+    _library.sources.append(source)
+
+    @functools.wraps(source)
+    def call(*args: Any) -> Any:
+        compiled = _library.compiled.get(source)
+        return compiled(*args) if compiled else _library.call(source, args)
+
+    return call  # type: ignore[return-value]

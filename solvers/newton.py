@@ -1,0 +1,92 @@
+"""The method of Golikov and Evtushenko: the outer process (14)-(15) and the generalised Newton method (16).
+
+A round maximises S(p) = b'p - |(x_k + A'p - beta c)+|^2 / 2, with clipping to the box in place of ( )+, and moves to
+x_{k+1} = (x_k + A'p - beta c)+. The duals are y = p / beta.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.line_search import exact_step
+from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.normal import NormalEquations
+from glenewton.solvers.problem import BoxProblem, Errors, largest, measure
+from glenewton.solvers.tune import T
+
+_ROUNDING = np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """The constants of a round.
+
+    With `proximal`, delta also enters S, as -delta |p - p_k|^2 / 2, so that S has a maximum whatever the data. Without
+    it, delta only corrects the Hessian, as in the paper, and each round is solved exactly. `metric` gives each variable
+    its own share of beta, which amounts to scaling the columns.
+    """
+
+    beta: float
+    delta: float
+    proximal: bool = True
+    adapts_beta: bool = True
+    metric: Vector | float = 1.0
+
+    def after(self, steps: int) -> "Penalty":
+        """The next round's constants: the easier this one was, the bolder."""
+        growth = T("g1", 5.0) if steps <= T("s1", 4) else T("g2", 2.5) if steps <= T("s2", 10) else T("g3", 1.5) if steps <= 25 else 1.2
+        beta = min(self.beta * growth, max(self.beta, T("bmax", 1e6))) if self.adapts_beta else self.beta
+        delta = max(self.delta / growth**2, min(self.delta, T("dmin", 1e-12))) if self.proximal else self.delta
+        return replace(self, beta=beta, delta=delta)
+
+
+class Round(NamedTuple):
+    x: Vector
+    y: Vector
+    errors: Errors
+    steps: int
+    penalty: Penalty
+
+
+def maximize(
+    problem: BoxProblem, normal: NormalEquations, monitor: Monitor, x_k: Vector, y_k: Vector, penalty: Penalty, steps: int
+) -> Round:
+    """One round, of at most this many Newton steps."""
+    A, beta, delta = problem.A, penalty.beta, penalty.delta
+    pull = delta if penalty.proximal else 0.0
+    w = np.full(x_k.size, penalty.metric) if problem.q is None else 1 / (1 / penalty.metric + beta * problem.q)
+    # z is updated rather than recomputed, so that rounding in beta (A'y - c) acts as a fixed, tiny change of c.
+    z = x_k + beta * w * (A.transposed_times(y_k) - problem.gradient(x_k))
+    p = np.zeros(y_k.size)  # the change of p in this round
+    taken, on_last_piece, previous = 0, False, np.inf
+    while True:
+        x, y = problem.clip(z), y_k + p / beta
+        residual = problem.b - A.times(x)
+        errors = measure(problem, x, y, residual, (x - x_k) / (beta * penalty.metric))
+        gradient = residual - pull * p
+        size = largest(gradient)
+        enough = T("inner", 0.1) * max(pull * largest(p), T("innerx", 1.0) * largest(x - x_k) / beta) if penalty.proximal else 0.0
+        settled = size <= max(enough, _ROUNDING * largest(x)) or (on_last_piece and size > previous / 2)
+        if taken >= steps or not size > 0 or (taken and settled):
+            return Round(x, y, errors, taken, penalty)
+
+        monitor.begin_step("newton", *errors)
+        normal.set_weights(w * ((problem.lower <= z) & (z <= problem.upper) & (problem.lower < problem.upper)), delta)
+        direction, image, _ = normal.solve(gradient, T("ntol", 1e-4))
+        t, crossings = exact_step(problem, z, w, image, gradient @ direction, pull * (direction @ direction))
+        z += t * w * image
+        p += t * direction
+        taken, on_last_piece, previous = taken + 1, crossings == 0, size
+
+
+def rounds(
+    problem: BoxProblem, normal: NormalEquations, monitor: Monitor, x: Vector, y: Vector, penalty: Penalty, steps: int
+) -> Iterator[Round]:
+    """The outer process, without end. No round takes more than `steps` steps."""
+    while True:
+        result = maximize(problem, normal, monitor, x, y, penalty, steps)
+        yield result
+        x, y, penalty = result.x, result.y, penalty.after(result.steps)

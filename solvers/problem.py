@@ -1,0 +1,66 @@
+"""The problem that the core solves, and what it reports about a point."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.blocks import BlockMatrix
+
+
+@dataclass(frozen=True)
+class BoxProblem:
+    """min c'x + x' diag(q) x / 2 subject to Ax = b and lower <= x <= upper.
+
+    The paper's problem (P) has lower = 0, upper = inf and no q, which serves projections.
+    """
+
+    A: BlockMatrix
+    b: Vector
+    c: Vector
+    lower: Vector
+    upper: Vector
+    q: Vector | None = None
+
+    def gradient(self, x: Vector) -> Vector:
+        return self.c if self.q is None else self.c + self.q * x
+
+    def clip(self, x: Vector) -> Vector:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+
+class Errors(NamedTuple):
+    primal: float
+    dual: float
+    gap: float
+
+
+def largest(values: Vector) -> float:
+    return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
+
+
+def measure(problem: BoxProblem, x: Vector, y: Vector, primal: Vector, dual: Vector, slackness: float = 0.0) -> Errors:
+    """Relative errors from the residuals. They steer the methods; the verdict is made elsewhere, on the user's problem."""
+    gap = slackness + abs(y @ primal) + abs(x @ dual)
+    return Errors(
+        largest(primal) / (1 + largest(x)),
+        largest(dual) / (1 + largest(y)),
+        float(gap / (1 + abs(problem.gradient(x)) @ abs(x))),
+    )
+
+
+class State(Enum):
+    """What the core makes of an iterate."""
+
+    UNDER_WAY = auto()
+    CONVERGED = auto()  # worth verifying
+    STALLED = auto()  # no progress of late: the problem may have no solution
+
+
+class Iterate(NamedTuple):
+    x: Vector
+    y: Vector
+    error: float
+    state: State = State.UNDER_WAY

@@ -1,0 +1,96 @@
+"""The threads of one solve: a pool for the kernels, and a bound on BLAS that is lifted afterwards."""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import threadpoolctl
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Team:
+    """The calling thread and `size - 1` helpers, which start when first needed."""
+
+    def __init__(self, size: int = 1) -> None:
+        self.size = size
+        self._pool = ThreadPoolExecutor(max(1, size - 1), thread_name_prefix="glenewton")
+
+    def share(self, task: Callable[[Sequence[T]], R], items: Sequence[T]) -> list[R]:
+        """Deal the items into consecutive shares and run `task` on each. The deal is fixed, so sums are reproducible."""
+        count = min(self.size, len(items))
+        if count <= 1:
+            return [task(items)]
+        first, *others = (items[len(items) * k // count : len(items) * (k + 1) // count] for k in range(count))
+        futures = [self._pool.submit(task, share) for share in others]
+        return [task(first), *(future.result() for future in futures)]
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+
+class _Blas:
+    """BLAS runs on one thread while any solve is under way, except in large factorisations.
+
+    Its idle threads spin, and would take the cores from the kernels. The setting belongs to the process, so the first
+    solve to start saves it and the last to end restores it.
+    """
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.solves = 0
+        self.saved: Any = None
+
+    @functools.cached_property
+    def libraries(self) -> Any:
+        import scipy.linalg  # noqa: F401 - SciPy's own BLAS is found only once it is loaded
+
+        return threadpoolctl.ThreadpoolController().select(user_api="blas")
+
+    def enter(self) -> None:
+        with self.lock:
+            if not self.solves:
+                self.saved = self.libraries.limit(limits=1)
+            self.solves += 1
+
+    def leave(self) -> None:
+        with self.lock:
+            self.solves -= 1
+            if not self.solves:
+                self.saved.restore_original_limits()
+
+
+_blas = _Blas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: setattr(_blas, "lock", threading.Lock()))
+
+
+@contextmanager
+def team_of(threads: int | None) -> Iterator[Team]:
+    team = Team(min(int(threads or cores()), cores()))
+    _blas.enter()
+    try:
+        yield team
+    finally:
+        _blas.leave()
+        team.close()
+
+
+@contextmanager
+def threaded_blas(team: Team) -> Iterator[None]:
+    """Give BLAS the team's cores for one call, unless that would change it under another solve."""
+    with _blas.lock:
+        if _blas.solves == 1 and team.size > 1:
+            with _blas.libraries.limit(limits=team.size):
+                yield
+            return
+    yield

@@ -1,0 +1,180 @@
+"""Problems for tests, a peer's answers to them, and checks from first principles that share no code with the solver."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse as sp
+
+import glenewton
+
+BOUND_PATTERNS = ("nonnegative", "lower", "upper", "boxed", "free", "fixed")
+ROW_PATTERNS = ("equal", "at_least", "at_most", "range", "free")
+_SIDES = {"nonnegative": "l", "lower": "l", "at_least": "l", "upper": "u", "at_most": "u", "boxed": "lu", "range": "lu"}
+
+
+def _bounds_around(rng, values, patterns, degenerate):
+    """Bounds that the values satisfy, and multipliers that are complementary to them."""
+    lower, upper, multipliers = np.full(values.size, -np.inf), np.full(values.size, np.inf), np.zeros(values.size)
+    for k, pattern in enumerate(patterns):
+        if pattern in ("fixed", "equal"):
+            lower[k] = upper[k] = values[k]
+            multipliers[k] = rng.integers(-3, 4)
+            continue
+        sides = _SIDES.get(pattern, "")
+        tight = rng.choice([*sides, ""])
+        if "l" in sides:
+            lower[k] = 0 if pattern == "nonnegative" else values[k] - (tight != "l") * rng.integers(1, 5)
+        if "u" in sides:
+            upper[k] = values[k] + (tight != "u") * rng.integers(1, 5)
+        size = rng.integers(0, 3) if degenerate else rng.integers(32, 192) / 64
+        multipliers[k] = size * (int(lower[k] == values[k]) - int(upper[k] == values[k]))
+    return lower, upper, multipliers
+
+
+def random_lp(seed, m=6, n=9, bounds=BOUND_PATTERNS, rows=ROW_PATTERNS, density=0.6, degenerate=False, maximize=None):
+    """An LP that has an optimum, built around a point and duals that satisfy the optimality conditions."""
+    rng = np.random.default_rng(seed)
+    entries = rng.integers(-3, 4, (m, n)) if degenerate else rng.integers(-64, 65, (m, n)) / 16
+    A = entries * (rng.random((m, n)) < density) * 1.0
+    if degenerate and m > 2:
+        A[-1] = A[0] - 2 * A[1]
+    column_patterns, row_patterns = rng.choice(bounds, n), rng.choice(rows, m)
+    x = rng.integers(-4, 5, n) * 1.0
+    x = np.where(column_patterns == "nonnegative", np.maximum(x, 0), x)
+    lower, upper, reduced_costs = _bounds_around(rng, x, column_patterns, degenerate)
+    row_lower, row_upper, y = _bounds_around(rng, A @ x, row_patterns, degenerate)
+    maximize = bool(rng.integers(2)) if maximize is None else maximize
+    c = (A.T @ y + reduced_costs) * (-1 if maximize else 1)
+    offset = float(rng.integers(-3, 4))
+    return glenewton.LinearProgram(c, sp.csc_array(A), row_lower, row_upper, lower, upper, offset=offset, maximize=maximize)
+
+
+def changed(lp, **fields):
+    return glenewton.LinearProgram(**{**vars(lp), **fields})
+
+
+def infeasible_lp(seed, **shape):
+    """A random LP with one more row, which contradicts a positive combination of the others."""
+    lp, rng = random_lp(seed, **shape), np.random.default_rng([seed, 1])
+    y = rng.integers(-2, 3, lp.row_lower.size) * 1.0
+    y[~np.isfinite(np.where(y > 0, lp.row_lower, lp.row_upper))] = 0
+    forced, _ = _least(y, lp.row_lower, lp.row_upper)
+    A = sp.vstack([lp.A, sp.csr_array((lp.A.T @ y)[None, :])])
+    margin = rng.choice([1.0, 1e-2])
+    return changed(lp, A=A, row_lower=np.append(lp.row_lower, -np.inf), row_upper=np.append(lp.row_upper, forced - margin))
+
+
+def unbounded_lp(seed, **shape):
+    """A random LP with one more column, which undoes a ray of the others at a profit."""
+    lp, rng = random_lp(seed, **shape), np.random.default_rng([seed, 2])
+    ray = rng.integers(-2, 3, lp.c.size) * 1.0
+    ray[np.isfinite(np.where(ray > 0, lp.upper, lp.lower))] = 0
+    A = sp.hstack([lp.A, sp.csc_array(-(lp.A @ ray)[:, None])])
+    c = np.append(lp.c, -(lp.c @ ray) + (1 if lp.maximize else -1) * rng.choice([1.0, 1e-2]))
+    return changed(lp, A=A, c=c, lower=np.append(lp.lower, 0), upper=np.append(lp.upper, np.inf))
+
+
+def disguised(lp, seed, decades=3.0):
+    """The same problem with its rows and columns permuted, and rescaled by up to this many powers of ten."""
+    rng = np.random.default_rng(seed)
+    m, n = lp.A.shape
+    rows, columns = rng.permutation(m), rng.permutation(n)
+    r, s = 10 ** rng.uniform(-decades, decades, m), 10 ** rng.uniform(-decades, decades, n)
+    return glenewton.LinearProgram(
+        lp.c[columns] * s,
+        sp.diags_array(r) @ sp.csc_array(lp.A)[rows][:, columns] @ sp.diags_array(s),
+        lp.row_lower[rows] * r,
+        lp.row_upper[rows] * r,
+        lp.lower[columns] / s,
+        lp.upper[columns] / s,
+        offset=lp.offset,
+        maximize=lp.maximize,
+    )
+
+
+def reference(lp):
+    """SciPy's status and objective."""
+    A, sign = sp.csr_array(lp.A), -1 if lp.maximize else 1
+    above, below = np.isfinite(lp.row_upper), np.isfinite(lp.row_lower)
+    constraints = {
+        "A_ub": sp.vstack([A[above], -A[below]]),
+        "b_ub": np.concatenate([lp.row_upper[above], -lp.row_lower[below]]),
+        "bounds": np.column_stack([lp.lower, lp.upper]),
+    }
+    answer = scipy.optimize.linprog(sign * lp.c, **constraints)
+    if answer.status == 0:
+        return "optimal", sign * answer.fun + lp.offset
+    feasible = scipy.optimize.linprog(0 * lp.c, **constraints).status == 0
+    return ("unbounded" if feasible else "infeasible"), None
+
+
+def _least(multipliers, lower, upper):
+    """The least of multipliers'v over the box, and the multipliers that meet no bound."""
+    bound = np.where(multipliers > 0, lower, upper)
+    met = np.isfinite(bound)
+    return multipliers[met] @ bound[met], np.where(met, 0, multipliers)
+
+
+def assert_feasible(lp, x, tolerance=1e-8):
+    assert (lp.lower <= x).all()
+    assert (x <= lp.upper).all()
+    activity = lp.A @ x
+    assert (abs(activity - np.clip(activity, lp.row_lower, lp.row_upper)) <= tolerance * (1 + abs(lp.A) @ abs(x))).all()
+
+
+def assert_optimal(lp, x, row_duals, tolerance=1e-8):
+    """x is feasible, and the duals (in the user's sense) prove that nothing is better."""
+    assert_feasible(lp, x, tolerance)
+    sign = -1 if lp.maximize else 1
+    c, y = sign * lp.c, sign * np.asarray(row_duals)
+    row_value, wrong_sign = _least(y, lp.row_lower, lp.row_upper)
+    assert (abs(wrong_sign) <= tolerance).all()
+    column_value, unmatched = _least(c - lp.A.T @ y, lp.lower, lp.upper)
+    assert (abs(unmatched) <= tolerance * (1 + abs(c) + abs(lp.A).T @ abs(y))).all()
+    assert abs(c @ x - row_value - column_value) <= tolerance * (1 + abs(c @ x))
+
+
+def assert_farkas(lp, y):
+    row_value, wrong_sign = _least(y, lp.row_lower, lp.row_upper)
+    column_value, unmatched = _least(-(lp.A.T @ y), lp.lower, lp.upper)
+    assert not wrong_sign.any()
+    assert row_value + column_value > 0
+    assert abs(unmatched).max(initial=0) <= 1e-6 * (row_value + column_value)
+
+
+def assert_ray(lp, ray):
+    gain = (1 if lp.maximize else -1) * (lp.c @ ray)
+    assert gain > 0
+    assert not np.isfinite(np.where(ray > 0, lp.upper, lp.lower)[ray != 0]).any()
+    activity = lp.A @ ray
+    assert (abs(activity[np.isfinite(np.where(activity > 0, lp.row_upper, lp.row_lower))]) <= 1e-6 * gain).all()
+
+
+def assert_solved(lp, result, expected=None):
+    """The result has the expected status and objective (SciPy's, by default), and its proof holds."""
+    status, objective = expected or reference(lp)
+    assert result.status == status, result
+    if status == "optimal":
+        assert result.objective == pytest.approx(objective, rel=1e-7, abs=1e-7)
+        assert_optimal(lp, result.x, result.row_duals)
+    elif status == "infeasible":
+        assert_farkas(lp, result.certificate)
+    else:
+        assert_ray(lp, result.certificate)
+
+
+def corpus_values(folder):
+    """The reference values of a public set, by name. Skips the test without GLENEWTON_LP_DIR."""
+    if not os.environ.get("GLENEWTON_LP_DIR"):
+        pytest.skip("GLENEWTON_LP_DIR does not name the folder of public LPs")
+    lines = Path(os.environ["GLENEWTON_LP_DIR"], folder, "expected.tsv").read_text().splitlines()
+    return {name: None if value == "infeasible" else float(value) for name, value in map(str.split, lines)}
+
+
+def corpus(folder, name):
+    """A public LP and its optimal value, which is None if it is infeasible."""
+    value = corpus_values(folder)[name]
+    return glenewton.read(Path(os.environ["GLENEWTON_LP_DIR"], folder, f"{name}.mps.gz"), relax=True), value
