@@ -1,9 +1,27 @@
 """A linear programming solver for Pyomo and CVXPY, on the Golikov-Evtushenko Newton method."""
 
+from typing import TYPE_CHECKING
+
+import _glenewton_hook
 from glenewton.options import OptionError
 from glenewton.program import LinearProgram
 from glenewton.result import Result, Status
 from glenewton.solving import solve
 from glenewton.validation import ModelError
 
+if TYPE_CHECKING:
+    from glenewton.plugins.cvxpy_solver import GLENEWTON as GLENEWTON
+
 __all__ = ["LinearProgram", "ModelError", "OptionError", "Result", "Status", "solve"]
+
+
+def __getattr__(name: str) -> type:
+    """`GLENEWTON` is imported on first use, and left out of `__all__`, because it brings in CVXPY."""
+    if name != "GLENEWTON":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from glenewton.plugins.cvxpy_plugin import solver_class
+
+    return solver_class()
+
+
+_glenewton_hook.install()  # last: with a host already loaded, this imports its plugin, which needs the names above
