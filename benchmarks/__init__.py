@@ -1,0 +1,1 @@
+"""Benchmarks of glenewton beside its peers. Run `python -m benchmarks --help` from the checkout."""
