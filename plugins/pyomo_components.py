@@ -1,0 +1,68 @@
+"""Sequences of Pyomo components, matched to the rows or the columns of a program."""
+
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+
+from glenewton.solvers.arrays import Vector
+
+
+class Components:
+    """Constraints or variables in the order of their rows or columns. Pyomo's are told apart by identity only."""
+
+    def __init__(self, members: list[Any]) -> None:
+        self.members = members
+
+    @cached_property
+    def index_by_id(self) -> dict[int, int]:
+        return dict(zip(map(id, self.members), range(len(self.members)), strict=True))
+
+    def index(self, component: Any) -> int | None:
+        """The row or column of a component, or None if it has none."""
+        return self.index_by_id.get(id(component))
+
+    def paired(self, values: Vector, only: Sequence[Any] | None = None) -> Iterator[tuple[Any, float]]:
+        """Each member (or each of `only` that is one) with its entry of `values`."""
+        if only is None:
+            return zip(self.members, values.tolist(), strict=True)
+        return ((each, float(values[at])) for each in only if (at := self.index(each)) is not None)
+
+    def mapped(self, values: Vector, only: Sequence[Any] | None = None) -> ComponentMap:
+        return ComponentMap(self.paired(values, only))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The copies will have other identities."""
+        return {"members": self.members}
+
+
+class Names(Sequence[str]):
+    """The names of components. Pyomo builds a name anew each time, so only those that are asked for are built."""
+
+    def __init__(self, components: Components) -> None:
+        self._members = components.members
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __getitem__(self, at: Any) -> Any:
+        return [member.name for member in self._members[at]] if isinstance(at, slice) else self._members[at].name
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Making an object for each variable sets off collections that scan the whole model and free nothing.
+
+    Pyomo's own `PauseGC` raises when two threads overlap.
+    """
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()

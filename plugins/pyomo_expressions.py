@@ -1,0 +1,90 @@
+"""Read Pyomo's objectives and constraints as coefficients, constants and bounds."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from pyomo.common.errors import PyomoException
+from pyomo.core.expr import NegationExpression, SumExpression, value
+from pyomo.repn.linear import LinearRepnVisitor
+
+from glenewton.validation import ModelError
+
+_ROUNDING = 1e-12  # of the terms of a constant row: what summing them can have lost
+
+
+class Row(NamedTuple):
+    """lower <= coefficients'x + constant <= upper, with each coefficient under the `id` of its variable."""
+
+    coefficients: dict[int, Any]
+    constant: float
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+@contextmanager
+def blaming(kind: str, component: Any) -> Iterator[None]:
+    """Pyomo's errors in evaluating data do not say which component holds it."""
+    try:
+        yield
+    except ModelError:
+        raise
+    except (ValueError, ArithmeticError, PyomoException) as error:
+        raise ModelError(f"{kind} '{component.name}' cannot be read: {error}") from None
+
+
+class Reader:
+    """Reads linear expressions with fixed variables as constants, and collects the others in `var_map` by `id`.
+
+    Pyomo's `LinearStandardFormCompiler` rests on the same visitor, but it splits ranges, drops constant rows or raises
+    on them, and cannot take every kernel model.
+    """
+
+    def __init__(self) -> None:
+        self.var_map: dict[int, Any] = {}
+        self._walk = LinearRepnVisitor({}, var_recorder=self).walk_expression
+
+    def add(self, variable: Any) -> None:
+        """The visitor calls this on meeting a new variable."""
+        self.var_map[id(variable)] = variable
+
+    def objective(self, objective: Any) -> Row:
+        with blaming("objective", objective):
+            return Row(*self._linear(objective.expr, "objective", objective))
+
+    def constraint(self, constraint: Any) -> Row:
+        with blaming("constraint", constraint):
+            if hasattr(constraint, "template_expr"):
+                _ = constraint.expr  # expands the template for this index
+            lower, body, upper = constraint.to_bounded_expression()
+            coefficients, constant = self._linear(body, "constraint", constraint)
+            lower = -math.inf if lower is None else float(value(lower))
+            upper = math.inf if upper is None else float(value(upper))
+            if not coefficients and not lower <= constant <= upper:
+                nearest = lower if constant < lower else upper
+                if abs(constant - nearest) <= _ROUNDING * self._magnitude(body):
+                    constant = nearest
+            return Row(coefficients, constant, lower, upper)
+
+    def _linear(self, expression: Any, kind: str, owner: Any) -> tuple[dict[int, Any], float]:
+        parts = self._walk(expression)
+        if parts.nonlinear is not None:
+            raise ModelError(
+                f"{kind} '{owner.name}' is not linear, and glenewton solves linear programs only; "
+                "fix or linearise its nonlinear terms, or choose a nonlinear solver"
+            )
+        if not math.isfinite(constant := float(parts.constant)):
+            raise ModelError(f"the constant term of {kind} '{owner.name}' is {constant}; it must be a finite number")
+        return parts.linear, constant
+
+    def _magnitude(self, expression: Any) -> float:
+        """The sum of the absolute constant terms, before they cancel."""
+        total, pending = 0.0, [expression]
+        while pending:
+            term = pending.pop()
+            if isinstance(term, SumExpression | NegationExpression):
+                pending.extend(term.args)
+            else:
+                total += abs(float(self._walk(term).constant))
+        return total
