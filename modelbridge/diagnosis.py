@@ -17,7 +17,7 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Point, Reduced, apply
 from glenewton.reductions.scaling import scale
 from glenewton.result import Status
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Matrix, Vector
 from glenewton.solvers.blocks import join
 from glenewton.solvers.problem import State, largest
 from glenewton.verdict import Measured, Model
@@ -25,10 +25,11 @@ from glenewton.verdict import Measured, Model
 _TRIES = 4  # converged points of one auxiliary problem
 
 
-def least_violation(lp: LinearProgram) -> LinearProgram:
-    """Minimise the sum of the rows' violations, which are extra columns after those of `lp`."""
-    identity = sp.eye_array(lp.row_lower.size, format="csc")
-    elastic = join([identity[:, np.isfinite(lp.row_lower)], -identity[:, np.isfinite(lp.row_upper)]])
+def least_violation(lp: LinearProgram, elastic: Matrix | None = None) -> LinearProgram:
+    """Minimise the sum of violations, the `elastic` columns after those of `lp`. By default each row bound has one."""
+    if elastic is None:
+        identity = sp.eye_array(lp.row_lower.size, format="csc")
+        elastic = join([identity[:, np.isfinite(lp.row_lower)], -identity[:, np.isfinite(lp.row_upper)]])
     count = elastic.shape[1]
     return derived(
         lp,
