@@ -3,16 +3,29 @@
 from typing import TYPE_CHECKING
 
 import _glenewton_hook
+from glenewton.files.reading import read
 from glenewton.options import OptionError
+from glenewton.plot import plot_convergence
 from glenewton.program import LinearProgram
 from glenewton.result import Result, Status
+from glenewton.scipy_interface import linprog
 from glenewton.solving import solve
 from glenewton.validation import ModelError
 
 if TYPE_CHECKING:
     from glenewton.plugins.cvxpy_solver import GLENEWTON as GLENEWTON
 
-__all__ = ["LinearProgram", "ModelError", "OptionError", "Result", "Status", "solve"]
+__all__ = [
+    "LinearProgram",
+    "ModelError",
+    "OptionError",
+    "Result",
+    "Status",
+    "linprog",
+    "plot_convergence",
+    "read",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> type:

@@ -1,0 +1,79 @@
+"""`read`: from a path to a `LinearProgram`."""
+
+import os
+import re
+import warnings
+
+from glenewton.files import decoding, unpacking
+from glenewton.files.lp_format import parse_lp
+from glenewton.files.mps_format import parse_mps
+from glenewton.files.parser import Parsed
+from glenewton.program import LinearProgram
+from glenewton.validation import ModelError
+
+_FIRST_LINE = re.compile(r"^[^\S\n]*([^\s*\\].*)", re.MULTILINE)  # that is not a comment in either format
+_MPS_START = re.compile(r"(NAME|ROWS|OBJSENSE|OBJNAME)(\s|$)", re.IGNORECASE)
+_LP_START = re.compile(r"((min|max)(imi[sz]e|imum)?|subject\s+to|such\s+that|s\.?t\.?)(\s|\\|$)", re.IGNORECASE)
+_FOREIGN_STARTS = {
+    r"<": "HTML or XML",
+    r"[{\[]": "JSON",
+    r"/[*/]|(min|max)\w*\s*:": "lp_solve's own LP format; have lp_solve write it as MPS",
+    r"[gb]\d+ \d": "an AMPL .nl file",
+}
+
+
+def read(path: str | os.PathLike[str], *, relax: bool = False, encoding: str | None = None) -> LinearProgram:
+    """Read an MPS or LP file, plain or compressed with gzip, bzip2, xz or zip. The content shows which it is.
+
+    Args:
+        path: The file.
+        relax: Treat integer variables as continuous, within their bounds. Without it they are refused.
+        encoding: That of a file in a legacy code page other than Windows-1252. Unicode is recognised.
+
+    Raises:
+        ModelError: The file is damaged, of another kind, or not a linear program.
+        MemoryError: It would not fit in memory.
+        OSError: It cannot be opened.
+    """
+    notes: list[str] = []
+    try:
+        with open(os.fspath(path), "rb") as file:
+            text = decoding.decode(unpacking.contents(file), encoding, notes)
+        parsed = _parse(text, notes)
+        _require_linear(parsed, relax)
+        lp = LinearProgram(**parsed.numbers, row_names=parsed.row_names, column_names=parsed.column_names)
+    except ModelError as error:
+        raise ModelError(f"{os.fsdecode(path)}: {error}") from None
+    for note in notes:
+        warnings.warn(f"{os.fsdecode(path)}: {note}", stacklevel=2)
+    return lp
+
+
+def _parse(text: str, notes: list[str]) -> Parsed:
+    if not (found := _FIRST_LINE.search(text)):
+        raise ModelError("it is empty, or holds only comments")
+    first = found[1]
+    if _MPS_START.match(first):
+        return parse_mps(text, notes)
+    for start, kind in _FOREIGN_STARTS.items():
+        if re.match(start, first, re.IGNORECASE):
+            raise ModelError(f"it is not an MPS or LP file, but looks like {kind}")
+    if _LP_START.match(first):
+        return parse_lp(text, notes)
+    raise ModelError(
+        f"it is not an MPS or LP file: it begins with {first[:40]!r}, not with NAME, ROWS, Minimize or Maximize"
+    )
+
+
+def _require_linear(parsed: Parsed, relax: bool) -> None:
+    if parsed.quadratic:
+        raise ModelError("the objective has quadratic terms; remove them, or use another solver")
+    if parsed.semicontinuous:
+        name = parsed.column_names[parsed.semicontinuous[0]]
+        raise ModelError(f"variable {name!r} is semi-continuous; give it plain bounds, or use another solver")
+    if parsed.integers and not relax:
+        name, others = parsed.column_names[parsed.integers[0]], len(parsed.integers) - 1
+        subject = f"variable {name!r} and {others} more are" if others else f"variable {name!r} is"
+        raise ModelError(
+            f"{subject} integer; to solve the continuous relaxation, pass relax=True (--relax in the command)"
+        )

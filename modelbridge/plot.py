@@ -1,0 +1,60 @@
+"""The convergence of a solve, as a picture."""
+
+from itertools import cycle, groupby
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from glenewton.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FLOOR = 1e-16  # an exact zero has no place on a logarithmic axis
+_CURVES = {  # told apart by marker too, for print and for colour-blind readers
+    "primal_residual": ("#0072b2", "o"),
+    "dual_residual": ("#d55e00", "s"),
+    "gap": ("#009e73", "^"),
+}
+_SHADES = ("#ffffff", "#e4e4e4", "#fdf0cf", "#e0ecf8", "#f3e1ee", "#e2f2e4")
+_MOST_MARKERS = 60
+
+
+def plot_convergence(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """Draw the residuals and the gap at each step, shaded by phase, on `ax` or a new figure. Returns the axes."""
+    if not isinstance(result, Result):
+        raise TypeError(f"plot_convergence takes a glenewton.Result, not {type(result).__name__}")
+    ax = _new_axes() if ax is None else ax
+    ax.set(yscale="log", xlabel="step", ylabel="relative error before the step")
+    ax.set_title(f"{result.status} after {result.iterations} steps, {result.seconds:.3g} s")
+    if not result.history:
+        ax.text(0.5, 0.5, "no steps were taken", ha="center", va="center", transform=ax.transAxes)
+        return ax
+    steps = [step.iteration for step in result.history]
+    for name, (color, marker) in _CURVES.items():
+        values = np.maximum([getattr(step, name) for step in result.history], _FLOOR)
+        every = 1 + len(steps) // _MOST_MARKERS
+        ax.plot(steps, values, color=color, marker=marker, markersize=4, markevery=every, label=name.replace("_", " "))
+    _shade_phases(ax, result)
+    ax.set_xlim(steps[0] - 0.5, steps[-1] + 0.5)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.grid(axis="y", alpha=0.3)
+    ax.legend(loc="lower left")
+    return ax
+
+
+def _new_axes() -> "Axes":
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("plot_convergence needs matplotlib: pip install 'glenewton[plot]'") from error
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _shade_phases(ax: "Axes", result: Result) -> None:
+    shades = dict(zip(result.phases, cycle(_SHADES)))
+    labels = {phase: f"{phase} ({count})" for phase, count in result.phases.items()}
+    for phase, run in groupby(result.history, key=lambda step: step.phase):
+        steps = [step.iteration for step in run]
+        style = {"facecolor": shades[phase], "edgecolor": "#bbbbbb", "linewidth": 0.5, "zorder": 0}
+        ax.axvspan(steps[0] - 0.5, steps[-1] + 0.5, label=labels.pop(phase, None), **style)
