@@ -5,6 +5,7 @@ A's entries are uniform on [-50, 50]. A solution x* with 3m entries in [0, 10], 
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 import glenewton
 from glenewton.solvers.arrays import Matrix, Vector
+from glenewton.solvers.threads import cores
 
 BLOCK_ENTRIES = 1_000_000  # of A in a block, by default: few enough for the temporaries to stay near the cache
 
@@ -138,7 +140,8 @@ def generate_blocks(m: int, n: int, density: float, seed: int = 0, block_columns
 def generate(m: int, n: int, density: float, seed: int = 0, block_columns: int | None = None) -> Generated:
     """The LP of `generate_blocks`, in memory. A is CSC, or an ndarray when the density is 1."""
     blocks = generate_blocks(m, n, density, seed, block_columns)
-    parts, costs = zip(*(loader.arrays() for loader in blocks.loaders), strict=True)
+    with ThreadPoolExecutor(cores()) as pool:
+        parts, costs = zip(*pool.map(Loader.arrays, blocks.loaders), strict=True)
     A = np.hstack(parts) if density == 1 else sp.hstack(parts, format="csc")
     x = np.zeros(n)
     x[blocks.support] = blocks.x_support

@@ -1,6 +1,7 @@
 """Problems for tests, a peer's answers to them, and checks from first principles that share no code with the solver."""
 
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,12 @@ import scipy.optimize
 import scipy.sparse as sp
 
 import glenewton
+
+sys.path.append(str(Path(__file__).parents[2]))  # the checks live with the benchmarks, which are not installed
+
+from benchmarks import checks, public
+from benchmarks.variants import changed
+from benchmarks.variants import disguised as disguised
 
 BOUND_PATTERNS = ("nonnegative", "lower", "upper", "boxed", "free", "fixed")
 ROW_PATTERNS = ("equal", "at_least", "at_most", "range", "free")
@@ -49,11 +56,9 @@ def random_lp(seed, m=6, n=9, bounds=BOUND_PATTERNS, rows=ROW_PATTERNS, density=
     maximize = bool(rng.integers(2)) if maximize is None else maximize
     c = (A.T @ y + reduced_costs) * (-1 if maximize else 1)
     offset = float(rng.integers(-3, 4))
-    return glenewton.LinearProgram(c, sp.csc_array(A), row_lower, row_upper, lower, upper, offset=offset, maximize=maximize)
-
-
-def changed(lp, **fields):
-    return glenewton.LinearProgram(**{**vars(lp), **fields})
+    return glenewton.LinearProgram(
+        c, sp.csc_array(A), row_lower, row_upper, lower, upper, offset=offset, maximize=maximize
+    )
 
 
 def infeasible_lp(seed, **shape):
@@ -61,10 +66,12 @@ def infeasible_lp(seed, **shape):
     lp, rng = random_lp(seed, **shape), np.random.default_rng([seed, 1])
     y = rng.integers(-2, 3, lp.row_lower.size) * 1.0
     y[~np.isfinite(np.where(y > 0, lp.row_lower, lp.row_upper))] = 0
-    forced, _ = _least(y, lp.row_lower, lp.row_upper)
+    forced, _ = checks.least(y, lp.row_lower, lp.row_upper)
     A = sp.vstack([lp.A, sp.csr_array((lp.A.T @ y)[None, :])])
     margin = rng.choice([1.0, 1e-2])
-    return changed(lp, A=A, row_lower=np.append(lp.row_lower, -np.inf), row_upper=np.append(lp.row_upper, forced - margin))
+    return changed(
+        lp, A=A, row_lower=np.append(lp.row_lower, -np.inf), row_upper=np.append(lp.row_upper, forced - margin)
+    )
 
 
 def unbounded_lp(seed, **shape):
@@ -75,24 +82,6 @@ def unbounded_lp(seed, **shape):
     A = sp.hstack([lp.A, sp.csc_array(-(lp.A @ ray)[:, None])])
     c = np.append(lp.c, -(lp.c @ ray) + (1 if lp.maximize else -1) * rng.choice([1.0, 1e-2]))
     return changed(lp, A=A, c=c, lower=np.append(lp.lower, 0), upper=np.append(lp.upper, np.inf))
-
-
-def disguised(lp, seed, decades=3.0):
-    """The same problem with its rows and columns permuted, and rescaled by up to this many powers of ten."""
-    rng = np.random.default_rng(seed)
-    m, n = lp.A.shape
-    rows, columns = rng.permutation(m), rng.permutation(n)
-    r, s = 10 ** rng.uniform(-decades, decades, m), 10 ** rng.uniform(-decades, decades, n)
-    return glenewton.LinearProgram(
-        lp.c[columns] * s,
-        sp.diags_array(r) @ sp.csc_array(lp.A)[rows][:, columns] @ sp.diags_array(s),
-        lp.row_lower[rows] * r,
-        lp.row_upper[rows] * r,
-        lp.lower[columns] / s,
-        lp.upper[columns] / s,
-        offset=lp.offset,
-        maximize=lp.maximize,
-    )
 
 
 def reference(lp):
@@ -111,46 +100,26 @@ def reference(lp):
     return ("unbounded" if feasible else "infeasible"), None
 
 
-def _least(multipliers, lower, upper):
-    """The least of multipliers'v over the box, and the multipliers that meet no bound."""
-    bound = np.where(multipliers > 0, lower, upper)
-    met = np.isfinite(bound)
-    return multipliers[met] @ bound[met], np.where(met, 0, multipliers)
-
-
 def assert_feasible(lp, x, tolerance=1e-8):
-    assert (lp.lower <= x).all()
-    assert (x <= lp.upper).all()
-    activity = lp.A @ x
-    assert (abs(activity - np.clip(activity, lp.row_lower, lp.row_upper)) <= tolerance * (1 + abs(lp.A) @ abs(x))).all()
+    assert (fault := checks.feasibility_fault(lp, np.asarray(x), tolerance)) is None, fault
 
 
 def assert_optimal(lp, x, row_duals, tolerance=1e-8):
     """x is feasible, and the duals (in the user's sense) prove that nothing is better."""
-    assert_feasible(lp, x, tolerance)
-    sign = -1 if lp.maximize else 1
-    c, y = sign * lp.c, sign * np.asarray(row_duals)
-    row_value, wrong_sign = _least(y, lp.row_lower, lp.row_upper)
+    x, y = np.asarray(x), np.asarray(row_duals)
+    assert (fault := checks.optimum_fault(lp, x, y, tolerance=tolerance, gap=tolerance / 2)) is None, fault
+    _, wrong_sign = checks.least(-y if lp.maximize else y, lp.row_lower, lp.row_upper)
     assert (abs(wrong_sign) <= tolerance).all()
-    column_value, unmatched = _least(c - lp.A.T @ y, lp.lower, lp.upper)
-    assert (abs(unmatched) <= tolerance * (1 + abs(c) + abs(lp.A).T @ abs(y))).all()
-    assert abs(c @ x - row_value - column_value) <= tolerance * (1 + abs(c @ x))
 
 
 def assert_farkas(lp, y):
-    row_value, wrong_sign = _least(y, lp.row_lower, lp.row_upper)
-    column_value, unmatched = _least(-(lp.A.T @ y), lp.lower, lp.upper)
+    assert (fault := checks.farkas_fault(lp, y)) is None, fault
+    _, wrong_sign = checks.least(y, lp.row_lower, lp.row_upper)
     assert not wrong_sign.any()
-    assert row_value + column_value > 0
-    assert abs(unmatched).max(initial=0) <= 1e-6 * (row_value + column_value)
 
 
 def assert_ray(lp, ray):
-    gain = (1 if lp.maximize else -1) * (lp.c @ ray)
-    assert gain > 0
-    assert not np.isfinite(np.where(ray > 0, lp.upper, lp.lower)[ray != 0]).any()
-    activity = lp.A @ ray
-    assert (abs(activity[np.isfinite(np.where(activity > 0, lp.row_upper, lp.row_lower))]) <= 1e-6 * gain).all()
+    assert (fault := checks.ray_fault(lp, ray)) is None, fault
 
 
 def assert_solved(lp, result, expected=None):
@@ -170,11 +139,10 @@ def corpus_values(folder):
     """The reference values of a public set, by name. Skips the test without GLENEWTON_LP_DIR."""
     if not os.environ.get("GLENEWTON_LP_DIR"):
         pytest.skip("GLENEWTON_LP_DIR does not name the folder of public LPs")
-    lines = Path(os.environ["GLENEWTON_LP_DIR"], folder, "expected.tsv").read_text().splitlines()
-    return {name: None if value == "infeasible" else float(value) for name, value in map(str.split, lines)}
+    return public.values(folder)
 
 
 def corpus(folder, name):
     """A public LP and its optimal value, which is None if it is infeasible."""
-    value = corpus_values(folder)[name]
-    return glenewton.read(Path(os.environ["GLENEWTON_LP_DIR"], folder, f"{name}.mps.gz"), relax=True), value
+    corpus_values(folder)
+    return public.load(folder, name)
