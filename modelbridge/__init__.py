@@ -7,6 +7,7 @@ from glenewton.files.reading import read
 from glenewton.options import OptionError
 from glenewton.plot import plot_convergence
 from glenewton.program import LinearProgram
+from glenewton.reductions.standard import StandardForm, to_standard_form
 from glenewton.result import Result, Status
 from glenewton.scipy_interface import linprog
 from glenewton.solving import solve
@@ -20,11 +21,13 @@ __all__ = [
     "ModelError",
     "OptionError",
     "Result",
+    "StandardForm",
     "Status",
     "linprog",
     "plot_convergence",
     "read",
     "solve",
+    "to_standard_form",
 ]
 
 

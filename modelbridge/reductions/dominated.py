@@ -3,12 +3,10 @@
 import numpy as np
 
 from glenewton.reductions.chain import Reduced
-from glenewton.reductions.pieces import best_in_groups
+from glenewton.reductions.pieces import FAR, best_in_groups
 from glenewton.reductions.removal import NONE, remove
 from glenewton.reductions.survey import Survey
 from glenewton.solvers.arrays import Index, Mask, Vector
-
-_FAR = 1e6  # a variable that gains nothing by going to a bound beyond this is not sent there
 
 
 def _dual_limit(survey: Survey, sign: float) -> tuple[Vector, Index]:
@@ -25,7 +23,8 @@ def _dual_limit(survey: Survey, sign: float) -> tuple[Vector, Index]:
 
 
 def _rests(margin: Vector, rounding: Vector, bound: Vector) -> Mask:
-    return np.where(margin > rounding, np.isfinite(bound), (margin >= -rounding) & (abs(bound) <= _FAR))
+    """A variable that may gain nothing by it is not sent to a far bound."""
+    return np.where(margin > rounding, np.isfinite(bound), (margin >= -rounding) & (abs(bound) <= FAR))
 
 
 def fix_dominated_columns(survey: Survey) -> Reduced | None:

@@ -11,6 +11,10 @@ from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
 ROUNDING = 1e-14
 """A sum this small beside its terms is a zero."""
 
+FAR = 1e6
+"""A bound beyond this may stand for infinity, and sums that include it lose the digits that matter."""
+
+_NOISE = 1e-11  # what the core may leave in a point, as a share of its size
 _ENDLESS = 1e200  # stands for infinity in a product, where 0 * inf would be NaN
 _DENSE = 0.6  # above this share of nonzeros, a dense array is the smaller one
 
@@ -47,6 +51,12 @@ def scaled_interval(lower: Vector, upper: Vector, factor: Vector) -> tuple[Vecto
 def recession(bounds: Vector) -> Vector:
     """The bounds that a ray obeys."""
     return np.where(np.isfinite(bounds), 0.0, bounds)
+
+
+def settled(x: Vector, lower: Vector, upper: Vector, prices: Vector, scale: Vector) -> Vector:
+    """x within its bounds, and exactly at the one that its price points to if only noise, at this scale, parts them."""
+    bound = np.where(prices > 0, lower, upper)
+    return np.where(abs(x - bound) <= np.minimum(abs(prices), _NOISE) * scale, bound, np.clip(x, lower, upper))
 
 
 def greatest_in_groups(groups: Index, values: Vector, size: int, floor: float = -np.inf) -> Vector:
@@ -90,9 +100,22 @@ def unit_columns(rows: Index, values: Vector | float, m: int) -> sp.csc_array:
     return sp.csc_array((np.full(rows.size, values), rows.astype(np.int32), starts), shape=(m, rows.size))
 
 
-def packed(A: Matrix) -> Matrix:
-    """A as a dense array, if it is nearly full."""
-    return A if isinstance(A, np.ndarray) or A.size <= _DENSE * A.shape[0] * A.shape[1] else A.toarray()
+def is_full(entries: float, shape: tuple[int, ...]) -> bool:
+    """Whether a matrix is better held as a dense array."""
+    return entries > _DENSE * shape[0] * shape[1]
+
+
+def dense(A: Matrix) -> Vector:
+    return A if isinstance(A, np.ndarray) else A.toarray()
+
+
+def with_columns(A: Matrix, more: sp.csc_array) -> Matrix:
+    """A with more columns after its own. It stays dense unless they would leave it mostly zeros."""
+    if not more.shape[1]:
+        return A
+    if isinstance(A, np.ndarray) and more.shape[1] <= A.shape[1]:
+        return np.hstack([A, more.toarray()])
+    return sp.hstack([sp.csc_array(A), more], format="csc")
 
 
 def without_zeros(A: Matrix) -> Matrix:

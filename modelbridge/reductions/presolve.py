@@ -5,19 +5,33 @@ inverses carry that back.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 from glenewton.program import LinearProgram, derived
+from glenewton.reductions.absolute import split_absolute_values
 from glenewton.reductions.activity import drop_settled_rows
 from glenewton.reductions.chain import Chain, Reduced
 from glenewton.reductions.dominated import fix_dominated_columns
+from glenewton.reductions.dual import dual_is_smaller, dual_is_wide, dualize
 from glenewton.reductions.parallel_columns import merge_parallel_columns
-from glenewton.reductions.pieces import without_zeros
+from glenewton.reductions.pieces import dense, is_full, without_zeros
 from glenewton.reductions.removal import drop_fixed_columns, drop_vacuous_rows
+from glenewton.reductions.substitution import absorb_slacks, substitute_columns
 from glenewton.reductions.survey import Rule, Survey
 from glenewton.reductions.tightening import bound_by_singleton_rows, merge_parallel_rows
 
 _WIDE_RULES = (bound_by_singleton_rows, drop_fixed_columns, drop_vacuous_rows)  # these look without a pass over A
-_RULES = (*_WIDE_RULES, drop_settled_rows, fix_dominated_columns, merge_parallel_rows, merge_parallel_columns)
+_FIRST_RULES = (*_WIDE_RULES, split_absolute_values)
+_RULES = (
+    *_FIRST_RULES,
+    substitute_columns,
+    drop_settled_rows,
+    fix_dominated_columns,
+    merge_parallel_rows,
+    merge_parallel_columns,
+    absorb_slacks,
+)
 _MOST_ROUNDS = 20
 
 
@@ -40,6 +54,26 @@ def _rounds(lp: LinearProgram, rules: Sequence[Rule], check_time: Callable[[], o
 def presolve(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
     """A smaller problem with the same optimal value. It may have lost some of the optima."""
     return _rounds(lp, _RULES, check_time)
+
+
+@dataclass(frozen=True)
+class Simplified(Chain):
+    """The inverse of `simplify`. If `dualized`, rays of the reduced problem go to `farkas`, and multipliers to `ray`."""
+
+    dualized: bool = False
+
+
+def simplify(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
+    """Presolve, and pass to the presolved dual if that is clearly the smaller system. The undo is a `Simplified`."""
+    steps = [_rounds(lp, _FIRST_RULES, check_time)]
+    if not dual_is_wide(Survey(steps[-1].lp)):
+        steps.append(presolve(steps[-1].lp, check_time))
+    if dualized := dual_is_smaller(Survey(steps[-1].lp)):
+        steps.append(dualize(steps[-1].lp, partial(presolve, check_time=check_time)))
+    reduced = steps[-1].lp
+    if reduced.A is not lp.A and is_full(reduced.A.size, reduced.A.shape):
+        reduced = derived(reduced, A=dense(reduced.A))
+    return Reduced(reduced, Simplified(tuple(step.undo for step in steps), dualized))
 
 
 def singleton_rows(lp: LinearProgram) -> Reduced:
