@@ -5,10 +5,13 @@ import math
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+from pyomo.common.collections import Bunch
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.results import Results
 from pyomo.core import SymbolMap, maximize, minimize
@@ -22,7 +25,7 @@ from glenewton.plugins.pyomo_solver import Solver, timed
 from glenewton.plugins.pyomo_version import changes_reported
 from glenewton.result import Status
 
-Entries = dict[str, list[tuple[Any, dict[str, float]]]]
+Entries = dict[str, list[tuple[Any, dict[str, Any]]]]
 
 # Pyomo refuses to load results whose status is `error`, so a model without an optimum is a `warning`.
 _STATUSES = {
@@ -41,6 +44,8 @@ _IGNORED = ("solver_io", "executable", "validate", "keepfiles", "solnfile", "fil
 class ClassicSolver(LegacySolverWrapper, Solver):
     """Behaves as Pyomo's older solvers do, where the stock wrapper raises or forgets."""
 
+    _capabilities = Bunch(linear=True)
+
     def __init__(self, **keywords: Any) -> None:
         options = keywords.pop("options", None)
         super().__init__(**_relevant(keywords))
@@ -55,7 +60,7 @@ class ClassicSolver(LegacySolverWrapper, Solver):
         return True
 
     def has_capability(self, capability: str) -> bool:
-        return capability == "linear"
+        return bool(self._capabilities.get(capability))
 
     def solve(
         self,
@@ -139,27 +144,29 @@ def _classic_results(results: Results) -> SolverResults:
 
 
 def _summary(loader: Loader) -> dict[str, Any]:
-    result = loader.result
-    known = result.objective is not None and result.objective_bound is not None
+    result, objective, bound = loader.result, loader.result.objective, loader.result.objective_bound
     return {
         "status": SolutionStatus.optimal if result.status is Status.optimal else SolutionStatus.feasible,
-        "gap": abs(result.objective - result.objective_bound) if known else None,
+        "gap": None if objective is None or bound is None else abs(objective - bound),
     }
 
 
 def _entries(loader: Loader, wanted: Iterable[str]) -> Entries:
     """The solution as Pyomo records it: for each component, its value and the suffixes that match a pattern."""
-    translation = loader.translation
+    translation, objective = loader.translation, loader.translation.objective
     entries: Entries = {
-        "variable": [(variable, {"Value": number}) for variable, number in translation.columns.paired(loader.x)],
+        "variable": [(variable, {"Value": number}) for variable, number in loader.values()],
         "constraint": [(constraint, {}) for constraint in translation.rows.members],
-        "objective": [(translation.objective, {"Value": loader.result.objective})],
+        "objective": [] if objective is None else [(objective, {"Value": loader.result.objective})],
     }
     for name, kind in (("rc", "variable"), ("dual", "constraint"), ("slack", "constraint")):
         if any(re.fullmatch(pattern, name) for pattern in wanted) and (found := loader.suffix(name)):
             for (_, entry), number in zip(entries[kind], found[1].tolist(), strict=True):
                 entry[name.title()] = number
-    return {kind: [pair for pair in pairs if pair[0] is not None and pair[1]] for kind, pairs in entries.items()}
+    # Pyomo's writers give a solver no row without a bound, and its tests expect none back.
+    bounded = np.isfinite(translation.program.row_lower) | np.isfinite(translation.program.row_upper)
+    entries["constraint"] = [pair for pair in compress(entries["constraint"], bounded) if pair[1]]
+    return entries
 
 
 def _load(loader: Loader, wanted: Iterable[str]) -> None:

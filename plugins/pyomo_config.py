@@ -34,10 +34,11 @@ def configured(config: Config, keywords: Mapping[str, Any]) -> tuple[Config, dic
 
     An option may be given under its own name or within `solver_options`; the call's own win over those stored.
     """
-    settings = {name: given for name, given in keywords.items() if name in config and name not in _OPTIONS}
+    of_pyomo = keywords.keys() & (set(config) - _OPTIONS.keys())
+    settings = {name: keywords[name] for name in of_pyomo if keywords[name] is not None}
     options = {name: config[name] for name in _OPTIONS} | dict(config.solver_options.items())
-    options |= settings.pop("solver_options", None) or {}
-    options |= {name: given for name, given in keywords.items() if name in _OPTIONS or name not in config}
+    options |= settings.pop("solver_options", {}).items()
+    options |= {name: given for name, given in keywords.items() if name not in of_pyomo}
     options = {name: given for name, given in options.items() if given is not None}
     checked = parse_options(options)
     options = {name: getattr(checked, name) for name in options}

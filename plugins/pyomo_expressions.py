@@ -30,8 +30,8 @@ def blaming(kind: str, component: Any) -> Iterator[None]:
         yield
     except ModelError:
         raise
-    except (ValueError, ArithmeticError, PyomoException) as error:
-        raise ModelError(f"{kind} '{component.name}' cannot be read: {error}") from None
+    except (ValueError, TypeError, ArithmeticError, PyomoException) as error:
+        raise ModelError(f"{kind} '{component.name}' cannot be read: {' '.join(str(error).split())}") from None
 
 
 class Reader:

@@ -11,4 +11,4 @@ def register() -> None:
     from glenewton.plugins.pyomo_classic import ClassicSolver
     from glenewton.plugins.pyomo_solver import Solver
 
-    SolverFactory.register("glenewton", doc="The glenewton linear programming solver")(Solver, ClassicSolver)
+    SolverFactory.register(Solver.name, doc="The glenewton linear programming solver")(Solver, ClassicSolver)

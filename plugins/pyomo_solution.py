@@ -1,6 +1,6 @@
 """A `Result` on the model's own variables, constraints and suffixes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,11 @@ class Loader(SolutionLoader):
     def get_number_of_solutions(self) -> int:
         return int(self.x is not None)
 
+    def values(self, only: Sequence[Any] | None = None) -> Iterator[tuple[Any, float]]:
+        return self.translation.columns.paired(_required(self.x, NoSolutionError), only)
+
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
-        return self.translation.columns.mapped(_required(self.x, NoSolutionError), vars_to_load)
+        return ComponentMap(self.values(vars_to_load))
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
         return dict(self.translation.rows.paired(_required(self.duals, NoDualsError), cons_to_load))
@@ -45,7 +48,7 @@ class Loader(SolutionLoader):
         return self.translation.columns.mapped(_required(self.reduced_costs, NoReducedCostsError), vars_to_load)
 
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
-        for variable, number in self.translation.columns.paired(_required(self.x, NoSolutionError), vars_to_load):
+        for variable, number in self.values(vars_to_load):
             variable.set_value(number, True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
 

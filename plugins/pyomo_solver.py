@@ -4,7 +4,6 @@ import datetime
 import importlib.metadata
 import io
 import re
-import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -54,6 +53,7 @@ def timed(timer: HierarchicalTimer, stage: str) -> Iterator[None]:
 class Solver(SolverBase):
     """Translates the model anew for each solve, and keeps only the last duals, for a warm start."""
 
+    name = "glenewton"
     CONFIG = Config()
 
     def __init__(self, **keywords: Any) -> None:
@@ -62,6 +62,11 @@ class Solver(SolverBase):
         # Pyomo's classic factory swallows errors here, so a misspelt option waits for `solve` to report it.
         self.config.solver_options.set_value({name: keywords[name] for name in keywords.keys() - known})
         self._last_duals: list[tuple[Any, float]] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For worker processes. The last duals would bring their whole model along."""
+        self.config.value()  # Pyomo cannot pickle a setting that has never been read
+        return vars(self) | {"_last_duals": []}
 
     def available(self) -> Availability:
         return Availability.FullLicense
@@ -90,8 +95,7 @@ class Solver(SolverBase):
             options = pyomo_plans.as_arrays(options, translation)
             if config.warmstart and "start" not in options:
                 options["start"] = pyomo_plans.warm_start(translation, self._known_duals(translation))
-        streams = [stream for stream in config.tee if not (config.verbose and stream is sys.stdout)]
-        with timed(timer, "solve"), log.to_streams([text, *streams]):
+        with timed(timer, "solve"), log.to_streams([text, *config.tee]):
             loader = Loader(translation, glenewton.solve(translation.program, **options))
         StaleFlagManager.mark_all_as_stale()
         if loader.duals is not None:

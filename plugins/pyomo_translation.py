@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from pyomo.core import Block, Constraint, Expression, Objective, Param, Suffix, Var, maximize
 from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
+from pyomo.dae import DerivativeVar
 from pyomo.network import Port
 from pyomo.repn.util import InvalidNumber, categorize_valid_components
 
@@ -72,6 +73,8 @@ def translate(model: Any) -> Translation:
 def _refuse_unsupported(model: Any) -> None:
     if isinstance(model, BlockData) and not model.parent_component().is_constructed():
         raise ModelError(f"model '{model.name}' is abstract; solve the instance that its create_instance() returns")
+    if not model.active:
+        raise ModelError(f"block '{model.name}' is deactivated, so there is nothing to solve; activate it")
     understood = {Block, Constraint, Expression, Objective, Param, Port, Suffix, Var}
     _, others = categorize_valid_components(model, active=True, valid=understood)
     for kind, components in others.items():
@@ -91,15 +94,22 @@ def _only_objective(model: Any) -> Any | None:
 
 
 def _columns(model: Any, mentioned: dict[int, Any]) -> list[Any]:
+    """In the order of declaration, then those declared outside the model. This uses up `mentioned`."""
     for variable in mentioned.values():
         if not variable.is_continuous():
             raise ModelError(
                 f"variable '{variable.name}' is not continuous, and glenewton solves linear programs only; fix it, "
                 "relax it with the transformation 'core.relax_integer_vars', or choose a mixed-integer solver"
             )
-    others = [each for each in model.component_data_objects(Var, active=True) if id(each) not in mentioned]
+    declared: list[Any] = []
+    others: list[Any] = []
+    for variable in model.component_data_objects(Var, active=True):
+        (others if mentioned.pop(id(variable), None) is None else declared).append(variable)
+    for variable in mentioned.values():
+        if variable.ctype is DerivativeVar:
+            raise ModelError(f"variable '{variable.name}' is a derivative; discretise the model first")
     lower, upper = _column_bounds(others)
-    return [*mentioned.values(), *(others[at] for at in np.flatnonzero(~(lower <= upper)))]
+    return [*declared, *mentioned.values(), *(others[at] for at in np.flatnonzero(~(lower <= upper)))]
 
 
 def _column_bounds(variables: list[Any]) -> tuple[Vector, Vector]:
@@ -122,8 +132,10 @@ def _fixed_bounds(fixed: float | None, low: float, high: float) -> tuple[float, 
     """Bounds that cross if the value is outside the variable's own."""
     if fixed is None:
         return low, high
-    margin = _FIXING_TOLERANCE * (1 + abs(fixed))
-    return low if fixed + margin < low else fixed, high if fixed - margin > high else fixed
+    nearest = min(max(fixed, low), high)
+    if low <= high and math.isclose(fixed, nearest, rel_tol=_FIXING_TOLERANCE, abs_tol=_FIXING_TOLERANCE):
+        return fixed, fixed
+    return max(fixed, low), min(fixed, high)
 
 
 def _row_bounds(rows: list[Row], names: Names) -> tuple[Vector, Vector]:
