@@ -28,7 +28,7 @@ def _fault(problem: cp.Problem) -> str | None:
             if variable.attributes[kind]:
                 remedy = _NONLINEAR_REMEDY if kind.isupper() else _INTEGER_REMEDY
                 return f"variable '{variable.name()}' is {kind}. {remedy}"
-    parts = {"the objective": problem.objective}
+    parts: dict[str, Any] = {"the objective": problem.objective}
     for position, constraint in enumerate(problem.constraints):
         name = f"constraint '{constraint_name(constraint, position)}'"
         if not isinstance(constraint, Equality | Inequality | NonNeg | Zero):

@@ -146,10 +146,10 @@ class GLENEWTON(ConicSolver):
             _require_nearly_optimal(result)
         if result.x is None or result.row_duals is None or (status == settings.USER_LIMIT and result.objective is None):
             _clear_values(layout)
-            return Solution(status, None, {layout.compiled.x.id: np.full(lp.c.size, np.nan)}, {}, stats)
-        value = sign * (lp.c @ result.x + lp.offset)
-        duals = dual_values(layout, sign * result.row_duals)
-        return Solution(status, value, {layout.compiled.x.id: result.x.copy()}, duals, stats)
+            x, y = np.full(lp.c.size, np.nan), np.full(lp.row_lower.size, np.nan)
+        else:
+            x, y = result.x.copy(), sign * result.row_duals  # a copy, since the user may write to a variable's value
+        return Solution(status, sign * (lp.c @ x + lp.offset), {layout.compiled.x.id: x}, dual_values(layout, y), stats)
 
 
 def _require_nearly_optimal(result: Result) -> None:
