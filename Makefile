@@ -19,7 +19,7 @@ lint: $(VENV)/.installed-lint
 	rm -rf $(TREE) && mkdir -p $(TREE)
 	cp -R modelbridge $(TREE)/glenewton && cp -R solvers plugins $(TREE)/glenewton && cp -R hook $(TREE)/_glenewton_hook
 	cd $(TREE) && $(BIN)/mypy --config-file "$(CURDIR)/pyproject.toml" --cache-dir ../mypy -p glenewton -p _glenewton_hook
-	cd $(TREE) && $(BIN)/lint-imports --config "$(CURDIR)/pyproject.toml" --no-cache
+	cd $(TREE) && $(BIN)/lint-imports --no-cache "$(CURDIR)/pyproject.toml"
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)

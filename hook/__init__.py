@@ -20,7 +20,7 @@ _loading: set[str] = set()
 def install() -> None:
     """Register with the hosts that have loaded, and watch for the others. Calling it again does nothing."""
     if _Finder not in sys.meta_path:
-        sys.meta_path.insert(0, _Finder)  # type: ignore[arg-type]
+        sys.meta_path.insert(0, _Finder)
         for name in _HOSTS:
             _register_if_ready(name)
 
@@ -58,7 +58,7 @@ class _Finder:
         if _awaited_with(name) is None:
             return None
         # Only those behind us: one in front has passed, or is the one asking.
-        for finder in sys.meta_path[sys.meta_path.index(cls) + 1 :]:  # type: ignore[arg-type]
+        for finder in sys.meta_path[sys.meta_path.index(cls) + 1 :]:
             spec = finder.find_spec(name, path, target) if hasattr(finder, "find_spec") else None
             if spec is not None:
                 if hasattr(spec.loader, "exec_module"):
