@@ -1,8 +1,9 @@
 """A linear programming solver for Pyomo and CVXPY, on the Golikov-Evtushenko Newton method."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import _glenewton_hook
+from glenewton.explaining.explanation import Explanation
 from glenewton.files.reading import read
 from glenewton.options import OptionError
 from glenewton.plot import plot_convergence
@@ -15,14 +16,17 @@ from glenewton.validation import ModelError
 
 if TYPE_CHECKING:
     from glenewton.plugins.cvxpy_solver import GLENEWTON as GLENEWTON
+    from glenewton.plugins.explain import explain
 
 __all__ = [
+    "Explanation",
     "LinearProgram",
     "ModelError",
     "OptionError",
     "Result",
     "StandardForm",
     "Status",
+    "explain",
     "linprog",
     "plot_convergence",
     "read",
@@ -31,8 +35,12 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> type:
-    """`GLENEWTON` is imported on first use, and left out of `__all__`, because it brings in CVXPY."""
+def __getattr__(name: str) -> Any:
+    """The plugins are imported on first use. `GLENEWTON` is left out of `__all__` because it brings in CVXPY."""
+    if name == "explain":
+        from glenewton.plugins.explain import explain
+
+        return explain
     if name != "GLENEWTON":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from glenewton.plugins.cvxpy_plugin import solver_class

@@ -1,0 +1,1 @@
+"""Why a program has no optimum: a conflict and its repair, or a ray."""

@@ -1,0 +1,147 @@
+"""Sets of bounds that are proved to have no solution, and the search for an irreducible one."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton import verdict
+from glenewton.explaining.bounds import INWARD, LOWER, UPPER, only, subsystem, table
+from glenewton.explaining.irreducible import is_circuit, is_idle
+from glenewton.explaining.session import Session
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.scaling import choose_scaling
+from glenewton.result import Result, Status
+from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.problem import largest
+
+_NOISE_LEVELS = (1e-9, 1e-12, 1e-15, 0.0)
+_PATIENCE = 5  # solves in a row that settle nothing, before the deletion filter gives up
+
+
+class Conflict(NamedTuple):
+    """A mask of bounds, with the verified multipliers of the rows. They are all 0 when two bounds simply cross."""
+
+    members: Mask
+    y: Vector
+    irreducible: bool = False
+
+
+def _certified(lp: LinearProgram, y: Vector, session: Session) -> Conflict | None:
+    """The bounds that the multipliers price, if the judge agrees that those alone have no solution."""
+    z, terms, finite = -(lp.A.T @ y), abs(lp.A).T @ abs(y), np.isfinite(table(lp))
+    for level in _NOISE_LEVELS:
+        members = finite & (INWARD * np.concatenate([y, np.where(abs(z) > level * terms, z, 0.0)]) > 0)
+        if verdict.proves_infeasible(session.model(only(lp, members)), y):
+            return Conflict(members, y)
+    return None
+
+
+def conflict_from(lp: LinearProgram, result: Result, session: Session) -> Conflict | None:
+    """The conflict behind an infeasible result."""
+    if result.certificate is not None:
+        return _certified(lp, result.certificate, session)
+    bounds = table(lp)
+    members = np.zeros(bounds.shape, dtype=bool)
+    members[:, np.argmax(bounds[LOWER] > bounds[UPPER])] = True
+    return Conflict(members, np.zeros(lp.row_lower.size))
+
+
+def conflict_among(lp: LinearProgram, kept: Mask, session: Session) -> tuple[Conflict | None, bool]:
+    """A conflict among these bounds if one is found, and whether they were shown to have a solution instead."""
+    small, rows, _ = subsystem(lp, kept)
+    result = session.solve(small)
+    if result.status is not Status.infeasible:
+        return None, result.objective is not None
+    if result.certificate is None:
+        return conflict_from(only(lp, kept), result, session), False
+    y = np.zeros(lp.row_lower.size)
+    y[rows] = result.certificate
+    return _certified(only(lp, kept), y, session), False
+
+
+def _least_widening(lp: LinearProgram, session: Session) -> tuple[LinearProgram, Index]:
+    """Minimise the s for which the bounds, each moved outwards by s times a generic weight, have a solution.
+
+    The dual maximises the margin of the Farkas multipliers at a fixed weighted sum. Its vertices are those of the
+    alternative polyhedron, whose supports are the irreducible conflicts (Gleeson and Ryan, 1990).
+
+    A variable is shifted along with one of its bounds. Every other bound gets a row, whose place is returned too.
+    """
+    m, n = lp.A.shape
+    bounds = table(lp)
+    on_row = np.isfinite(bounds)
+    has_lower, has_upper = on_row[:, m:].copy()
+    on_row[LOWER, m:], on_row[UPPER, m:] = False, has_lower & has_upper
+    sides, places = np.nonzero(on_row)
+    normals = sp.vstack([lp.A, sp.eye_array(n)], format="csr")[places]
+    shifts = session.generic(n) * np.where(has_lower, 1.0, -1.0 * has_upper)
+    moves = session.generic(places.size) * INWARD[sides, 0] - normals @ shifts
+    widening = derived(
+        lp,
+        A=sp.hstack([normals, moves[:, None]], format="csc"),
+        c=np.append(np.zeros(n), 1.0),
+        row_lower=np.where(sides == LOWER, bounds[on_row], -np.inf),
+        row_upper=np.where(sides == UPPER, bounds[on_row], np.inf),
+        lower=np.append(lp.lower, 0.0),
+        upper=np.append(np.where(has_lower, np.inf, lp.upper), np.inf),
+    )
+    return widening, places
+
+
+def at_vertex(lp: LinearProgram, kept: Mask, session: Session) -> Conflict | None:
+    """A conflict among the given bounds, from an optimum that generic weights make unique."""
+    small, rows, _ = subsystem(lp, kept)
+    scaling = choose_scaling(small)
+    widening, places = _least_widening(scaling.apply(small), session)
+    if (duals := session.solve(widening).row_duals) is None:
+        return None
+    duals = np.bincount(places, duals, rows.size)[: rows.size]
+    within, y = only(lp, kept), np.zeros(lp.row_lower.size)
+    for level in _NOISE_LEVELS:
+        y[rows] = scaling.farkas(np.where(abs(duals) > level * largest(duals), duals, 0.0))
+        if (conflict := _certified(within, y.copy(), session)) is not None:
+            return conflict
+    return None
+
+
+def shrinking(lp: LinearProgram, conflict: Conflict, background: Mask, session: Session) -> Iterator[Conflict]:
+    """Ever better conflicts. The last is marked irreducible if that was proved.
+
+    The `background` bounds always hold: a member is needed only if the others have a solution together with them.
+    """
+    yield (conflict := _tightened(lp, conflict, background, session))
+    if conflict.y.any():
+        # The first proof may have missed a much smaller conflict elsewhere in the program.
+        if (rival := at_vertex(lp, np.isfinite(table(lp)), session)) is not None:
+            options = conflict, _tightened(lp, rival, background, session)
+            yield (conflict := min(options, key=lambda c: (not c.irreducible, (c.members & ~background).sum())))
+    yield from _deletion_filter(lp, conflict, background, session)
+
+
+def _tightened(lp: LinearProgram, conflict: Conflict, background: Mask, session: Session) -> Conflict:
+    """A vertex within the conflict, marked irreducible if the rank test proves that."""
+    if not (circuit := is_circuit(lp, conflict.members, conflict.y)) and conflict.y.any():
+        conflict = at_vertex(lp, conflict.members, session) or conflict
+        circuit = is_circuit(lp, conflict.members, conflict.y)
+    return conflict._replace(irreducible=circuit and is_idle(lp, background, conflict.members))
+
+
+def _deletion_filter(lp: LinearProgram, conflict: Conflict, background: Mask, session: Session) -> Iterator[Conflict]:
+    """Solve once without each member, and move to the smaller conflict whenever there is one."""
+    tried, needed, failures = background.copy(), background.copy(), 0
+    while not conflict.irreducible and failures < _PATIENCE:
+        untried = np.argwhere(conflict.members & ~tried)
+        if not untried.size:
+            yield conflict._replace(irreducible=bool(needed[conflict.members].all()))
+            return
+        # The smallest multiplier is the likeliest to be noise.
+        sizes = abs(np.concatenate([conflict.y, lp.A.T @ conflict.y]))
+        member = tuple(untried[np.argmin(sizes[untried[:, 1]])])
+        others = conflict.members | background
+        others[member], tried[member] = False, True
+        smaller, needed[member] = conflict_among(lp, others, session)
+        failures = failures + 1 if smaller is None and not needed[member] else 0
+        if smaller is not None:
+            yield (conflict := _tightened(lp, smaller, background, session))

@@ -1,0 +1,34 @@
+"""An improving ray cut down to the variables that it needs."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton import verdict
+from glenewton.explaining.bounds import table, with_table
+from glenewton.explaining.session import Session
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.sense import minimization
+from glenewton.solvers.arrays import Vector
+
+
+def sparser(lp: LinearProgram, ray: Vector, session: Session) -> Vector:
+    """A verified ray on part of the given one's variables: the one of least weight among those that gain as much."""
+    lp, support = minimization(lp).lp, np.flatnonzero(ray)
+    bounds, gains = table(lp), lp.c[support] * ray[support]
+    cone = with_table(lp, np.where(np.isfinite(bounds), 0.0, bounds))
+    # The variables are multiples of the given ray's entries.
+    shares = derived(
+        cone,
+        A=sp.vstack([sp.csc_array(lp.A[:, support]) @ sp.diags_array(ray[support]), gains[None, :]], format="csc"),
+        c=session.generic(support.size),
+        row_lower=np.append(cone.row_lower, -np.inf),
+        row_upper=np.append(cone.row_upper, gains.sum()),
+        lower=np.zeros(support.size),
+        upper=np.full(support.size, np.inf),
+        offset=0.0,
+    )
+    if (x := session.solve(shares).x) is None:
+        return ray
+    candidate = np.zeros(ray.size)
+    candidate[support] = ray[support] * np.where(x > 1e-12 * x.max(), x, 0.0)
+    return candidate if verdict.proves_unbounded(session.model(lp), candidate) else ray

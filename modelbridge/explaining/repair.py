@@ -1,0 +1,86 @@
+"""The least sum of changes to bounds that gives a program a solution."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton import verdict
+from glenewton.diagnosis import least_violation
+from glenewton.explaining.bounds import INWARD, LOWER, UPPER, table, values_at, with_table
+from glenewton.explaining.session import Session
+from glenewton.options import Options
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.chain import Point
+from glenewton.result import Status
+from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.blocks import join
+
+_ROUNDING = 1e-12  # a violation this small beside its terms calls for no change
+_NUDGE = 1e-4  # of the costs: small enough to keep the optimum, large enough for the solver to see
+
+
+class Repair(NamedTuple):
+    """A table of bounds with a verified solution, and whether its total change was proved to be the least."""
+
+    bounds: Vector
+    least: bool
+
+
+def _elastic(lp: LinearProgram, soft: Mask) -> LinearProgram:
+    """The least-violation problem, with one more column for each soft bound, in the order of the mask.
+
+    A variable is the sum of a part within its bounds and of those columns. Crossed bounds are swapped: every value
+    between them costs the same change, their distance, and a value outside costs its distance from them on top.
+    """
+    bounds = table(lp)
+    uncrossed = np.where(soft, [bounds.min(axis=0), bounds.max(axis=0)], bounds)
+    directions = join([sp.eye_array(lp.row_lower.size, format="csc"), -lp.A])
+    return least_violation(with_table(lp, uncrossed), join([directions[:, soft[LOWER]], -directions[:, soft[UPPER]]]))
+
+
+def _fitted(lp: LinearProgram, soft: Mask, solution: Vector, session: Session) -> Vector | None:
+    """The bounds moved out to a solution of the elastic problem, if the judge then finds that point feasible."""
+    m, n = lp.A.shape
+    bounds, violations = table(lp), np.zeros(soft.shape)
+    violations[soft] = solution[n:]
+    x = solution[:n] - (INWARD * violations).sum(axis=0)[m:]
+    values, terms = values_at(lp, x), np.concatenate([abs(lp.A) @ abs(x), abs(x)])
+    excess = np.where(soft, INWARD * (bounds - values), 0.0)
+    crossed = bounds[LOWER] > bounds[UPPER]
+    moved = (excess > 0) & (crossed | ((violations > 0) & (excess > _ROUNDING * (1 + terms))))
+    fitted = np.where(moved, values, bounds)
+    repaired = with_table(lp, fitted)
+    point = Point(np.clip(x, repaired.lower, repaired.upper), np.zeros(m))
+    feasible = verdict.measure(session.model(repaired), point).residuals.primal <= Options.tolerance
+    return fitted if feasible and moved.any() and (fitted[LOWER] <= fitted[UPPER]).all() else None
+
+
+def _total_change(lp: LinearProgram, fitted: Vector) -> float:
+    bounds = table(lp)
+    moved = fitted != bounds
+    return float(abs(fitted[moved] - bounds[moved]).sum())
+
+
+def repairs(lp: LinearProgram, hard: Mask, session: Session) -> Iterator[Repair]:
+    """A repair, and then perhaps a simpler one that is no larger.
+
+    The solver spreads a tie over all the bounds that share it. Nudged costs settle it on few, and on rows rather
+    than on variables, whose bounds are more often facts of nature.
+    """
+    m, n = lp.A.shape
+    soft = np.isfinite(table(lp)) & ~hard
+    elastic = _elastic(lp, soft)
+    result = session.solve(elastic)
+    if result.x is None or (first := _fitted(lp, soft, result.x, session)) is None:
+        return
+    least = result.status is Status.optimal
+    yield Repair(first, least)
+    on_variable = np.nonzero(soft)[1] >= m
+    nudges = _NUDGE * (session.generic(on_variable.size) + on_variable)
+    result = session.solve(derived(elastic, c=elastic.c + np.concatenate([np.zeros(n), nudges])))
+    if result.x is None or (second := _fitted(lp, soft, result.x, session)) is None:
+        return
+    if _total_change(lp, second) <= _total_change(lp, first) * (1 + Options.tolerance):
+        yield Repair(second, least)

@@ -1,0 +1,89 @@
+"""A program together with the user's words for its parts. Each host has a subclass."""
+
+import numbers
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glenewton.explaining.bounds import table
+from glenewton.explaining.explanation import Part
+from glenewton.options import OptionError
+from glenewton.program import LinearProgram
+from glenewton.solvers.arrays import Mask
+
+
+class Written(NamedTuple):
+    """A bound as the user wrote it. It is `negated` if the program has the row with the opposite sign."""
+
+    value: float
+    negated: bool = False
+
+
+class Subject:
+    """A place is a row's number, or the number of rows plus a column's, as in the table of bounds.
+
+    Attributes:
+        auxiliary: The places that a host added. They always hold, and are never shown.
+        pinned: The user's bounds that no repair may move.
+    """
+
+    def __init__(self, lp: LinearProgram) -> None:
+        self.lp, self.rows = lp, lp.row_lower.size
+        self.bounds = table(lp)
+        self.auxiliary = np.zeros(self.bounds.shape[1], dtype=bool)
+        self.pinned = np.zeros(self.bounds.shape, dtype=bool)
+
+    def part(self, place: int) -> Part:
+        is_row = place < self.rows
+        index, names = (place, self.lp.row_names) if is_row else (place - self.rows, self.lp.column_names)
+        name = f"{'row ' if is_row else 'x'}{index}" if names is None else str(names[index])
+        return Part(kind="constraint" if is_row else "variable", name=name, index=index)
+
+    def written(self, side: int, place: int) -> Written:
+        return Written(float(self.bounds[side, place]))
+
+    def places_of(self, item: Any) -> Iterable[int] | None:
+        """The places of one of the host's own ways to refer to parts, or None if the item is not such."""
+        if isinstance(item, numbers.Integral) and not isinstance(item, bool):
+            if not 0 <= int(item) < self.rows:
+                raise OptionError(f"option 'hard' has the row number {item}, but there are {self.rows} rows")
+            return [int(item)]
+        return None
+
+    def hard(self, items: Any, all_variables: bool) -> Mask:
+        """The bounds that the repair must leave alone."""
+        hard = self.pinned | self.auxiliary
+        hard[:, self.rows :] |= all_variables
+        hard[:, list(self._places([] if items is None else items))] = True
+        return hard
+
+    def _places(self, item: Any) -> Iterator[int]:
+        if (places := self.places_of(item)) is not None:
+            yield from places
+        elif isinstance(item, str | Part):
+            yield from self._named(item)
+        elif isinstance(item, Iterable) and not isinstance(item, bytes):
+            for each in item.values() if isinstance(item, dict) else item:
+                yield from self._places(each)
+        else:
+            raise OptionError(f"option 'hard' takes constraints and variables of the model, or names, not {item!r}")
+
+    def _named(self, item: str | Part) -> list[int]:
+        name, kinds = (item, ("constraint", "variable")) if isinstance(item, str) else (item.name, (item.kind,))
+        found = [self._by_name[kind, name] for kind in kinds if (kind, name) in self._by_name]
+        if not found:
+            raise OptionError(f"option 'hard' names {name!r}, which is no constraint or variable of the model")
+        return [place for places in found for place in places]
+
+    @cached_property
+    def _by_name(self) -> dict[tuple[str, str], list[int]]:
+        """`flow` stands for `flow[1]`, `flow[2]` and so on too."""
+        places: dict[tuple[str, str], list[int]] = {}
+        for place in np.flatnonzero(~self.auxiliary).tolist():
+            part = self.part(place)
+            family = part.name.rpartition("[")[0] if part.name.endswith("]") else part.name
+            for name in {part.name, family}:
+                places.setdefault((part.kind, name), []).append(place)
+        return places
