@@ -58,7 +58,14 @@ def _speed_ups(results: dict[str, Pairs]) -> Figure:
             axes.scatter(value, height, s=24, color=_BLUE, alpha=0.7, linewidths=0, marker=style[0], label=style[1])
         if points:
             mean = geometric_mean(value for value, _ in points)
-            axes.vlines(mean, line - 0.3, line + 0.3, color=_ORANGE, linewidth=2.5, label="geometric mean, unshifted")
+            axes.vlines(
+                mean,
+                line - 0.3,
+                line + 0.3,
+                color=_ORANGE,
+                linewidth=2.5,
+                label="geometric mean of those shown, unshifted",
+            )
             axes.text(mean, line - 0.33, f"{mean:.3g}", color=_ORANGE, ha="center", va="bottom", fontweight="bold")
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set_yticks(range(len(labels)), labels)

@@ -1,34 +1,43 @@
 """HiGHS as a peer. It runs only in forked processes, and loading the model into it is not timed."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
+from typing import TypeAlias
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
 from benchmarks.checks import optimum_fault
-from benchmarks.timing import Timing, deadline, fastest, in_child, time_peer
+from benchmarks.timing import Timing, Trial, deadline, fastest, in_child, time_peer
 from glenewton import LinearProgram
 from glenewton.solvers.arrays import Matrix, Vector
 from glenewton.solvers.threads import cores
 
-SETTINGS: dict[str, dict[str, str | int]] = {"default": {}} | {
+HighsOptions: TypeAlias = dict[str, str | float]
+
+SETTINGS: dict[str, HighsOptions] = {"default": {}} | {
     name + suffix: {"solver": name.lower(), "presolve": presolve, "run_crossover": "off", "threads": cores()}
     for suffix, presolve in ((", no presolve", "off"), ("", "on"))
     for name in ("simplex", "IPX", "HiPO")
 }
 EVERY_SETTING = tuple(name for name in SETTINGS if name != "default")  # the likeliest to win on a wide problem first
+# An answer often misses our check narrowly. Counting a far slower setting in its place would flatter us.
+_TIGHT: HighsOptions = {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "ipm_optimality_tolerance": 1e-10,
+}
 
 # HiGHS keeps one pool of threads for the process. A fork would inherit its size, but not its threads.
 os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
-def loaded(lp: LinearProgram, setting: str = "default") -> highspy.Highs:
+def loaded(lp: LinearProgram, options: HighsOptions | None = None) -> highspy.Highs:
     highs = highspy.Highs()
     highs.silent()
-    for name, value in SETTINGS[setting].items():
+    for name, value in (options or {}).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refuses {name}={value}")
     (m, n), A = lp.A.shape, _by_columns(lp.A)
@@ -65,13 +74,14 @@ def point(lp: LinearProgram, highs: highspy.Highs) -> tuple[Vector, Vector]:
 def time_highs(lp: LinearProgram, reference: float | None, settings: Sequence[str], limit: float) -> list[Timing]:
     """A timing for each setting, with the one that counts first."""
 
-    def prepare(setting: str) -> Callable[[], highspy.Highs]:
-        return partial(solved, loaded(lp, setting))
-
     def fault(highs: highspy.Highs) -> str | None:
         return optimum_fault(lp, *point(lp, highs), reference)
 
-    return fastest({setting: partial(time_peer, partial(prepare, setting), fault) for setting in settings}, limit)
+    def trial(options: HighsOptions) -> Trial:
+        return partial(time_peer, lambda: partial(solved, loaded(lp, options)), fault)
+
+    retries = {name: trial(SETTINGS[name] | _TIGHT) for name in settings if name != "default"}
+    return fastest({name: trial(SETTINGS[name]) for name in settings}, limit, retries)
 
 
 def verdict(lp: LinearProgram, limit: float) -> tuple[str, float]:

@@ -6,11 +6,11 @@ import re
 import signal
 import statistics
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 T = TypeVar("T")
 
@@ -32,6 +32,9 @@ class Timing:
     @property
     def passed(self) -> bool:
         return self.fault is None and not self.cut_off
+
+
+Trial: TypeAlias = Callable[[float], Timing]  # takes the cut-off
 
 
 class CutOff(Exception):
@@ -130,12 +133,17 @@ def time_peer(prepare: Callable[[], Callable[[], T]], fault: Callable[[T], str |
     return isolated(task, limit, lambda timing: timing)
 
 
-def fastest(trials: dict[str, Callable[[float], Timing]], limit: float) -> list[Timing]:
-    """Try each setting in turn with a cut-off at the best time so far. The one that counts comes first in the list."""
-    timings = []
-    for setting, trial in trials.items():
-        timing = replace(trial(limit), setting=setting)
-        timings.append(timing)
+def fastest(trials: Mapping[str, Trial], limit: float, retries: Mapping[str, Trial] | None = None) -> list[Timing]:
+    """Try each setting in turn with a cut-off at the best time so far. The one that counts comes first in the list.
+
+    A setting whose answer fails the check is followed at once by its retry at tighter tolerances, if it has one.
+    """
+    timings, waiting = [], list(trials.items())
+    while waiting:
+        setting, trial = waiting.pop(0)
+        timings.append(timing := replace(trial(limit), setting=setting))
         if timing.passed:  # with a little grace, as a short first run is slower than the median that would count
             limit = min(limit, timing.seconds + min(timing.seconds, 0.1))
+        elif timing.samples and retries and setting in retries:
+            waiting.insert(0, (f"{setting}, tight", retries[setting]))
     return sorted(timings, key=lambda timing: (not timing.passed, not timing.cut_off, timing.seconds))

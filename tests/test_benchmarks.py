@@ -131,9 +131,10 @@ def test_later_settings_are_cut_off_at_the_best_checked_time():
 
         return trial
 
-    trials = fastest({"a": taking(1, "gap"), "b": taking(9), "c": taking(50), "d": taking(4)}, 120)
-    assert limits == pytest.approx([120, 120, 9.1, 9.1])
-    assert [trial.setting for trial in trials] == ["d", "b", "c", "a"]
+    settings = {"a": taking(1, "gap"), "b": taking(9), "c": taking(50), "d": taking(4)}
+    trials = fastest(settings, 120, retries=dict.fromkeys(settings, taking(20)))
+    assert limits == pytest.approx([120, 120, 20.1, 9.1, 9.1])
+    assert [trial.setting for trial in trials] == ["d", "b", "a, tight", "c", "a"]
 
 
 @pytest.mark.parametrize("setting", highs.SETTINGS)

@@ -13,7 +13,7 @@ from benchmarks import checks, models
 from benchmarks.ours import warm_up
 from benchmarks.ratios import against_peer, versus
 from benchmarks.suite import Row, Settings, Suite
-from benchmarks.timing import fastest, time_peer
+from benchmarks.timing import Trial, fastest, time_peer
 
 _TRANSPORT = {"transport-400x600": (400, 600)}
 
@@ -33,7 +33,7 @@ def _pyomo(name: str, settings: Settings) -> Iterator[Row]:
     lp = models.transport(*map(settings.side, _TRANSPORT[name]))
     build, tiny = partial(models.pyomo_transport, lp), partial(models.pyomo_transport, models.transport(2, 2))
 
-    def trial(solver: str) -> Any:
+    def trial(solver: str) -> Trial:
         def fault(model: Any) -> str | None:
             x, y = models.pyomo_point(model)
             return checks.optimum_fault(lp, x if solver == "glenewton" else np.maximum(x, 0), y)
@@ -72,7 +72,7 @@ def _cvxpy(name: str, settings: Settings) -> Iterator[Row]:
     def peer_fault(problem: cp.Problem) -> str | None:
         return _user_fault(problem, None if np.isnan(proven.value) else proven.value)
 
-    def trial(solver: str, fault: Callable[[cp.Problem], str | None]) -> Any:
+    def trial(solver: str, fault: Callable[[cp.Problem], str | None]) -> Trial:
         return partial(time_peer, partial(_preparing, lambda problem: problem.solve(solver=solver), build, tiny), fault)
 
     warm_up()
