@@ -1,16 +1,19 @@
 """The way from a minimisation down to the core, and from the core's iterates back up."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from glenewton.job import Job
 from glenewton.program import LinearProgram
-from glenewton.reductions.chain import Point, Reduction, Undo, apply
+from glenewton.reductions.chain import Chain, Point, Reduced, Undo, apply
+from glenewton.reductions.presolve import simplify
+from glenewton.reductions.removal import drop_vacuous_rows
 from glenewton.reductions.scaling import scale
 from glenewton.reductions.slacks import add_slacks
+from glenewton.reductions.standard import standard_form
+from glenewton.reductions.survey import Survey
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.blocks import BlockMatrix
 from glenewton.solvers.problem import BoxProblem, Iterate
@@ -25,25 +28,20 @@ class Candidate(NamedTuple):
     iterate: Iterate
 
     def point(self) -> Point:
-        x, y = self.undo.point(Point(self.iterate.x, self.iterate.y))
-        return Point(np.clip(x, self.lp.lower, self.lp.upper), y)
+        return restored(self.lp, self.undo, Point(self.iterate.x, self.iterate.y))
 
 
-def reductions_for(job: Job) -> list[Reduction]:
-    options = job.options
-    chain: list[Reduction] = []
-    if options.presolve:
-        try:
-            from glenewton.reductions.presolve import presolve
-            chain.append(partial(presolve, check_time=job.monitor.check_time))
-        except ImportError:
-            pass
-    if options.formulation == "standard":
-        from glenewton.reductions.standard import standard_form
-        chain.append(standard_form)
-    if options.scaling:
-        chain.append(scale)
-    return [*chain, add_slacks]
+def restored(lp: LinearProgram, undo: Undo, point: Point) -> Point:
+    """A point of a reduction of `lp` as a point of `lp`, exactly within its bounds."""
+    x, y = undo.point(point)
+    return Point(np.clip(x, lp.lower, lp.upper), y)
+
+
+def simplified(lp: LinearProgram, job: Job) -> Reduced:
+    """Even without presolve, rows that say nothing go, so that their duals are 0."""
+    if job.options.presolve:
+        return simplify(lp, job.monitor.check_time)
+    return drop_vacuous_rows(Survey(lp)) or Reduced(lp, Chain())
 
 
 def box_problem(equations: LinearProgram, job: Job, q: Vector | None = None) -> BoxProblem:
@@ -52,8 +50,11 @@ def box_problem(equations: LinearProgram, job: Job, q: Vector | None = None) -> 
     return BoxProblem(A, equations.row_lower, equations.c, equations.lower, equations.upper, q)
 
 
-def candidates(lp: LinearProgram, job: Job, start: Point | None = None) -> Iterator[Candidate]:
-    equations, undo = apply(lp, *reductions_for(job))
+def candidates(lp: LinearProgram, reduced: Reduced, job: Job, start: Point | None = None) -> Iterator[Candidate]:
+    """The core's iterates on a reduction of `lp`. The start is a point of `lp`."""
+    forms = [standard_form] if job.options.formulation == "standard" else []
+    equations, undo = apply(reduced.lp, *forms, *([scale] if job.options.scaling else []), add_slacks)
+    undo = Chain((reduced.undo, undo))
     job.monitor.check_time()
     for iterate in iterates(box_problem(equations, job), job.settings, job.monitor, start and undo.forward(start)):
         yield Candidate(lp, undo, iterate)

@@ -6,15 +6,17 @@ the recession cone, cut to a box, is an improving ray when its cost is negative.
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from glenewton import verdict
-from glenewton.candidates import candidates
+from glenewton.candidates import candidates, restored, simplified
 from glenewton.job import Job, Outcome
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Point, Reduced, apply
+from glenewton.reductions.presolve import presolve
 from glenewton.reductions.scaling import scale
 from glenewton.result import Status
 from glenewton.solvers.arrays import Matrix, Vector
@@ -51,8 +53,9 @@ def _best_direction(lp: LinearProgram) -> LinearProgram:
 
 
 def _optima(auxiliary: LinearProgram, job: Job) -> Iterator[Point]:
-    offers = (offer for offer in candidates(auxiliary, job) if offer.iterate.state is not State.UNDER_WAY)
-    return (offer.point() for offer in itertools.islice(offers, _TRIES))
+    offers = candidates(auxiliary, simplified(auxiliary, job), job)
+    ends = (offer.point() for offer in offers if offer.iterate.state is not State.UNDER_WAY)
+    return itertools.islice(ends, _TRIES)
 
 
 def _denoised(values: Vector) -> Iterator[Vector]:
@@ -78,7 +81,7 @@ def _feasibility(lp: LinearProgram, model: Model, reduced: Reduced, job: Job) ->
                 certificate = _unit(verdict.signed(model, undo.farkas(multipliers)))
                 if verdict.proves_infeasible(model, certificate):
                     return Outcome(Status.infeasible, certificate=certificate)
-        x = np.clip(undo.point(Point(x, np.zeros(y.size))).x, lp.lower, lp.upper)
+        x = restored(lp, undo, Point(x, np.zeros(y.size))).x
         measured = verdict.measure(model, Point(x, np.zeros(lp.row_lower.size)))
         if measured.residuals.primal <= job.options.tolerance and violations.sum() <= 1e-7:
             return measured
@@ -100,12 +103,7 @@ def _ray(lp: LinearProgram, model: Model, reduced: Reduced, job: Job) -> Vector 
 
 def diagnose(lp: LinearProgram, model: Model, job: Job) -> Outcome:
     """Infeasible or unbounded, with proof; or else inaccurate, with a feasible point if one was found."""
-    try:
-        from functools import partial
-        from glenewton.reductions.presolve import presolve
-        first = [partial(presolve, check_time=job.monitor.check_time)] if job.options.presolve else []
-    except ImportError:
-        first = []
+    first = [partial(presolve, check_time=job.monitor.check_time)] if job.options.presolve else []
     reduced = apply(lp, *first, scale)
     job = job.using(scaling=False, beta=None, delta=None, formulation="bounded")
     feasible = _feasibility(lp, model, reduced, job)

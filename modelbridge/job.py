@@ -33,3 +33,5 @@ class Outcome(NamedTuple):
     best: Measured | None = None
     certificate: Vector | None = None
     message: str = ""
+    unique: bool | None = None
+    alternative: Vector | None = None

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from glenewton import log, validation
-from glenewton.direct import limit_of, solve_directly
+from glenewton.choice import choose, plan_of
+from glenewton.conclusion import limit_of
 from glenewton.job import Job, Outcome
+from glenewton.optimizing import optimize
 from glenewton.options import OptionError, Options, parse_options
 from glenewton.program import LinearProgram, label
 from glenewton.reductions.chain import Point
@@ -34,11 +36,13 @@ def solve(lp: LinearProgram, **options: Any) -> Result:
     if not isinstance(lp, LinearProgram):
         raise TypeError(f"solve takes a glenewton.LinearProgram, not {type(lp).__name__}")
     checked = parse_options(options)
-    start = _starting_point(lp, checked.start)
+    start, plan = _starting_point(lp, checked.start), plan_of(lp, checked)
     with running(lp, checked) as job:
         minimum, undo = minimization(lp)
         try:
-            outcome = crossed_bounds(lp) or solve_directly(minimum, job, start and undo.forward(start))
+            outcome = crossed_bounds(lp) or optimize(minimum, job, start and undo.forward(start))
+            if outcome.status is Status.optimal and outcome.best is not None:
+                outcome = choose(minimum, outcome.best, plan, job)
         except (Stop, KeyboardInterrupt) as stop:
             outcome = Outcome(limit_of(stop))
         return report(outcome, job, lp.offset, lp.maximize)
@@ -105,6 +109,8 @@ def report(outcome: Outcome, job: Job, offset: float, maximize: bool) -> Result:
         status=outcome.status,
         message=outcome.message or _MESSAGES[outcome.status],
         certificate=outcome.certificate,
+        unique=outcome.unique,
+        alternative=outcome.alternative,
         history=tuple(job.monitor.history),
         seconds=job.monitor.seconds,
         **values,

@@ -35,6 +35,10 @@ class Model:
         store = MemoryStore(lp.A, lp.c, lp.lower, lp.upper, team)
         return Model(store, store.spans, lp.row_lower, lp.row_upper)
 
+    @property
+    def width(self) -> int:
+        return self.spans[-1].stop
+
     def supports(self, x: Vector) -> list[tuple[Index, Vector]]:
         """The nonzeros of x, block by block."""
         return [(support := np.flatnonzero(x[span] != 0), x[span][support]) for span in self.spans]

@@ -1,6 +1,7 @@
 """The solver class that CVXPY calls."""
 
 import inspect
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -143,7 +144,7 @@ class GLENEWTON(ConicSolver):
             proof = {} if result.certificate is None else dual_values(layout, result.certificate)
             return Solution(status, np.inf, {}, proof, stats)
         if result.status is Status.inaccurate:
-            _require_nearly_optimal(result)
+            _report_stall(result)
         if result.x is None or result.row_duals is None or (status == settings.USER_LIMIT and result.objective is None):
             _clear_values(layout)
             x, y = np.full(lp.c.size, np.nan), np.full(lp.row_lower.size, np.nan)
@@ -152,11 +153,13 @@ class GLENEWTON(ConicSolver):
         return Solution(status, sign * (lp.c @ x + lp.offset), {layout.compiled.x.id: x}, dual_values(layout, y), stats)
 
 
-def _require_nearly_optimal(result: Result) -> None:
+def _report_stall(result: Result) -> None:
+    """CVXPY's own warning gives no cause, and would not tell the user that a projection was not reached."""
     if result.residuals is None or not all(residual <= _NEARLY_OPTIMAL for residual in result.residuals):
         raise cp.SolverError(
             f"GLENEWTON failed. {result.message} {result!r} Rescale the model, or solve with verbose=True to see more."
         )
+    warnings.warn(f"GLENEWTON: {result.message}", stacklevel=1)
 
 
 def _clear_values(layout: Layout) -> None:

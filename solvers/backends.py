@@ -18,9 +18,16 @@ from glenewton.solvers.threads import Team, threaded_blas
 
 # Costs are in units of the time that one entry of A takes in a product, so that choices need no clock.
 _LAPACK_FLOPS = 40.0
-_SUPERNODAL_FLOPS = 15.0
-_SIMPLICIAL_FLOPS = 1.5
-_THREADED_ROWS = 1200
+_SUPERNODAL_FLOPS = 25.0
+_SIMPLICIAL_FLOPS = 3.0
+_THREADED_ROWS = 2000
+# Minimum degree, raced against nested dissection once the work is enough to repay it.
+_ORDERING: dict[str, Any] = {
+    "race_candidates": ["amd"],
+    "race_nd_min_n": 1000,
+    "race_nd_min_work": 300_000_000,
+    "race_assumed_workers": 1,
+}
 
 
 class Backend(Protocol):
@@ -38,27 +45,27 @@ def dense_cost(m: int) -> float:
 
 
 class Lapack:
-    """Dense Cholesky. Its values are a square array, of which it reads the lower triangle."""
+    """Dense Cholesky. Its values are a square array, of which it reads the upper triangle."""
 
     def __init__(self, m: int, team: Team) -> None:
         self.factor_cost, self.solve_cost = dense_cost(m), m**2 / 4
         self._team = team
-        self._upper: Any = None
+        self._factor: Any = None
 
     def factor(self, values: Vector) -> bool:
         with threaded_blas(self._team) if len(values) >= _THREADED_ROWS else nullcontext():
-            self._upper, failure = lapack.dpotrf(values.T, lower=False, clean=False, overwrite_a=True)
+            self._factor, failure = lapack.dpotrf(values.T, lower=True, clean=False, overwrite_a=True)
         return not failure
 
     def solve(self, rhs: Vector) -> Vector:
-        return blas.dtrsv(self._upper, blas.dtrsv(self._upper, rhs, trans=1), overwrite_x=True)
+        return blas.dtrsv(self._factor, blas.dtrsv(self._factor, rhs, lower=True), lower=True, trans=1, overwrite_x=True)
 
 
 class Qdldl:
     """Simplicial LDL', the fastest when fill is light. It may not report a bad pivot: the residual shows it."""
 
     def __init__(self, pattern: sp.csc_array, flops: float, fill: float) -> None:
-        self.factor_cost, self.solve_cost = flops / _SIMPLICIAL_FLOPS + 10 * fill, 2 * fill
+        self.factor_cost, self.solve_cost = flops / _SIMPLICIAL_FLOPS + 5 * fill, 2 * fill
         self._matrix = sp.csc_matrix(pattern)
         self._solver: Any = None
 
@@ -85,11 +92,11 @@ class Rslab:
 
         lower = sp.csc_array(sp.csc_array((np.arange(1.0, pattern.nnz + 1), pattern.indices, pattern.indptr)).T)
         self._order = lower.data.astype(np.intp) - 1
-        self._analysis: Any = rslab.analyze(lower, path="ldlt", threads=team.size, force_accept=True)
+        self._analysis: Any = rslab.analyze(lower, path="ldlt", threads=team.size, force_accept=True, **_ORDERING)
         estimate = self._analysis.estimate_memory()
         self.flops, self.fill = float(estimate["factor_flops"]), float(self._analysis.factor_nnz)
         self.peak_bytes = float(estimate["transient_peak_bytes"])
-        self.factor_cost = self.flops / _SUPERNODAL_FLOPS + 30 * self.fill + 500 * pattern.shape[0] + 2e6
+        self.factor_cost = self.flops / _SUPERNODAL_FLOPS + 40 * self.fill + 300 * pattern.shape[0] + 5e5
         self.solve_cost = 2 * self.fill
         self._factor: Any = None
 

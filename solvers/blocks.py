@@ -39,7 +39,7 @@ class Block(Protocol):
         """out += the diagonal of A D A'."""
 
     def add_gram(self, d: Vector, out: Vector) -> None:
-        """Add A D A' to a square array. Only the lower triangle is sure to be right."""
+        """Add A D A' to a square array. Only the upper triangle is sure to be right."""
 
 
 def unsigned(indices: Index) -> Indices:
@@ -166,7 +166,7 @@ class BlockMatrix:
         return self._sum(self.shape[:1], lambda block, span, out: block.add_gram_diagonal(d[span], out))
 
     def gram(self, d: Vector) -> Vector:
-        """A square array whose lower triangle is that of A D A'."""
+        """A square array whose upper triangle is that of A D A'."""
         return self._sum(self.shape[:1] * 2, lambda block, span, out: block.add_gram(d[span], out))
 
     def sparse(self) -> sp.csc_array:

@@ -10,38 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glenewton.solvers import interior_kernels as kernels
 from glenewton.solvers.arrays import Vector
+from glenewton.solvers.interior_start import Bounds, Variables, cold_start, warm_start
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.normal import NormalEquations
-from glenewton.solvers.problem import BoxProblem, Errors, largest, measure
+from glenewton.solvers.problem import BoxProblem, Errors, largest, measure, norm, typical
 from glenewton.solvers.tune import T
-
-
-class Bounds:
-    """The finite bounds of the variables that can move, as one list."""
-
-    def __init__(self, problem: BoxProblem) -> None:
-        self.movable = problem.lower < problem.upper
-        below = np.flatnonzero(self.movable & np.isfinite(problem.lower))
-        above = np.flatnonzero(self.movable & np.isfinite(problem.upper))
-        self.column = np.concatenate([below, above])
-        self.sign = np.concatenate([np.ones(below.size), -np.ones(above.size)])
-        self.value = np.concatenate([problem.lower[below], problem.upper[above]])
-
-    def spread(self, x: Vector) -> Vector:
-        return self.sign * x[self.column]
-
-    def total(self, values: Vector) -> Vector:
-        return np.bincount(self.column, values, self.movable.size)
-
-
-class Variables(NamedTuple):
-    """A point, or a direction."""
-
-    x: Vector
-    y: Vector
-    s: Vector
-    z: Vector
 
 
 class Central(NamedTuple):
@@ -51,6 +26,15 @@ class Central(NamedTuple):
     y: Vector
     errors: Errors
     weights: Vector
+    mu: float
+
+
+class _Direction(NamedTuple):
+    dx: Vector
+    dy: Vector
+    ds: Vector
+    dz: Vector
+    lengths: tuple[float, float]  # of the longest primal and dual steps, up to 1, that stay inside
 
 
 @dataclass(frozen=True)
@@ -65,92 +49,67 @@ class _Linearization:
     slack: Vector  # sign (x - bound) - s
     accuracy: float  # the norm of the error that a step may add to b - Ax
 
-    def direction(self, target: Vector) -> Variables:
+    def direction(self, target: Vector) -> _Direction:
         """The Newton direction that removes the residuals and changes the products s z by `target`."""
-        _, _, s, z = self.point
-        h = self.dual - self.bounds.total(self.bounds.sign * (target - z * self.slack) / s)
+        pairs = (self.bounds.column, self.bounds.sign, self.point.s, self.point.z, self.slack, target)
+        h = self.dual.copy()
+        kernels.eliminate_bounds(*pairs, h)
         rhs = self.primal + self.problem.A.times(self.d * h)
-        dy, image, _ = self.normal.solve(rhs, min(1e-3, max(1e-15, self.accuracy / (np.linalg.norm(rhs) + 1e-300))))
-        dx = self.d * (image - h)
-        ds = self.bounds.spread(dx) + self.slack
-        return Variables(dx, dy, ds, (target - z * ds) / s)
+        dy, image, _ = self.normal.solve(rhs, min(1e-3, max(1e-15, self.accuracy / (norm(rhs) + 1e-300))))
+        dx, ds, dz = self.d * (image - h), np.empty(target.size), np.empty(target.size)
+        lengths = kernels.recover_bounds(*pairs, dx, ds, dz)
+        return _Direction(dx, dy, ds, dz, lengths if self.problem.q is None else (min(lengths), min(lengths)))
 
-    def lengths(self, direction: Variables) -> tuple[float, float]:
-        """The longest primal and dual steps, up to 1, that keep s and z nonnegative."""
-        primal = 1 / max(1.0, -(direction.s / self.point.s).min(initial=0.0))
-        dual = 1 / max(1.0, -(direction.z / self.point.z).min(initial=0.0))
-        return (primal, dual) if self.problem.q is None else (min(primal, dual),) * 2
-
-    def products(self, direction: Variables, primal: float, dual: float) -> Vector:
-        return (self.point.s + primal * direction.s) * (self.point.z + dual * direction.z)
-
-
-def _starting_point(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> Variables:
-    """Mehrotra's: least-squares x and y, with s and z pushed inside. A far bound takes no part in the averages."""
-    A = problem.A
-    normal.set_weights(bounds.movable * 1.0, 1e-8)
-    x = problem.clip(np.zeros(A.shape[1]))
-    x += bounds.movable * normal.solve(problem.b - A.times(x), 1e-4).image
-    y, image, _ = normal.solve(A.times(bounds.movable * problem.gradient(x)), 1e-4)
-    s = bounds.spread(x) - bounds.sign * bounds.value
-    z = bounds.spread((problem.gradient(x) - image) / np.maximum(1, bounds.total(np.ones(s.size))))
-    near = s <= T("far", 1e3) * (1 + largest(x))
-    if not near.any():
-        return Variables(x, y, s, 1 / s)
-    s = s + max(-1.5 * s.min(), T("s0", 1e-2))
-    z = z + max(-1.5 * z[near].min(), T("s0", 1e-2))
-    product = s[near] @ z[near]
-    s, z = s + product / z[near].sum() / 2, z + product / s[near].sum() / 2
-    return Variables(x, y, s, np.where(near, z, np.mean(s[near] * z[near]) / s))
+    def corrected_direction(self, correctors: int) -> _Direction:
+        _, _, s, z = self.point
+        products = s * z
+        affine = self.direction(-products)
+        if not products.size:
+            return affine
+        mu, (primal, dual) = products.sum() / s.size, affine.lengths
+        predicted = (s + primal * affine.ds) @ (z + dual * affine.dz) / s.size
+        goal = mu * min(1.0, max(T("sigmin", 1e-6), (predicted / mu) ** 3))
+        # After a short predictor, its second-order term overstates what a step will meet.
+        target = goal - products - min(1.0, min(primal, dual) / T("soc", 0.1)) * affine.ds * affine.dz
+        best = self.direction(target)
+        for _ in range(correctors):
+            if min(best.lengths) > 0.9:
+                break
+            primal, dual = (min(1.0, T("ga", 1.5) * length + T("gb", 0.1)) for length in best.lengths)
+            kernels.recenter(s, z, best.ds, best.dz, primal, dual, goal, target)
+            trial = self.direction(target)
+            if sum(trial.lengths) < 1.01 * sum(best.lengths) or min(trial.lengths) < 0.9 * min(best.lengths):
+                break
+            best = trial
+        return best
 
 
-def _corrected_direction(system: _Linearization, correctors: int) -> tuple[Variables, float, float]:
-    products = system.point.s * system.point.z
-    affine = system.direction(-products)
-    reach = system.lengths(affine)
-    if not products.size:
-        return affine, *reach
-    mu = products.mean()
-    goal = mu * min(1.0, max(T("sigmin", 1e-6), (system.products(affine, *reach).mean() / mu) ** 3))
-    target = goal - products - affine.s * affine.z * (1.0 if min(reach) > T("soc", 0.1) else min(reach) / T("soc", 0.1))
-    direction = system.direction(target)
-    lengths = system.lengths(direction)
-    for _ in range(correctors):
-        if min(lengths) > 0.9:
-            break
-        trial = system.products(direction, *(min(1.0, 1.5 * length + 0.1) for length in lengths))
-        target = target + np.maximum(np.clip(trial, goal / 10, goal * 10) - trial, -10 * goal)
-        candidate = system.direction(target)
-        longer = system.lengths(candidate)
-        if sum(longer) < 1.01 * sum(lengths) or min(longer) < 0.9 * min(lengths):
-            break
-        direction, lengths = candidate, longer
-    return direction, *lengths
-
-
-def interior_points(problem: BoxProblem, normal: NormalEquations, monitor: Monitor, caution: float) -> Iterator[Central]:
+def interior_points(
+    problem: BoxProblem, normal: NormalEquations, monitor: Monitor, start: tuple[Vector, Vector] | None, caution: float
+) -> Iterator[Central]:
     """The iterates, without end. `caution` multiplies the proximal regularisation."""
     A, bounds = problem.A, Bounds(problem)
-    x, y, s, z = _starting_point(problem, bounds, normal)
-    slack = bounds.spread(x) - bounds.sign * bounds.value - s
+    x, y, s, z = warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)
+    slack = bounds.distances(x) - s
     while True:
-        primal = problem.b - A.times(x)
-        dual = bounds.movable * (problem.gradient(x) - A.transposed_times(y) - bounds.total(bounds.sign * z))
-        errors = measure(problem, x, y, primal, dual, s @ z + abs(slack) @ z)
-        errors = errors._replace(primal=max(errors.primal, largest(slack / (1 + abs(bounds.value))) / (1 + largest(x))))
-        mu = s @ z / s.size if s.size else 0.0
-        # The proximal term on x weakens as x grows, or a huge solution would never be reached.
-        rho = caution * min(T("rhomax", 1e-6), max(T("rhomin", 1e-10), T("rhomu", 1e-2) * mu)) / (1 + abs(x)) ** T("rhopow", 1)
-        d = bounds.movable / (bounds.total(z / s) + rho + (0.0 if problem.q is None else problem.q))
-        yield Central(x, y, errors, d)
+        mu = s @ z / s.size if s.size else 1e-8
+        # Both proximal terms act as the barrier of a bound that is far away beside the iterate, and fade with mu.
+        x_size, y_size = T("xf", 1.0) + abs(x), T("yf", 1e-3) + typical(y)
+        stiffness = caution * np.maximum(T("rho", 1e-2) * mu / x_size, T("rhomin", 1e-14) * min(y_size, T("ycap", 1e99))) / x_size
+        delta = caution * max(T("delta", 1e-4) * mu / y_size, T("dfloor", 1e-10) * min(1.0, typical(x) + 1e-3)) / y_size
+        primal, dual = problem.b - A.times(x), bounds.movable * (problem.gradient(x) - A.transposed_times(y))
+        kernels.add_bound_terms(bounds.column, bounds.sign, s, z, dual, stiffness)
+        d = bounds.movable / (stiffness if problem.q is None else stiffness + problem.q)
+        errors = measure(problem, x, y, primal, dual, (s + abs(slack)) @ z)
+        yield Central(x, y, errors, d, mu)
 
         monitor.begin_step("interior", *errors)
-        normal.set_weights(d, caution * T("delta", 1e-10) / (1 + largest(y)) ** T("dpow", 1))
-        accuracy = max(T("acc", 1e-2) * float(np.linalg.norm(primal)), T("accmu", 1e-3) * min(mu, 1e-3) , 1e-15 * largest(x))
+        normal.set_weights(d, delta)
+        accuracy = max(T("acc", 1e-2) * norm(primal), T("accmu", 1e-3) * min(mu, 1e-3), 1e-15 * largest(x))
         system = _Linearization(problem, bounds, normal, Variables(x, y, s, z), d, primal, dual, slack, accuracy)
         correctors = int(min(T("cmax", 4), T("cmin", 1) + np.log2(1 + normal.solves_per_factorization / 4)))
-        direction, primal_length, dual_length = _corrected_direction(system, correctors)
-        fraction = max(T("fmin", 0.9), min(T("fmax", 0.9995), 1 - T("fk", 0.1) * (1 - min(primal_length, dual_length)) ))
-        primal_length, dual_length = fraction * primal_length, fraction * dual_length
-        x, s, slack = x + primal_length * direction.x, s + primal_length * direction.s, (1 - primal_length) * slack
-        y, z = y + dual_length * direction.y, z + dual_length * direction.z
+        dx, dy, ds, dz, lengths = system.corrected_direction(correctors)
+        fraction = min(T("fmax", 0.9995), 1 - T("fk", 0.1) * (1 - min(lengths)))
+        primal_step, dual_step = fraction * lengths[0], fraction * lengths[1]
+        x, s, slack = x + primal_step * dx, s + primal_step * ds, (1 - primal_step) * slack
+        y, z = y + dual_step * dy, z + dual_step * dz

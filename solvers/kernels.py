@@ -39,14 +39,14 @@ def add_gram_diagonal(starts: Indices, rows: Indices, values: Vector, d: Vector,
 
 @kernel
 def add_dense_gram(starts: Indices, rows: Indices, values: Vector, d: Vector, m: int, out: Out) -> None:
-    """Add the lower triangle of A D A', over the active columns, to a flattened m x m array in row order."""
+    """Add the upper triangle of A D A', over the active columns, to a flattened m x m array in row order."""
     for j in range(d.size):
         if d[j] != 0.0:
-            first = np.uint64(starts[j])
-            for k in range(first, np.uint64(starts[j + 1])):
+            last = np.uint64(starts[j + 1])
+            for k in range(np.uint64(starts[j]), last):
                 factor = values[k] * d[j]
                 line = np.uint64(rows[k]) * np.uint64(m)
-                for t in range(first, np.uint64(k) + np.uint64(1)):
+                for t in range(np.uint64(k), last):
                     out[line + rows[t]] += factor * values[t]
 
 

@@ -8,6 +8,7 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.blocks import BlockMatrix
 from glenewton.solvers.gram import DiagonalGram, Gram, choose_gram
 from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.problem import norm
 
 _LEAST_SHIFT = 2e-15  # a share of each diagonal entry, just above the rounding of a pivot of a dependent row
 _GREATEST_SHIFT = 1e-4
@@ -79,7 +80,7 @@ class NormalEquations:
     def _iterate(self, rhs: Vector, tolerance: float, steps: int, patience: int) -> Solution:
         """The best iterate after the first. Its error is infinite when the preconditioner is not positive definite."""
         v, image = np.zeros(self._A.shape[0]), np.zeros(self._A.shape[1])
-        size = float(np.linalg.norm(rhs))
+        size = norm(rhs)
         if size == 0:
             return Solution(v, image, 0.0)
         best, best_step = Solution(v, image, np.inf), 0
@@ -95,7 +96,7 @@ class NormalEquations:
             length = energy / (direction @ product)
             v, image = v + length * direction, image + length * direction_image
             residual = residual - length * product
-            if (error := float(np.linalg.norm(residual)) / size) < best.error:
+            if (error := norm(residual) / size) < best.error:
                 best, best_step = Solution(v, image, error), step
             if best.error <= tolerance or step - best_step >= patience:
                 break

@@ -8,6 +8,7 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.blocks import BlockMatrix
+from glenewton.solvers.tune import T
 
 
 @dataclass(frozen=True)
@@ -38,16 +39,28 @@ class Errors(NamedTuple):
 
 
 def largest(values: Vector) -> float:
-    return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
+    return abs(values).max(initial=0.0)
+
+
+def norm(values: Vector) -> float:
+    return np.sqrt(values @ values)
+
+
+def typical(values: Vector) -> float:
+    """The size of the entries that matter: their mean, weighted by their size. Zeros do not count."""
+    total = abs(values).sum()
+    return values @ values / total if total else 0.0
 
 
 def measure(problem: BoxProblem, x: Vector, y: Vector, primal: Vector, dual: Vector, slackness: float = 0.0) -> Errors:
     """Relative errors from the residuals. They steer the methods; the verdict is made elsewhere, on the user's problem."""
     gap = slackness + abs(y @ primal) + abs(x @ dual)
+    sizes, costs = abs(x), abs(problem.gradient(x))
+    floor = T("floor", 1e-4)
     return Errors(
-        largest(primal) / (1 + largest(x)),
-        largest(dual) / (1 + largest(y)),
-        float(gap / (1 + abs(problem.gradient(x)) @ abs(x))),
+        float(largest(primal) / (floor + sizes.max(initial=0.0))),
+        float(largest(dual / (costs + (floor + largest(y))))),
+        float(gap / (floor + costs @ sizes)),
     )
 
 

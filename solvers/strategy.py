@@ -12,7 +12,7 @@ from glenewton.solvers.interior import Central, interior_points
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton import Penalty, Round, rounds
 from glenewton.solvers.normal import Breakdown, NormalEquations
-from glenewton.solvers.problem import BoxProblem, Iterate, State
+from glenewton.solvers.problem import BoxProblem, Iterate, State, typical
 from glenewton.solvers.tune import T
 
 _EXACT = 4e-16
@@ -36,7 +36,7 @@ def iterates(
     """Iterates of every phase in turn, which end when there is nothing left to try."""
     normal = NormalEquations(problem.A, monitor)
     newton_only = settings.algorithm == "newton"
-    if newton_only or (settings.algorithm == "auto" and start is not None):
+    if newton_only or (settings.algorithm == "auto" and start is not None and T("nwarm", 0)):
         x, y = start or (np.zeros(problem.c.size), np.zeros(problem.b.size))
         beta = T("bwarm", 100.0) if start else T("b0", 1.0)
         penalty = settings.penalty(beta, T("d0", 1e-2) / beta**2)
@@ -45,9 +45,9 @@ def iterates(
             yield from _watch(rounds(problem, normal, monitor, x, y, penalty, 100 if newton_only else patience), patience)
     if newton_only:
         return
-    for caution in (1.0, 1e3, 1e-3):
+    for point, caution in [(start, 1.0)] * bool(start) + [(None, 1.0), (None, 1e2), (None, 1e-3)]:
         with suppress(Breakdown):
-            yield from _interior_then_newton(problem, normal, settings, monitor, caution)
+            yield from _interior_then_newton(problem, normal, settings, monitor, point, caution)
 
 
 def _watch(results: Iterable[Round], patience: int) -> Iterator[Iterate]:
@@ -73,20 +73,21 @@ def _watch(results: Iterable[Round], patience: int) -> Iterator[Iterate]:
 
 def _finish(problem: BoxProblem, normal: NormalEquations, settings: Settings, monitor: Monitor, point: Central) -> Iterator[Iterate]:
     """Newton rounds from an interior point that is nearly optimal."""
-    metric = np.clip(point.weights / T("fbeta", 1e3), T("fmetric", 1e-3), 1.0)
-    penalty = settings.penalty(T("fbeta", 1e3), T("fdelta", 1e-11), metric)
+    beta = T("fbeta", 1e3) * (typical(point.x) + 1e-6) / (typical(point.y) + 1e-6)
+    metric = np.clip(point.weights / beta * T("fshift", 1), T("fmetric", 1e-3), 1.0)
+    penalty = settings.penalty(beta, T("fdelta", 1e-11), metric)
     steps = int(T("fsteps", 8))
     yield from _watch(itertools.islice(rounds(problem, normal, monitor, point.x, point.y, penalty, steps), 12), steps)
 
 
 def _interior_then_newton(
-    problem: BoxProblem, normal: NormalEquations, settings: Settings, monitor: Monitor, caution: float
+    problem: BoxProblem, normal: NormalEquations, settings: Settings, monitor: Monitor, start, caution: float
 ) -> Iterator[Iterate]:
     """Interior steps, with a try at the finish each time they have gained two more digits."""
     best: Central | None = None
     records = np.full(3, np.inf)
-    threshold, idle, finished_from = T("thr", 1e-8), 0, None
-    for point in itertools.islice(interior_points(problem, normal, monitor, caution), 400):
+    threshold, idle, finished_from = T("thr", 1e-9), 0, None
+    for point in itertools.islice(interior_points(problem, normal, monitor, start, caution), 400):
         error = float(np.max(point.errors))
         if not np.isfinite(error):
             break

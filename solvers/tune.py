@@ -1,3 +1,4 @@
 import os
+_E={k[2:]:float(v) for k,v in os.environ.items() if k[:2]=="T_"}
 def T(name, default):
-    return float(os.environ.get("T_"+name, default))
+    return _E.get(name, default)

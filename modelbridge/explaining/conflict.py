@@ -16,15 +16,21 @@ from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.solvers.problem import largest
 
-_NOISE_LEVELS = (1e-9, 1e-12, 1e-15, 0.0)
+_NOISE_LEVELS = (1e-12, 1e-15, 0.0)  # well below what the judge forgives: a smaller multiplier can still be real
+_EXACT = 1e-13  # the residual of a point that shows feasibility: a narrow conflict passes the usual tolerance
 _PATIENCE = 5  # solves in a row that settle nothing, before the deletion filter gives up
 
 
 class Conflict(NamedTuple):
-    """A mask of bounds, with the verified multipliers of the rows. They are all 0 when two bounds simply cross."""
+    """A mask of bounds, with the verified multipliers of the rows. They are all 0 when two bounds simply cross.
+
+    A `rough` proof leaves more than noise unmatched in some column. The judge forgives it, but a conflict that is
+    cut down on such proofs can end up with a very distant solution.
+    """
 
     members: Mask
     y: Vector
+    rough: bool = False
     irreducible: bool = False
 
 
@@ -34,7 +40,8 @@ def _certified(lp: LinearProgram, y: Vector, session: Session) -> Conflict | Non
     for level in _NOISE_LEVELS:
         members = finite & (INWARD * np.concatenate([y, np.where(abs(z) > level * terms, z, 0.0)]) > 0)
         if verdict.proves_infeasible(session.model(only(lp, members)), y):
-            return Conflict(members, y)
+            unmatched = (abs(z) > _NOISE_LEVELS[0] * terms) & ~members[:, y.size :].any(axis=0)
+            return Conflict(members, y, rough=bool(unmatched.any()))
     return None
 
 
@@ -53,7 +60,7 @@ def conflict_among(lp: LinearProgram, kept: Mask, session: Session) -> tuple[Con
     small, rows, _ = subsystem(lp, kept)
     result = session.solve(small)
     if result.status is not Status.infeasible:
-        return None, result.objective is not None
+        return None, result.residuals is not None and result.residuals.primal <= _EXACT
     if result.certificate is None:
         return conflict_from(only(lp, kept), result, session), False
     y = np.zeros(lp.row_lower.size)
@@ -98,12 +105,12 @@ def at_vertex(lp: LinearProgram, kept: Mask, session: Session) -> Conflict | Non
     if (duals := session.solve(widening).row_duals) is None:
         return None
     duals = np.bincount(places, duals, rows.size)[: rows.size]
-    within, y = only(lp, kept), np.zeros(lp.row_lower.size)
+    within, found = only(lp, kept), []
     for level in _NOISE_LEVELS:
+        y = np.zeros(lp.row_lower.size)
         y[rows] = scaling.farkas(np.where(abs(duals) > level * largest(duals), duals, 0.0))
-        if (conflict := _certified(within, y.copy(), session)) is not None:
-            return conflict
-    return None
+        found.append(_certified(within, y, session))
+    return min(filter(None, found), key=lambda conflict: conflict.rough, default=None)
 
 
 def shrinking(lp: LinearProgram, conflict: Conflict, background: Mask, session: Session) -> Iterator[Conflict]:
@@ -112,19 +119,19 @@ def shrinking(lp: LinearProgram, conflict: Conflict, background: Mask, session: 
     The `background` bounds always hold: a member is needed only if the others have a solution together with them.
     """
     yield (conflict := _tightened(lp, conflict, background, session))
-    if conflict.y.any():
-        # The first proof may have missed a much smaller conflict elsewhere in the program.
-        if (rival := at_vertex(lp, np.isfinite(table(lp)), session)) is not None:
-            options = conflict, _tightened(lp, rival, background, session)
-            yield (conflict := min(options, key=lambda c: (not c.irreducible, (c.members & ~background).sum())))
+    # The first proof may have missed a much smaller conflict elsewhere in the program.
+    if conflict.y.any() and (rival := at_vertex(lp, np.isfinite(table(lp)), session)) is not None:
+        options = conflict, _tightened(lp, rival, background, session)
+        yield (conflict := min(options, key=lambda c: (c.rough, not c.irreducible, (c.members & ~background).sum())))
     yield from _deletion_filter(lp, conflict, background, session)
 
 
 def _tightened(lp: LinearProgram, conflict: Conflict, background: Mask, session: Session) -> Conflict:
     """A vertex within the conflict, marked irreducible if the rank test proves that."""
     if not (circuit := is_circuit(lp, conflict.members, conflict.y)) and conflict.y.any():
-        conflict = at_vertex(lp, conflict.members, session) or conflict
-        circuit = is_circuit(lp, conflict.members, conflict.y)
+        vertex = at_vertex(lp, conflict.members, session)
+        if vertex is not None and vertex.rough <= conflict.rough:
+            conflict, circuit = vertex, is_circuit(lp, vertex.members, vertex.y)
     return conflict._replace(irreducible=circuit and is_idle(lp, background, conflict.members))
 
 
@@ -142,6 +149,7 @@ def _deletion_filter(lp: LinearProgram, conflict: Conflict, background: Mask, se
         others = conflict.members | background
         others[member], tried[member] = False, True
         smaller, needed[member] = conflict_among(lp, others, session)
-        failures = failures + 1 if smaller is None and not needed[member] else 0
-        if smaller is not None:
+        failures = 0 if needed[member] else failures + 1
+        if smaller is not None and smaller.rough <= conflict.rough:
+            failures = 0
             yield (conflict := _tightened(lp, smaller, background, session))

@@ -1,10 +1,11 @@
 """The steps of an explanation, each of which keeps what it has found if the time runs out."""
 
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
-from glenewton.direct import limit_of
+from glenewton.conclusion import limit_of
 from glenewton.explaining.bounds import constraints_of, only
 from glenewton.explaining.conflict import Conflict, at_vertex, conflict_among, conflict_from, shrinking
 from glenewton.explaining.ray import sparser
@@ -15,7 +16,7 @@ from glenewton.program import LinearProgram
 from glenewton.result import Status
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.monitor import Limit, Monitor, Stop
-from glenewton.solvers.threads import team_of
+from glenewton.solvers.threads import Team
 
 
 @dataclass
@@ -33,7 +34,7 @@ class Findings:
 
 def inquire(subject: Subject, hard: Mask, seconds: float) -> Findings:
     findings = Findings()
-    with team_of(1) as team, np.errstate(all="ignore"):
+    with closing(Team(1)) as team, np.errstate(all="ignore"):
         try:
             _investigate(subject, hard, Session(Monitor(seconds), team, np.random.default_rng(0)), findings)
         except (Stop, KeyboardInterrupt) as stop:

@@ -13,16 +13,19 @@ _FULL_RANK = 1e-10  # the least singular value that counts as positive
 _SAFETY = 10.0  # inverse iteration approaches a singular value from above
 
 
-def _least_singular_value(N: sp.csr_array) -> float:
-    """The root of the least eigenvalue of NN', by inverse iteration on a matrix that does not square its condition."""
+def _least_squares(N: sp.csr_array, r: Vector) -> tuple[Vector, float]:
+    """The d that minimises |N'd + r|, and the root of the least eigenvalue of NN', by inverse iteration.
+
+    Both come from the augmented matrix, which does not square the condition number.
+    """
     k, n = N.shape
     if not k or k > n:
-        return 0.0 if k else np.inf
+        return np.zeros(k), 0.0 if k else np.inf
     factor = splu(sp.block_array([[_SHIFT * sp.eye_array(n), N.T], [N, -_SHIFT * sp.eye_array(k)]], format="csc"))
     v = np.random.default_rng(0).standard_normal(k)
     for _ in range(6):
         v = factor.solve(np.concatenate([np.zeros(n), v / np.linalg.norm(v)]))[n:]  # -shift (NN' + shift^2)^-1 v
-    return float(np.sqrt(_SHIFT / np.linalg.norm(v)))
+    return factor.solve(np.concatenate([-r, np.zeros(k)]))[n:], float(np.sqrt(_SHIFT / np.linalg.norm(v)))
 
 
 def is_circuit(lp: LinearProgram, members: Mask, y: Vector) -> bool:
@@ -30,9 +33,9 @@ def is_circuit(lp: LinearProgram, members: Mask, y: Vector) -> bool:
 
     Without any one member the rest are then independent, so they can all hold with equality.
 
-    Let M be the members' rows times their multipliers, on the columns with no bound in the conflict. Its rows sum to
-    a residual r near 0. If all but one of them have a least singular value s > 0, the dependence is unique, and each
-    exact multiplier is within a share |r| / s of ours. That must leave no multiplier, of a row or a bound, near 0.
+    Let M be the members' rows times their multipliers, on the columns with no bound in the conflict. Shares of its
+    rows, all near 1, sum to a residual r near 0. If all rows but one have a least singular value s > 0, the dependence
+    is unique, and its shares are within |r| / s of ours. That must leave no multiplier, of a row or a bound, near 0.
     """
     rows, bounded = np.flatnonzero(y), members[:, y.size :].any(axis=0)
     if not rows.size:
@@ -41,13 +44,14 @@ def is_circuit(lp: LinearProgram, members: Mask, y: Vector) -> bool:
     terms = abs(weighted).sum(axis=0)
     touched = np.flatnonzero(terms)
     weighted, bounded = weighted[:, touched] @ sp.diags_array(1 / terms[touched]), bounded[touched]
-    sums, M = weighted.sum(axis=0), sp.csr_array(weighted[:, ~bounded])
-    heaviest = np.argmax(abs(M).sum(axis=1))
-    singular_value = _least_singular_value(M[np.arange(rows.size) != heaviest])
+    M, shares = sp.csr_array(weighted[:, ~bounded]), np.ones(rows.size)
+    others, signs = np.arange(rows.size) != np.argmax(abs(M).sum(axis=1)), np.sign(shares @ weighted)
+    correction, singular_value = _least_squares(M[others], shares @ M)
     if not singular_value >= _FULL_RANK:
         return False
-    doubt = _SAFETY * (np.linalg.norm(sums[~bounded]) + np.finfo(float).eps) / singular_value
-    return bool(doubt < abs(sums[bounded]).min(initial=1.0))
+    shares[others] += correction
+    doubt = _SAFETY * (np.linalg.norm(shares @ M) + np.finfo(float).eps) / singular_value
+    return bool(doubt < min(shares.min(), (signs * (shares @ weighted))[bounded].min(initial=1.0)))
 
 
 def is_idle(lp: LinearProgram, background: Mask, members: Mask) -> bool:

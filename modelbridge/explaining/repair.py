@@ -1,5 +1,6 @@
 """The least sum of changes to bounds that gives a program a solution."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.blocks import join
 
 _ROUNDING = 1e-12  # a violation this small beside its terms calls for no change
+_ROOM = 1e-10  # of each change, added to it
 _NUDGE = 1e-4  # of the costs: small enough to keep the optimum, large enough for the solver to see
 
 
@@ -40,6 +42,16 @@ def _elastic(lp: LinearProgram, soft: Mask) -> LinearProgram:
     return least_violation(with_table(lp, uncrossed), join([directions[:, soft[LOWER]], -directions[:, soft[UPPER]]]))
 
 
+def _settled(bound: float, value: float) -> float:
+    """The new bound: the round number that the value misses only by rounding, or else a hair beyond the value.
+
+    The least repair leaves no room, so rounding alone could make a solver call the repaired model infeasible.
+    """
+    change = value - bound
+    short = round(value, 5 - math.floor(math.log10(abs(change)))) + 0.0
+    return short if abs(short - value) <= _ROUNDING * abs(change) else value + _ROOM * change
+
+
 def _fitted(lp: LinearProgram, soft: Mask, solution: Vector, session: Session) -> Vector | None:
     """The bounds moved out to a solution of the elastic problem, if the judge then finds that point feasible."""
     m, n = lp.A.shape
@@ -47,10 +59,12 @@ def _fitted(lp: LinearProgram, soft: Mask, solution: Vector, session: Session) -
     violations[soft] = solution[n:]
     x = solution[:n] - (INWARD * violations).sum(axis=0)[m:]
     values, terms = values_at(lp, x), np.concatenate([abs(lp.A) @ abs(x), abs(x)])
-    excess = np.where(soft, INWARD * (bounds - values), 0.0)
+    excess = INWARD * (bounds - values)
     crossed = bounds[LOWER] > bounds[UPPER]
-    moved = (excess > 0) & (crossed | ((violations > 0) & (excess > _ROUNDING * (1 + terms))))
-    fitted = np.where(moved, values, bounds)
+    moved = soft & (excess > 0) & (crossed | ((violations > 0) & (excess > _ROUNDING * (1 + terms))))
+    fitted = bounds.copy()
+    for side, place in np.argwhere(moved):
+        fitted[side, place] = _settled(float(bounds[side, place]), float(values[place]))
     repaired = with_table(lp, fitted)
     point = Point(np.clip(x, repaired.lower, repaired.upper), np.zeros(m))
     feasible = verdict.measure(session.model(repaired), point).residuals.primal <= Options.tolerance

@@ -1,15 +1,26 @@
-"""LP files, in the CPLEX dialect. HiGHS checks their grammar; this refuses what it would let through changed."""
+"""LP files, in the CPLEX dialect. HiGHS checks their grammar; this catches what it would let through changed."""
 
 import re
+from collections.abc import Iterator
+from itertools import pairwise
 
-from glenewton.files.parser import Parsed, parse
+from glenewton.files.parser import NUMBER, Parsed, parse
 from glenewton.validation import ModelError
 
 _COMMENT = re.compile(r"\\.*")
 _ODD_SPACE = re.compile(r"[^\S \n]")
-_TYPESET_SIGN = re.compile("[\u2010-\u2015\u2212\u2264\u2265\u00d7]")  # would be taken for a part of a name
-_NUMBER_WITH_COMMA = re.compile(r"(?<![^\s+\-<>=:])[\d.]+,\d+")
 _END = re.compile(r"^ *end *$", re.IGNORECASE | re.MULTILINE)
+_HEADING = re.compile(
+    r"^ *(?:(?P<rows>subject +to|such +that|s\.?t\.?)|(?P<binary>bin(?:ary|aries)?)"
+    r"|bounds?|gen(?:erals?)?|integers?|semi(?:s|-continuous)?|sos|end)(?=\s)(?! *(?:[:<>=]|free\b))",
+    re.IGNORECASE | re.MULTILINE,
+)
+_MISTAKES = {  # each would be taken for a name, or for a part of one
+    re.compile("[\u2010-\u2015\u2212\u2264\u2265\u00d7]"): "is a typeset sign; write -, <=, >= and * in ASCII",
+    re.compile(r"\d(?<![^\s+\-<>=:]\d)[\d.]*,\d+"): "is not a number; write a decimal point and no thousands separator",
+}
+_LIKE_A_FORMULA = re.compile(r"\(.*|[^(]*\)|.*/[\d.]+")
+_SIDE_OR_CONSTANT = re.compile(rf"[<>=][\s+-]*(?:{NUMBER})|(?P<constant>(?>{NUMBER}))(?=\s*[-+<>=])")
 # Gurobi writes names such as x[1,2]. For HiGHS a bracket opens a quadratic term, so these travel in disguise.
 _SUBSCRIPT = re.compile(r"\[(?<=[\w\]]\[)[^\s\[\]^*]*\]")
 _HIDE, _SHOW = str.maketrans("[]-+", "\ue000\ue001\ue002\ue003"), str.maketrans("\ue000\ue001\ue002\ue003", "[]-+")
@@ -22,26 +33,58 @@ def parse_lp(text: str, notes: list[str]) -> Parsed:
     text = _SUBSCRIPT.sub(lambda subscript: subscript[0].translate(_HIDE), text)
     if not _END.search(text):
         raise ModelError("it has no End line, so it may be truncated")
-    for pattern, fault in (
-        (_TYPESET_SIGN, "is a typeset sign; write -, <=, >= and * in ASCII"),
-        (_NUMBER_WITH_COMMA, "is not a number; write a decimal point and no thousands separator"),
-    ):
+    for pattern, fault in _MISTAKES.items():
         if found := pattern.search(text):
-            line = text.count("\n", 0, found.start()) + 1
-            raise ModelError(f"line {line}: {found[0]!r} {fault}")
+            raise _fault_at(found, fault)
     try:
         parsed = parse(text, "lp")
     except ModelError as error:
         message = _NOT_LINEAR.sub(r"\1 are not linear; remove them, or use another solver", str(error))
         raise ModelError(message.translate(_SHOW)) from None
-    for warning in parsed.warnings:
-        if "ignored" in warning:
-            raise ModelError(warning.replace("is ignored", "is not allowed; move it to the right-hand side"))
     if parsed.warnings:
-        more = f" (and {len(parsed.warnings) - 1} more)" if parsed.warnings[1:] else ""
-        notes.append(parsed.warnings[0].translate(_SHOW) + more)
+        _refuse_left_hand_constants(text)
+        notes.append(parsed.warnings[0].translate(_SHOW))
+    _bound_binaries(text, parsed)
+    _check_names(parsed.column_names, notes)
     parsed.column_names = [name.translate(_SHOW) for name in parsed.column_names]
     parsed.row_names = [
         f"R{i + 1}" if name == f"HiGHS_R{i}" else name.translate(_SHOW) for i, name in enumerate(parsed.row_names)
     ]
     return parsed
+
+
+def _fault_at(found: re.Match[str], fault: str) -> ModelError:
+    line = found.string.count("\n", 0, found.start()) + 1
+    return ModelError(f"line {line}: {found[0]!r} {fault}")
+
+
+def _sections(text: str, kind: str) -> Iterator[tuple[int, int]]:
+    """Where each section of this kind, "rows" or "binary", starts and ends."""
+    for heading, following in pairwise(_HEADING.finditer(text)):
+        if heading[kind]:
+            yield heading.end(), following.start()
+
+
+def _refuse_left_hand_constants(text: str) -> None:
+    """HiGHS drops them with a warning, but it shows only its first few warnings."""
+    for start, end in _sections(text, "rows"):
+        for found in _SIDE_OR_CONSTANT.finditer(text, start, end):
+            if float(found["constant"] or 0):
+                raise _fault_at(found, "is a constant on the left of a constraint; move it to the right-hand side")
+
+
+def _bound_binaries(text: str, parsed: Parsed) -> None:
+    """HiGHS lets the Bounds section widen a binary variable."""
+    binaries = {name for start, end in _sections(text, "binary") for name in text[start:end].split()}
+    lower, upper = parsed.numbers["lower"], parsed.numbers["upper"]
+    for j in parsed.integers:
+        if parsed.column_names[j] in binaries:
+            lower[j], upper[j] = max(lower[j], 0.0), min(upper[j], 1.0)
+
+
+def _check_names(names: list[str], notes: list[str]) -> None:
+    for name in names:
+        if name.lower() in ("nan", "inf", "infinity"):
+            raise ModelError(f"{name!r} stands as a term of the objective or of a row; terms must be finite")
+    if name := next(filter(_LIKE_A_FORMULA.fullmatch, names), ""):
+        notes.append(f"{name!r} is read as the name of a variable, because the format has no parentheses or division")

@@ -41,7 +41,7 @@ _OBJECTIVE, _SPARE = "obj", ""  # the generated names of the objective, and of t
 
 def parse_mps(text: str, notes: list[str]) -> Parsed:
     """The model in an MPS file. Whatever deserves a warning is added to `notes`."""
-    if not re.search("ENDATA", text[-4096:], re.IGNORECASE) and "ENDATA" not in text.upper():
+    if "ENDATA" not in text and not re.search("ENDATA", text, re.IGNORECASE):
         raise ModelError("it has no ENDATA line, so it may be truncated")
     faults = []
     for split in (str.split, _fixed_fields):  # only the fixed format allows spaces in names
@@ -226,20 +226,18 @@ class _Copy:
         if self.in_marker:
             self.integers.add(j)
 
-    def in_first_set(self, name: str) -> bool:
+    def note_set(self, name: str) -> None:
         first = self.first_sets.setdefault(self.section, name)
         if name != first:
-            self.note(self.section, f"only the first {self.section} set, {first!r}, is used, and not {name!r}")
-        return name == first
+            self.note(self.section, f"{self.section} sets {first!r} and {name!r} are both used; some solvers use one")
 
     def take_sides(self, fields: list[str]) -> None:
         if len(fields) < 2 or (len(fields) == 2 and fields[0] not in self.rows and fields[1] in self.rows):
             raise self.malformed(fields, "a set name, then pairs of a row and a number")
         named = len(fields) % 2
-        values = list(self.row_values(fields, named))
-        if named and not self.in_first_set(fields[0]):
-            return
-        for name, row, value in values:
+        if named:
+            self.note_set(fields[0])
+        for name, row, value in self.row_values(fields, named):
             if row in self.sides[self.section]:
                 raise ModelError(f"row {name!r} has a second value in {self.section}")
             if self.section == "RANGES" and row not in self.row_types:
@@ -260,17 +258,17 @@ class _Copy:
         if kind in ("SC", "SI") and rest:
             name = next((field for field in rest[1:] if field in self.columns), rest[0])
             raise ModelError(f"variable {name!r} is semi-continuous; give it plain bounds, or use another solver")
-        if kind not in _BOUNDS or not (None in _BOUNDS[kind].values()) < len(rest) <= 3:
+        valued = kind in _BOUNDS and None in _BOUNDS[kind].values()
+        if kind not in _BOUNDS or not 1 + valued <= len(rest) <= 3:
             raise self.malformed(fields, f"a type ({', '.join(_BOUNDS)}), a set name, a variable and a number")
-        valued = None in _BOUNDS[kind].values()
-        named = len(rest) == 3 or (
-            len(rest) == 2 and not valued and (rest[1] in self.columns or rest[0] not in self.columns)
-        )
+        named = len(rest) > 1 + valued
+        if len(rest) == 2 and rest[0] in self.columns and rest[1] not in self.columns:
+            named = False  # no set name, and a number that this type ignores
         name, value = rest[named], _number(rest[-1]) if valued else 0.0
         if name not in self.columns:
             raise ModelError(f"variable {name!r} is not declared in COLUMNS")
-        if named and not self.in_first_set(rest[0]):
-            return
+        if named:
+            self.note_set(rest[0])
         if kind in ("BV", "LI", "UI"):
             self.integers.add(self.columns[name])
         bounds = self.bounds.setdefault(name, {})

@@ -11,9 +11,9 @@ import scipy.sparse as sp
 
 from glenewton.validation import ModelError
 
+NUMBER = r"(?<![^\s+\-*<>=:])(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"  # unsigned, and not the tail of a name
 _DROPPED = 1e-12  # HiGHS drops coefficients up to a threshold that cannot be set below this
 _MAGNIFIER = 2.0**1000  # a power of two, so it loses no digit
-_NUMBER = re.compile(r"(?<![^\s+\-*<>=:])(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _OPTIONS = {
     "small_matrix_value": _DROPPED,
     "large_matrix_value": np.inf,
@@ -41,7 +41,7 @@ def parse(text: str, extension: str) -> Parsed:
     kept = [warning for warning in parsed.warnings if "below tolerance" not in warning]
     if len(kept) < len(parsed.warnings):
         # Read them from a copy in which they are large.
-        A, magnified = parsed.numbers["A"], _run(_NUMBER.sub(_magnify, text), extension).numbers["A"]
+        A, magnified = parsed.numbers["A"], _run(re.sub(NUMBER, _magnify, text), extension).numbers["A"]
         dropped = magnified - magnified.multiply(A != 0)
         parsed.numbers["A"], parsed.warnings = sp.csc_array(A + dropped / _MAGNIFIER), kept
     return parsed
@@ -58,7 +58,11 @@ def _run(text: str, extension: str) -> Parsed:
     except ImportError as error:
         raise ImportError("reading a model file needs highspy as its parser: pip install highspy") from error
 
-    highs = highspy.Highs()
+    class Quiet(highspy.Highs):
+        def enableCallbacks(self) -> None:
+            """The constructor calls this, which would print a banner before it can be silenced."""
+
+    highs = Quiet()
     with tempfile.TemporaryDirectory(prefix="glenewton-") as folder:
         model, log = Path(folder, f"model.{extension}"), Path(folder, "log")
         model.write_text(text, encoding="utf-8", newline="\n")

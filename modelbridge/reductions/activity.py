@@ -1,4 +1,4 @@
-"""Rows that the bounds on x settle: redundant rows always hold, and forcing rows hold only with every variable at a bound."""
+"""Rows that the bounds on x settle: a redundant row always holds, and a forcing row holds at just one corner."""
 
 from dataclasses import dataclass
 

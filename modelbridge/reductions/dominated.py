@@ -10,7 +10,7 @@ from glenewton.solvers.arrays import Index, Mask, Vector
 
 
 def _dual_limit(survey: Survey, sign: float) -> tuple[Vector, Index]:
-    """An upper bound on sign * y, from the sides of the rows and from singleton columns; and the columns that set it."""
+    """An upper bound on sign * y, from the rows' sides and from singleton columns, and the columns that set it."""
     lp, singletons = survey.lp, survey.singleton_columns
     limit = np.where(np.isfinite(lp.row_lower if sign > 0 else lp.row_upper), np.inf, 0.0)
     endless = np.where(sign * singletons.values > 0, lp.upper[singletons.columns], lp.lower[singletons.columns])

@@ -96,9 +96,12 @@ def dualize(lp: LinearProgram, *later: Reduction) -> Reduced:
 
 
 def _dual_rows(survey: Survey) -> int:
-    """The rows of the dual after presolve, where a singleton column that is not boxed becomes a bound."""
-    lp = survey.lp
-    return int(np.count_nonzero((survey.column_counts > 1) | (np.isfinite(lp.lower) & np.isfinite(lp.upper))))
+    """The rows of the dual after presolve. A singleton column gives just a bound, unless it or its row has two."""
+    lp, singletons = survey.lp, survey.singleton_columns
+    ranged = np.isfinite(lp.row_lower) & np.isfinite(lp.row_upper) & (lp.row_lower < lp.row_upper)
+    gives_row = (survey.column_counts > 1) | (np.isfinite(lp.lower) & np.isfinite(lp.upper))
+    gives_row[singletons.columns[ranged[singletons.rows]]] = True
+    return int(np.count_nonzero(gives_row))
 
 
 def _gram_entries(counts: Index, size: int) -> float:

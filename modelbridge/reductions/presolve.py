@@ -33,20 +33,26 @@ _RULES = (
     absorb_slacks,
 )
 _MOST_ROUNDS = 20
+_ROW_GAIN, _COLUMN_GAIN = 0.01, 0.05  # a round that removes less than both these shares is the last
 
 
 def _rounds(lp: LinearProgram, rules: Sequence[Rule], check_time: Callable[[], object]) -> Reduced:
     survey, undos = Survey(lp), []
     if not survey.wide and (A := without_zeros(lp.A)) is not lp.A:
         survey = Survey(derived(lp, A=A))
-    idle = 0
-    for rule in rules * _MOST_ROUNDS:
-        check_time()
-        reduced = rule(survey) if rule in _WIDE_RULES or not survey.wide else None
-        if reduced is not None:
-            survey, idle = Survey(reduced.lp), 0
-            undos.append(reduced.undo)
-        elif (idle := idle + 1) == len(rules):
+    fruitless: set[Rule] = set()  # on the program as it now is
+    for _ in range(_MOST_ROUNDS):
+        m, n = survey.lp.A.shape
+        for rule in rules:
+            if rule in fruitless or (survey.wide and rule not in _WIDE_RULES):
+                continue
+            check_time()
+            if (reduced := rule(survey)) is None:
+                fruitless.add(rule)
+            else:
+                survey, fruitless = Survey(reduced.lp), set()
+                undos.append(reduced.undo)
+        if survey.lp.A.shape[0] >= (1 - _ROW_GAIN) * m and survey.lp.A.shape[1] >= (1 - _COLUMN_GAIN) * n:
             break
     return Reduced(survey.lp, Chain(tuple(undos)))
 
@@ -58,7 +64,7 @@ def presolve(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
 
 @dataclass(frozen=True)
 class Simplified(Chain):
-    """The inverse of `simplify`. If `dualized`, rays of the reduced problem go to `farkas`, and multipliers to `ray`."""
+    """The inverse of `simplify`. If `dualized`, `farkas` takes rays and `ray` takes Farkas multipliers."""
 
     dualized: bool = False
 

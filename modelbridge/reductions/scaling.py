@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Point, Reduced
+from glenewton.reductions.pieces import with_values
 from glenewton.solvers.arrays import Matrix, Vector
 from glenewton.solvers.tune import T
 
@@ -28,7 +28,7 @@ class Scaling:
             values = np.repeat(self.columns, np.diff(lp.A.indptr))
             values *= lp.A.data
             values *= self.rows[lp.A.indices]
-            A = _with_values(lp.A, values)
+            A = with_values(lp.A, values)
         return derived(
             lp,
             A=A,
@@ -53,12 +53,8 @@ class Scaling:
         return Point(point.x / self.columns, point.y * self.cost / self.rows)
 
 
-def _with_values(A: sp.csc_array, values: Vector) -> sp.csc_array:
-    return sp.csc_array((values, A.indices, A.indptr), shape=A.shape)
-
-
 def _entrywise(A: Matrix, function: Callable[[Vector], Vector]) -> Matrix:
-    return function(A) if isinstance(A, np.ndarray) else _with_values(A, function(A.data))
+    return function(A) if isinstance(A, np.ndarray) else with_values(A, function(A.data))
 
 
 def power_of_two(values: Vector) -> Vector:

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Chain, Point, Reduced
+from glenewton.reductions.pieces import unit_columns, with_columns
 from glenewton.solvers.arrays import Index, Vector
-from glenewton.solvers.blocks import join
 
 
 @dataclass(frozen=True)
@@ -35,12 +34,10 @@ def add_slacks(lp: LinearProgram) -> Reduced:
     rows = np.flatnonzero(lp.row_lower != lp.row_upper)
     if not rows.size:
         return Reduced(lp, Chain())
-    m = lp.row_lower.size
-    slacks = sp.csc_array((-np.ones(rows.size), rows.astype(np.int32), np.arange(rows.size + 1, dtype=np.int32)), shape=(m, rows.size))
     b = np.where(lp.row_lower == lp.row_upper, lp.row_lower, 0.0)
     equations = derived(
         lp,
-        A=join([lp.A, slacks.toarray() if isinstance(lp.A, np.ndarray) and rows.size <= lp.c.size else slacks]),
+        A=with_columns(lp.A, unit_columns(rows, -1.0, b.size)),
         c=np.concatenate([lp.c, np.zeros(rows.size)]),
         lower=np.concatenate([lp.lower, lp.row_lower[rows]]),
         upper=np.concatenate([lp.upper, lp.row_upper[rows]]),

@@ -1,6 +1,6 @@
 """Eliminating a variable by one of its rows: slack columns, free and implied free columns, and doubleton equations.
 
-The pivot row reads a x_j + r = b, where r is the rest of it. So x_j = (b - r) / a goes into the other rows and the cost,
+The pivot row reads a x_j + r = b, where r is the rest of it. So x_j = (b - r) / a goes into the other rows and costs,
 and the row stays on as r in b - a [l_j, u_j] to keep the bounds of x_j. If those are implied, the row goes too; if r is
 one variable, it is a singleton row.
 """
@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Chain, Point, Reduced
+from glenewton.reductions.implied import needless_bounds, unimplied_bounds
 from glenewton.reductions.pieces import (
     FAR,
     ROUNDING,
@@ -35,11 +36,14 @@ from glenewton.reductions.pieces import (
 from glenewton.reductions.removal import Removal
 from glenewton.reductions.survey import Survey
 from glenewton.reductions.tightening import bound_by_singleton_rows
-from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
+from glenewton.solvers.arrays import Index, Matrix, Vector
 
 _SMALLEST_PIVOT = 1e-2  # as a share of the largest entry in its row
-_MOST_FILL = 2  # entries gained by one pivot
-_SHORT_ROW = 8  # a longer row is a pivot only for a column of one or two entries
+import os
+
+_MOST_FILL = int(os.environ.get('FILL',2))  # entries gained by one pivot
+_MOST_SEARCHED = int(os.environ.get('SRCH',1000000))  # entries; in a larger A, only the pivot row is asked whether it implies a bound
+_SHORT_ROW = 6+_MOST_FILL  # a longer row is a pivot only for a column of one or two entries
 
 _Interval = tuple[Vector, Vector]
 
@@ -164,30 +168,10 @@ def absorb_slacks(survey: Survey) -> Reduced | None:
     return _eliminate(lp, pivots, row_entries(lp.A, rows), row_bounds, (lp.lower[columns], lp.upper[columns]))
 
 
-def _rest_is_at_most(rows: Index, greatest: Vector, limit: Vector) -> Mask:
-    """For each entry, whether the other entries of its row, each at most its `greatest`, sum to no more than `limit`."""
-    endless = abs(greatest) > FAR
-    finite = np.where(endless, 0.0, greatest)
-    rest, terms = np.bincount(rows, finite)[rows] - finite, np.bincount(rows, abs(finite))[rows]
-    return (limit == np.inf) | ((np.bincount(rows, endless)[rows] == endless) & (rest - ROUNDING * terms <= limit))
-
-
 def _sides(lp: LinearProgram, entries: Entries) -> Vector:
     """The bound of the row that each entry's cost pushes it to, which for an equation is its one value."""
     pushed_down = lp.c[entries.columns] * entries.values > 0
     return np.where(pushed_down, lp.row_lower[entries.rows], lp.row_upper[entries.rows])
-
-
-def _unimplied_bounds(lp: LinearProgram, entries: Entries, b: Vector) -> _Interval:
-    """For each entry, the bounds on its variable, without those that follow from its row being equal to b."""
-    lower, upper, positive = lp.lower[entries.columns], lp.upper[entries.columns], entries.values > 0
-    low, high = scaled_interval(lower, upper, entries.values)
-    above_low = _rest_is_at_most(entries.rows, high, b - low)
-    below_high = _rest_is_at_most(entries.rows, -low, high - b)
-    return (
-        np.where(np.where(positive, above_low, below_high), -np.inf, lower),
-        np.where(np.where(positive, below_high, above_low), np.inf, upper),
-    )
 
 
 def _independent(candidates: Entries, merit: Vector, entries: Entries, shape: tuple[int, int]) -> Index:
@@ -229,18 +213,24 @@ def substitute_columns(survey: Survey) -> Reduced | None:
         return None
     rows, columns, values = entries = row_entries(lp.A, possible)
     b = _sides(lp, entries)
-    usable = np.isfinite(b)
-    b[~usable] = 0.0
-    lower, upper = _unimplied_bounds(lp, entries, b)
-    across, down, costs = survey.row_counts[rows], survey.column_counts[columns], lp.c[columns]
-    equation, free = lp.row_lower[rows] == lp.row_upper[rows], np.isinf(lower) & np.isinf(upper)
-    usable &= np.where(equation, free | (across == 2), free & (down == 1) & (costs != 0))
-
+    across, down = survey.row_counts[rows], survey.column_counts[columns]
+    equation = lp.row_lower[rows] == lp.row_upper[rows]
     share = abs(values) / greatest_in_groups(rows, abs(values), m)[rows]
-    usable &= (share >= _SMALLEST_PIVOT) & (abs(b) <= FAR * abs(values))
     fill = (across - 1.0) * (down - 1.0) - across - down
     splits = (across == 3) & (np.bincount(rows, down > 1)[rows] == 1)  # x = p - q leaves the pattern of A A' as it is
-    usable &= (fill <= _MOST_FILL) | splits
+    usable = (equation | ((down == 1) & (lp.c[columns] != 0))) & ((fill <= _MOST_FILL) | splits)
+    usable &= (share >= _SMALLEST_PIVOT) & (abs(b) <= FAR * abs(values))
+    if not survey.pays(rows=np.count_nonzero(usable)):
+        return None
+
+    b[~usable] = 0.0
+    lower, upper = unimplied_bounds(lp, entries, b)
+    if lp.A.size <= _MOST_SEARCHED and (shared := usable & (down > 1) & (across > 2)).any():
+        wanted = (mask_of(columns[shared & np.isfinite(bound)], lp.c.size) for bound in (lower, upper))
+        needless_lower, needless_upper = needless_bounds(lp, *wanted)
+        lower[needless_lower[columns]], upper[needless_upper[columns]] = -np.inf, np.inf
+    free = np.isinf(lower) & np.isinf(upper)
+    usable &= free | (equation & (across == 2))
     usable_at = np.flatnonzero(usable)
     if not survey.pays(rows=usable_at.size):
         return None

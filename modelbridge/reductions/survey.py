@@ -1,4 +1,4 @@
-"""The facts about a program that presolve rules look at, each worked out once, and whether a reduction is worth making."""
+"""The facts that presolve rules look at, each worked out once, and whether a reduction is worth making."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

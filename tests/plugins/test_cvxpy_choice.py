@@ -10,6 +10,7 @@ from cvxpy_models import cvxpy_model
 import glenewton
 
 SOLVER = "GLENEWTON"
+pytestmark = pytest.mark.filterwarnings("error:GLENEWTON")  # a projection that was not reached
 
 
 @pytest.fixture

@@ -1,0 +1,81 @@
+"""HiGHS's opinion, through SciPy, of an explanation of a `LinearProgram`."""
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse as sp
+from problems import changed
+
+_FIELDS = {
+    ("constraint", "lower"): "row_lower",
+    ("constraint", "upper"): "row_upper",
+    ("variable", "lower"): "lower",
+    ("variable", "upper"): "upper",
+}
+
+
+def _inequalities(lp):
+    """G and h of Gx <= h, and the kind and index of each row."""
+    blocks, limits, owners = [], [], []
+    for (kind, side), field in _FIELDS.items():
+        normals = sp.csr_array(lp.A) if kind == "constraint" else sp.eye_array(lp.c.size, format="csr")
+        sign, finite = -1 if side == "lower" else 1, np.flatnonzero(np.isfinite(getattr(lp, field)))
+        blocks.append(sign * normals[finite])
+        limits.append(sign * getattr(lp, field)[finite])
+        owners += [(kind, index) for index in finite]
+    return sp.vstack(blocks), np.concatenate(limits), owners
+
+
+def is_feasible(lp):
+    rows = scipy.optimize.LinearConstraint(sp.csr_array(lp.A), lp.row_lower, lp.row_upper)
+    answer = scipy.optimize.milp(0 * lp.c, constraints=rows, bounds=scipy.optimize.Bounds(lp.lower, lp.upper))
+    if answer.status in (0, 2):
+        return answer.status == 0
+    # HiGHS cannot decide a conflict narrower than its tolerance. Multiplying all bounds changes only the width.
+    return least_change(changed(lp, **{field: getattr(lp, field) * 2**20 for field in _FIELDS.values()})) <= 1e-7
+
+
+def least_change(lp, hard=()):
+    """The least sum of changes to the bounds, or None. `hard` holds pairs of a kind and an index."""
+    G, h, owners = _inequalities(lp)
+    answer = scipy.optimize.linprog(
+        np.concatenate([0 * lp.c, np.ones(h.size)]),
+        A_ub=sp.hstack([G, -sp.eye_array(h.size)]),
+        b_ub=h,
+        bounds=[(None, None)] * lp.c.size + [(0, 0 if owner in hard else None) for owner in owners],
+    )
+    assert answer.status in (0, 2), answer.message
+    return answer.fun
+
+
+def with_only(lp, bounds):
+    fields = {field: np.full_like(getattr(lp, field), np.inf) for field in _FIELDS.values()}
+    fields["lower"] *= -1
+    fields["row_lower"] *= -1
+    for bound in bounds:
+        field = _FIELDS[bound.kind, bound.side]
+        assert bound.value == getattr(lp, field)[bound.index]
+        fields[field][bound.index] = bound.value
+    return changed(lp, **fields)
+
+
+def repaired(lp, repair):
+    fields = {field: getattr(lp, field).copy() for field in _FIELDS.values()}
+    for change in repair:
+        fields[_FIELDS[change.kind, change.side]][change.index] = change.new_value
+    return changed(lp, **fields)
+
+
+def assert_irreducible_conflict(lp, explanation):
+    assert explanation.status == "infeasible"
+    assert not is_feasible(with_only(lp, explanation.conflict))
+    assert explanation.irreducible
+    for dropped in explanation.conflict:
+        assert is_feasible(with_only(lp, [bound for bound in explanation.conflict if bound != dropped])), dropped
+
+
+def assert_least_repair(lp, explanation, hard=()):
+    assert is_feasible(repaired(lp, explanation.repair))
+    assert explanation.least
+    assert explanation.total_change == pytest.approx(least_change(lp, hard), rel=1e-6)
+    assert not any((change.kind, change.index) in hard for change in explanation.repair)
