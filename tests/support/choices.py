@@ -1,0 +1,84 @@
+"""Problems with many optima, and HiGHS's opinion, through SciPy, of the one that was chosen."""
+
+import numpy as np
+import scipy.optimize
+import scipy.sparse as sp
+from problems import assert_feasible, assert_optimal, changed, random_lp, reference
+
+from glenewton import LinearProgram
+
+
+def tied_lp(seed):
+    """In turn: a generic LP, a degenerate one, one with far more columns than rows, and one with no cost at all."""
+    if seed % 4 == 3:
+        return changed(random_lp(seed, m=7, n=12), c=np.zeros(12))
+    return random_lp(seed, **[{}, {"degenerate": True}, {"m": 4, "n": 20, "degenerate": True}][seed % 4])
+
+
+def transport_lp(costs, supply, demand):
+    sources, sinks = costs.shape
+    A = sp.vstack([sp.kron(sp.eye_array(sources), np.ones((1, sinks))), sp.hstack([sp.eye_array(sinks)] * sources)])
+    amounts = np.concatenate([supply, demand])
+    return LinearProgram(costs.ravel(), A, amounts, amounts)
+
+
+def covering_lp(seed, m=12, n=8000):
+    """Wide enough to be solved on a working set. A column costs its size, or more, so about a tenth of them tie."""
+    rng = np.random.default_rng(seed)
+    A = sp.csc_array(rng.integers(1, 4, (m, n)) * (rng.random((m, n)) < 0.25) * 1.0)
+    return LinearProgram(A.sum(axis=0) + rng.integers(0, 10, n), A, rng.integers(5, 50, m))
+
+
+def _near_optima(lp, x, slack):
+    """The points within `slack` of the optimal value, cut to a box round x, as arguments of `milp`.
+
+    The set is convex, so the box hides no direction in which x can move.
+    """
+    sign, (_, best) = -1 if lp.maximize else 1, reference(lp)
+    budget = sign * (best - lp.offset) + slack * abs(best)
+    assert sign * lp.c @ x <= budget + 1e-8 * (1 + abs(budget))
+    rows = [
+        scipy.optimize.LinearConstraint(sp.csr_array(lp.A), lp.row_lower, lp.row_upper),
+        scipy.optimize.LinearConstraint(sign * lp.c, ub=max(budget, sign * lp.c @ x)),
+    ]
+    box = scipy.optimize.Bounds(np.maximum(lp.lower, x - 1 - abs(x)), np.minimum(lp.upper, x + 1 + abs(x)))
+    return {"constraints": rows, "bounds": box, "options": {"presolve": False}}
+
+
+def _least(cost, region):
+    answer = scipy.optimize.milp(cost, **region)
+    assert answer.status == 0, answer.message
+    return answer.fun
+
+
+def assert_nearest(lp, x, target=0.0, weights=1.0, slack=0.0):
+    """x is the projection of the target: no z that is as cheap has (target - x)' W (z - x) > 0."""
+    assert_feasible(lp, x)
+    gradient = weights * (x - target)
+    gain = gradient @ x - _least(gradient, _near_optima(lp, x, slack))
+    assert gain <= 1e-7 * (1 + abs(gradient) @ (1 + abs(x)))
+
+
+def assert_projected(lp, result, target=0.0, weights=1.0):
+    assert result.status == "optimal", result.message
+    assert_optimal(lp, result.x, result.row_duals)
+    assert_nearest(lp, result.x, target, weights)
+
+
+def is_only_optimum(lp, x):
+    """Whether each variable has the same least and greatest value over the optima."""
+    region = _near_optima(lp, x, 0.0)
+    return all(_least(unit, region) + _least(-unit, region) > -1e-6 for unit in np.eye(x.size))
+
+
+def assert_vertex(lp, x):
+    """The bounds that x meets have the rank of all bounds together, which is full unless the set holds a line."""
+    A = sp.csr_array(lp.A).toarray()
+    inside = (x - lp.lower > 1e-9) & (lp.upper - x > 1e-9)
+    met = np.minimum(A @ x - lp.row_lower, lp.row_upper - A @ x) <= 1e-9 * (1 + abs(A) @ abs(x))
+    free, bounded = np.isinf(lp.lower) & np.isinf(lp.upper), np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
+    assert _nullity(A[met][:, inside]) == _nullity(A[bounded][:, free])
+
+
+def _nullity(A):
+    return A.shape[1] - (np.linalg.matrix_rank(A) if A.size else 0)
