@@ -63,10 +63,10 @@ def _restricted(working: WorkingSet, prices: Vector | None) -> LinearProgram:
 def _watched(working: WorkingSet, lp: LinearProgram, job: Job, start: Point | None) -> Iterator[Candidate]:
     if start is not None:
         start = Point(np.concatenate([start.x, np.zeros(lp.c.size - working.size)]), start.y)
-    threshold, waited = T("th0", 0.3), 0
+    threshold, waited = T("th0", 1e-3), 0
     for count, candidate in enumerate(candidates(lp, Reduced(lp, Chain()), job, start)):
         error, waited = candidate.iterate.error, waited + 1
-        if count >= T("minit", 1) and error > T("thmin", 1e-6) and (error < threshold or waited > T("wait", 6)):
+        if count >= T("minit", 1) and error > T("thmin", 1e-6) and (error < threshold or waited > T("wait", 1e9)):
             x, y = candidate.point()
             offer = working.price(y, _batch(y.size))
             if DEBUG: print("  ", len(job.monitor.history), working.size, "%.1e" % error, "viol", offer.violators, "%.3f" % job.monitor.seconds, "el %.1e" % x[working.size:].sum())
