@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import glenewton
-from glenewton.files import solution
+from glenewton.files import decoding, solution
 from glenewton.options import FLAG, Options, parse_options
 from glenewton.result import Result, Status
 
@@ -103,6 +103,7 @@ def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, dict[st
     options = {option.name: getattr(given, option.name) for option in _SOLVER_OPTIONS if option.name in given}
     try:
         parse_options(options)
+        decoding.check_encoding(given.encoding)
         if given.output is not None:
             solution.check_destination(given.output)
             if given.output.resolve() == given.model.resolve():

@@ -40,7 +40,7 @@ _WITHOUT_EFFECT = (  # they tune the insides of SciPy's own methods
     *("maxupdate", "mast", "pivot", "alpha0", "beta", "sparse", "lstsq", "sym_pos", "cholesky", "pc", "ip"),
     "permc_spec",
 )
-_OURS = tuple(option.name for option in fields(Options) if option.name != "callback")
+_OURS = {option.name: option.metadata["rule"] for option in fields(Options) if option.name != "callback"}
 
 
 def linprog(
@@ -89,7 +89,10 @@ def _settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
                 raise OptionError(f"option {name!r} must be a positive number, not {value!r}")
             settings["tolerance"] = min(max(float(value), 1e-12), settings.get("tolerance", Options.tolerance))
         elif name in _RENAMED or name in _OURS:
-            settings[_RENAMED.get(name, name)] = value
+            ours = _RENAMED.get(name, name)
+            if name != ours and not _OURS[ours].accepts(value):
+                raise OptionError(f"option {name!r} must be {_OURS[ours].expected}, not {value!r}")
+            settings[ours] = value
         else:
             _reject_or_warn(name)
     if method.lower() != "interior-point" and not settings.get("min_norm") and "nearest_to" not in settings:
@@ -153,8 +156,11 @@ def _box(bounds: Any, columns: int) -> tuple[Any, Any]:
             f"bounds must be one (min, max) pair, or one for each of the {columns} variables, "
             f"but it has shape {pairs.shape}"
         )
-    lower, upper = np.broadcast_to(pairs.reshape(-1, 2), (columns, 2)).T
-    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)  # None became NaN
+    pairs = pairs.reshape(-1, 2)
+    if np.isnan(pairs).any():  # None became NaN; one that the caller wrote stays, to be refused
+        absent = np.reshape([bound is None for bound in np.asarray(bounds, dtype=object).flat], (-1, 2))
+        pairs = np.where(absent, [-np.inf, np.inf], pairs)
+    return tuple(np.broadcast_to(pairs, (columns, 2)).T)
 
 
 class _Relay:

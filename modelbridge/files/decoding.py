@@ -23,6 +23,13 @@ _FOREIGN = {
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
+def check_encoding(encoding: str | None) -> None:
+    try:
+        "".encode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}") from None
+
+
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """The text, ending in a newline. A guess at the encoding is added to `notes`."""
     foreign = next((kind for mark, kind in _FOREIGN.items() if data.startswith(mark)), None)
@@ -31,8 +38,6 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     known = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding or _unmarked_utf16(data))
     try:
         text = data.decode(known or "utf-8")
-    except LookupError:
-        raise ValueError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         if known:
             raise ModelError(f"it is truncated, or is not {known} text: {error.reason} at byte {error.start}") from None

@@ -1,6 +1,7 @@
 """LP files, in the CPLEX dialect. HiGHS checks their grammar; this catches what it would let through changed."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -19,7 +20,12 @@ _MISTAKES = {  # each would be taken for a name, or for a part of one
     re.compile("[\u2010-\u2015\u2212\u2264\u2265\u00d7]"): "is a typeset sign; write -, <=, >= and * in ASCII",
     re.compile(r"\d(?<![^\s+\-<>=:]\d)[\d.]*,\d+"): "is not a number; write a decimal point and no thousands separator",
 }
-_LIKE_A_FORMULA = re.compile(r"\(.*|[^(]*\)|.*/[\d.]+")
+_UNSUPPORTED = {  # HiGHS refuses them, but does not say why
+    re.compile(r"^ *(?:lazy +constraints|user +cuts) *$", re.I | re.M): "is not read; put its rows under Subject To",
+    re.compile(r"^ *(?:general +constraints|pwlobj) *$", re.I | re.M): "is not linear; use another solver",
+    re.compile(r"\bmulti-objectives\b", re.I): "is not supported; keep one objective",
+}
+_LIKE_A_FORMULA = re.compile(r"\(.*|[^(]*\)|.*/[\d.]+|.*[;,]")
 _SIDE_OR_CONSTANT = re.compile(rf"[<>=][\s+-]*(?:{NUMBER})|(?P<constant>(?>{NUMBER}))(?=\s*[-+<>=])")
 # Gurobi writes names such as x[1,2]. For HiGHS a bracket opens a quadratic term, so these travel in disguise.
 _SUBSCRIPT = re.compile(r"\[(?<=[\w\]]\[)[^\s\[\]^*]*\]")
@@ -33,12 +39,11 @@ def parse_lp(text: str, notes: list[str]) -> Parsed:
     text = _SUBSCRIPT.sub(lambda subscript: subscript[0].translate(_HIDE), text)
     if not _END.search(text):
         raise ModelError("it has no End line, so it may be truncated")
-    for pattern, fault in _MISTAKES.items():
-        if found := pattern.search(text):
-            raise _fault_at(found, fault)
+    _refuse(text, _MISTAKES)
     try:
         parsed = parse(text, "lp")
     except ModelError as error:
+        _refuse(text, _UNSUPPORTED)
         message = _NOT_LINEAR.sub(r"\1 are not linear; remove them, or use another solver", str(error))
         raise ModelError(message.translate(_SHOW)) from None
     if parsed.warnings:
@@ -47,15 +52,19 @@ def parse_lp(text: str, notes: list[str]) -> Parsed:
     _bound_binaries(text, parsed)
     _check_names(parsed.column_names, notes)
     parsed.column_names = [name.translate(_SHOW) for name in parsed.column_names]
-    parsed.row_names = [
-        f"R{i + 1}" if name == f"HiGHS_R{i}" else name.translate(_SHOW) for i, name in enumerate(parsed.row_names)
-    ]
+    parsed.row_names = _row_names([name.translate(_SHOW) for name in parsed.row_names], notes)
     return parsed
+
+
+def _refuse(text: str, faults: dict[re.Pattern[str], str]) -> None:
+    for pattern, fault in faults.items():
+        if found := pattern.search(text):
+            raise _fault_at(found, fault)
 
 
 def _fault_at(found: re.Match[str], fault: str) -> ModelError:
     line = found.string.count("\n", 0, found.start()) + 1
-    return ModelError(f"line {line}: {found[0]!r} {fault}")
+    return ModelError(f"line {line}: {found[0].strip()!r} {fault}")
 
 
 def _sections(text: str, kind: str) -> Iterator[tuple[int, int]]:
@@ -87,4 +96,19 @@ def _check_names(names: list[str], notes: list[str]) -> None:
         if name.lower() in ("nan", "inf", "infinity"):
             raise ModelError(f"{name!r} stands as a term of the objective or of a row; terms must be finite")
     if name := next(filter(_LIKE_A_FORMULA.fullmatch, names), ""):
-        notes.append(f"{name!r} is read as the name of a variable, because the format has no parentheses or division")
+        notes.append(f"{name!r} is read as one variable; the format has no parentheses, division or separators")
+
+
+def _row_names(names: list[str], notes: list[str]) -> list[str]:
+    """The file's own, with R1, R2 and so on, by position, for the rows that have none."""
+    counts = Counter(names)
+    if name := next((name for name in counts if counts[name] > 1), ""):
+        notes.append(f"{counts[name]} rows are named {name!r}; all are kept")
+    if name := next((name for name in counts if name.startswith("#")), ""):
+        notes.append(f"{name!r} is read as a row; a comment begins with a backslash")
+    for i, name in enumerate(names):
+        if name == f"HiGHS_R{i}":
+            names[i] = f"R{i + 1}"
+            while names[i] in counts:
+                names[i] += "_"
+    return names

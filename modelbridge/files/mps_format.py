@@ -35,13 +35,14 @@ _BOUNDS: dict[str, dict[str, float | None]] = {  # the sides that each type sets
     "FR": {"LO": -math.inf, "UP": math.inf},
     "BV": {"LO": 0.0, "UP": 1.0},
 }
-_FIXED_FIELDS = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}).*")
+# A comment may follow the six fields, or a card number in column 73. Anything else there belongs to the model.
+_FIXED_FIELDS = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})(?: +\$.*| {11}.{1,8})?")
 _OBJECTIVE, _SPARE = "obj", ""  # the generated names of the objective, and of the other N rows, which are dropped
 
 
 def parse_mps(text: str, notes: list[str]) -> Parsed:
     """The model in an MPS file. Whatever deserves a warning is added to `notes`."""
-    if "ENDATA" not in text and not re.search("ENDATA", text, re.IGNORECASE):
+    if "ENDATA" not in text.upper():
         raise ModelError("it has no ENDATA line, so it may be truncated")
     faults = []
     for split in (str.split, _fixed_fields):  # only the fixed format allows spaces in names
@@ -63,7 +64,7 @@ def parse_mps(text: str, notes: list[str]) -> Parsed:
 
 
 def _fixed_fields(line: str) -> list[str]:
-    if not (fields := _FIXED_FIELDS.match(line.rstrip().ljust(61))):
+    if not (fields := _FIXED_FIELDS.fullmatch(line.rstrip().ljust(61))):
         return line.split()
     return [field.strip() for field in fields.groups() if not field.isspace()]
 

@@ -100,5 +100,5 @@ def _run(text: str, extension: str) -> Parsed:
 
 def _messages(report: str, level: str) -> list[str]:
     """The log's messages of one level, each behind the line number that the log gives for it."""
-    found = re.findall(rf"^{level}: +(.*)(?:\n *--> .*?:(\d+):\d+$)?", report, re.MULTILINE)
+    found = re.findall(rf"^{level}: (.*)(?:\n *--> .*?:(\d+):\d+$)?", re.sub(" +", " ", report), re.MULTILINE)
     return [f"line {line}: {text}" if line else text for text, line in found]

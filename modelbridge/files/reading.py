@@ -35,6 +35,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, encoding: str | N
         MemoryError: It would not fit in memory.
         OSError: It cannot be opened.
     """
+    decoding.check_encoding(encoding)
     notes: list[str] = []
     try:
         with open(os.fspath(path), "rb") as file:

@@ -42,6 +42,8 @@ def write_solution(path: Path, lp: LinearProgram, result: Result) -> None:
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None  # the user knows nothing of the draft
     finally:
         draft.unlink(missing_ok=True)
 
