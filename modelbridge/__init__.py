@@ -3,6 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 import _glenewton_hook
+from glenewton.block_solving import solve_blocks
+from glenewton.column_block import ColumnBlock
 from glenewton.explaining.explanation import Explanation
 from glenewton.files.reading import read
 from glenewton.options import OptionError
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from glenewton.plugins.explain import explain
 
 __all__ = [
+    "ColumnBlock",
     "Explanation",
     "LinearProgram",
     "ModelError",
@@ -31,6 +34,7 @@ __all__ = [
     "plot_convergence",
     "read",
     "solve",
+    "solve_blocks",
     "to_standard_form",
 ]
 

@@ -1,9 +1,11 @@
 """The options of a solve. Every interface takes these keywords, and each default is written here alone."""
 
+# ruff: noqa: RUF009 - `_option` returns a dataclass field
+
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -23,6 +25,10 @@ class Rule:
     expected: str
     accepts: Callable[[Any], bool]
     parse: Callable[[str], Any] | None = None
+
+    def check(self, name: str, value: Any) -> None:
+        if not self.accepts(value):
+            raise OptionError(f"option {name!r} must be {self.expected}, not {value!r}")
 
 
 def _parse_flag(text: str) -> bool | str:
@@ -45,8 +51,14 @@ def _one_of(*words: str) -> Rule:
     return Rule(" or ".join(map(repr, words)), lambda v: isinstance(v, str) and v in words, str)
 
 
+def _is_client(value: Any) -> bool:
+    usable = getattr(value, "status", None) != "closed" and not getattr(value, "asynchronous", False)
+    return usable and hasattr(value, "submit") and hasattr(value, "gather")
+
+
 FLAG = Rule("True or False", lambda v: isinstance(v, int | np.bool_) and v in (0, 1), _parse_flag)
 POSITIVE = _number("a positive number", lambda v: 0 < v < math.inf)
+BYTES = _number("a number of bytes, 0 or more", lambda v: v >= 0)
 DATA = Rule("", lambda _: True)  # checked against the model, where its size is known
 
 
@@ -102,15 +114,15 @@ class Options:
 
     client: Any = _option(
         None,
-        Rule("a dask.distributed Client", lambda v: hasattr(v, "submit") and hasattr(v, "gather")),
-        "Keep the columns on the workers of this Dask client.",
+        Rule("a dask.distributed Client that is open and not asynchronous", _is_client),
+        "Keep the columns on the workers of this Dask client, and run the passes over them there.",
     )
 
     def __post_init__(self) -> None:
         for option in fields(self):
             value, rule = getattr(self, option.name), option.metadata["rule"]
-            if not (value is None and option.default is None) and not rule.accepts(value):
-                raise OptionError(f"option {option.name!r} must be {rule.expected}, not {value!r}")
+            if not (value is None and option.default is None):
+                rule.check(option.name, value)
         if self.min_norm + (self.nearest_to is not None) + self.vertex > 1:
             raise OptionError("options 'min_norm', 'nearest_to' and 'vertex' each choose the optimum: give only one")
         for name, given in (("weights", self.weights is not None), ("objective_slack", self.objective_slack > 0)):
@@ -123,13 +135,13 @@ class Options:
         return self.min_norm or self.nearest_to is not None
 
 
-def parse_options(given: Mapping[str, Any]) -> Options:
-    """Options from keywords. Values may be text, as they are on a command line."""
+def parse_options(given: Mapping[str, Any], also: Sequence[str] = ()) -> Options:
+    """Options from keywords. Values may be text, as they are on a command line. `also` are the caller's keywords."""
     rules = {option.name: option.metadata["rule"] for option in fields(Options)}
     values = {}
     for name, value in given.items():
         if name not in rules:
-            nearest = difflib.get_close_matches(str(name).lower(), rules, n=1, cutoff=0.5)
+            nearest = difflib.get_close_matches(str(name).lower(), [*rules, *also], n=1, cutoff=0.5)
             advice = f"did you mean {nearest[0]!r}?" if nearest else f"the options are {', '.join(rules)}"
             raise OptionError(f"unknown option {name!r}; {advice}")
         values[name] = value

@@ -10,6 +10,7 @@ import numpy as np
 from glenewton import log, validation
 from glenewton.choice import choose, plan_of
 from glenewton.conclusion import limit_of
+from glenewton.distributing import distribute
 from glenewton.job import Job, Outcome
 from glenewton.optimizing import optimize
 from glenewton.options import OptionError, Options, parse_options
@@ -17,6 +18,7 @@ from glenewton.program import LinearProgram, label
 from glenewton.reductions.chain import Point
 from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
+from glenewton.solvers.arrays import Vector
 from glenewton.solvers.monitor import Monitor, Stop
 from glenewton.solvers.threads import team_of
 
@@ -36,11 +38,14 @@ def solve(lp: LinearProgram, **options: Any) -> Result:
     if not isinstance(lp, LinearProgram):
         raise TypeError(f"solve takes a glenewton.LinearProgram, not {type(lp).__name__}")
     checked = parse_options(options)
-    start, plan = _starting_point(lp, checked.start), plan_of(lp, checked)
+    start, plan = starting_point(checked.start, lp, lp.c.size), plan_of(lp, checked)
+    route = optimize if checked.client is None else distribute
     with running(lp, checked) as job:
         minimum, undo = minimization(lp)
         try:
-            outcome = crossed_bounds(lp) or optimize(minimum, job, start and undo.forward(start))
+            outcome = (
+                infeasible(cause) if (cause := crossing(lp)) else route(minimum, job, start and undo.forward(start))
+            )
             if outcome.status is Status.optimal and outcome.best is not None:
                 outcome = choose(minimum, outcome.best, plan, job)
         except (Stop, KeyboardInterrupt) as stop:
@@ -50,7 +55,7 @@ def solve(lp: LinearProgram, **options: Any) -> Result:
 
 @contextmanager
 def running(lp: LinearProgram | None, options: Options) -> Iterator[Job]:
-    """The clock, the threads and the log of one solve. Overflow on the way is no error: the judge rejects what it spoils."""
+    """The clock, the threads and the log of one solve. Overflow is no error: the judge rejects what it spoils."""
     limits = (math.inf if limit is None else limit for limit in (options.time_limit, options.iteration_limit))
     monitor = Monitor(*limits)
     with log.reporting(lp, options, monitor), team_of(options.threads) as team, np.errstate(all="ignore"):
@@ -59,19 +64,24 @@ def running(lp: LinearProgram | None, options: Options) -> Iterator[Job]:
         yield Job(options, monitor, team)
 
 
-def crossed_bounds(lp: LinearProgram) -> Outcome | None:
+def crossing(lp: LinearProgram) -> str:
+    """A clause on the first variable or row whose bounds cross; empty if there is none."""
     for kind, names, lower, upper in (
         ("variable", lp.column_names, lp.lower, lp.upper),
         ("row", lp.row_names, lp.row_lower, lp.row_upper),
     ):
         if (crossed := np.flatnonzero(lower > upper)).size:
             at = int(crossed[0])
-            cause = f"{label(kind, names, at)} has a lower bound of {lower[at]}, above its upper bound of {upper[at]}"
-            return Outcome(Status.infeasible, message=f"The problem is infeasible: {cause}.")
-    return None
+            return f"{label(kind, names, at)} has a lower bound of {lower[at]}, above its upper bound of {upper[at]}"
+    return ""
 
 
-def _starting_point(lp: LinearProgram, start: Any) -> Point | None:
+def infeasible(cause: str) -> Outcome:
+    return Outcome(Status.infeasible, message=f"The problem is infeasible: {cause}.")
+
+
+def starting_point(start: Any, lp: LinearProgram, columns: int) -> Point | None:
+    """The checked option. `lp` gives the rows and the names, but on blocks it has none of the columns."""
     if isinstance(start, Result):
         start = None if start.x is None else (start.x, start.row_duals)
     if start is None:
@@ -80,7 +90,7 @@ def _starting_point(lp: LinearProgram, start: Any) -> Point | None:
     x, y = start if is_pair else (start, None)
     try:
         point = Point(
-            validation.as_vector(x, "its x", lp.c.size),
+            validation.as_vector(x, "its x", columns),
             validation.as_vector(0.0 if y is None else y, "its row_duals", lp.row_lower.size),
         )
         validation.check_finite(point.x, "value", lambda j: label("variable", lp.column_names, j))
@@ -90,17 +100,23 @@ def _starting_point(lp: LinearProgram, start: Any) -> Point | None:
     return point
 
 
+def _without_negative_zeros(x: Vector) -> Vector:
+    """In place, as x may be huge, unless it is read-only: then it is the user's."""
+    return np.add(x, 0.0, out=x if x.flags.writeable else None)
+
+
 def report(outcome: Outcome, job: Job, offset: float, maximize: bool) -> Result:
-    """The outcome of the minimisation, in the user's sense."""
+    """The outcome of the minimisation, in the user's sense. The result takes over its long vectors."""
     values: dict[str, Any] = {}
     if (best := outcome.best) is not None and outcome.status is not Status.unbounded:
         sign, tolerance = -1.0 if maximize else 1.0, job.options.tolerance
         feasible, priced = best.residuals.primal <= tolerance, best.residuals.dual <= tolerance
         bound = min(best.dual_value, best.value) if feasible else best.dual_value
+        costs = best.reduced_costs
         values = {
-            "x": best.point.x + 0.0,
+            "x": _without_negative_zeros(best.point.x),
             "row_duals": sign * best.point.y + 0.0,
-            "reduced_costs": 0.0 - best.reduced_costs if maximize else best.reduced_costs,
+            "reduced_costs": np.subtract(0.0, costs, out=costs) if maximize else costs,
             "residuals": best.residuals,
             "objective": sign * best.value + offset if feasible else None,
             "objective_bound": sign * bound + offset if priced else None,
