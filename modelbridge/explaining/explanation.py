@@ -60,7 +60,7 @@ class Explanation:
         irreducible: Whether it was also proved that the rest of the conflict has a solution without any one member.
         hard_conflict: Whether the conflict is among hard bounds only, so that no repair exists.
         repair: Changes to bounds that are verified to give the model a solution. Empty when none was found.
-        least: Whether it was proved that no repair has a smaller `total_change`.
+        least: Whether it was proved that no repair has a smaller `total_change`, to 1e-6 of it.
         ray: The variables that move as the objective improves without limit.
     """
 

@@ -19,7 +19,7 @@ from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.blocks import join
 
 _ROUNDING = 1e-12  # a violation this small beside its terms calls for no change
-_ROOM = 1e-10  # of each change, added to it
+_ROOM = 5e-7  # of each change, added to it: beyond the usual tolerance of a solver, and short of the sixth digit
 _NUDGE = 1e-4  # of the costs: small enough to keep the optimum, large enough for the solver to see
 
 
@@ -45,11 +45,12 @@ def _elastic(lp: LinearProgram, soft: Mask) -> LinearProgram:
 def _settled(bound: float, value: float) -> float:
     """The new bound: the round number that the value misses only by rounding, or else a hair beyond the value.
 
-    The least repair leaves no room, so rounding alone could make a solver call the repaired model infeasible.
+    The least repair leaves no room, so a solver could stall on the repaired model, or call it infeasible.
     """
     change = value - bound
-    short = round(value, 5 - math.floor(math.log10(abs(change)))) + 0.0
-    return short if abs(short - value) <= _ROUNDING * abs(change) else value + _ROOM * change
+    first_digit = -math.floor(math.log10(abs(change)))
+    short = round(value, first_digit + 5) + 0.0
+    return short if abs(short - value) <= _ROUNDING * abs(change) else round(value + _ROOM * change, first_digit + 7)
 
 
 def _fitted(lp: LinearProgram, soft: Mask, solution: Vector, session: Session) -> Vector | None:
@@ -71,12 +72,6 @@ def _fitted(lp: LinearProgram, soft: Mask, solution: Vector, session: Session) -
     return fitted if feasible and moved.any() and (fitted[LOWER] <= fitted[UPPER]).all() else None
 
 
-def _total_change(lp: LinearProgram, fitted: Vector) -> float:
-    bounds = table(lp)
-    moved = fitted != bounds
-    return float(abs(fitted[moved] - bounds[moved]).sum())
-
-
 def repairs(lp: LinearProgram, hard: Mask, session: Session) -> Iterator[Repair]:
     """A repair, and then perhaps a simpler one that is no larger.
 
@@ -89,12 +84,12 @@ def repairs(lp: LinearProgram, hard: Mask, session: Session) -> Iterator[Repair]
     result = session.solve(elastic)
     if result.x is None or (first := _fitted(lp, soft, result.x, session)) is None:
         return
-    least = result.status is Status.optimal
+    least, total = result.status is Status.optimal, elastic.c @ result.x
     yield Repair(first, least)
     on_variable = np.nonzero(soft)[1] >= m
     nudges = _NUDGE * (session.generic(on_variable.size) + on_variable)
     result = session.solve(derived(elastic, c=elastic.c + np.concatenate([np.zeros(n), nudges])))
-    if result.x is None or (second := _fitted(lp, soft, result.x, session)) is None:
+    if result.x is None or elastic.c @ result.x > total * (1 + Options.tolerance):
         return
-    if _total_change(lp, second) <= _total_change(lp, first) * (1 + Options.tolerance):
+    if (second := _fitted(lp, soft, result.x, session)) is not None:
         yield Repair(second, least)

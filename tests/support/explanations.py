@@ -1,5 +1,7 @@
 """HiGHS's opinion, through SciPy, of an explanation of a `LinearProgram`."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -27,12 +29,17 @@ def _inequalities(lp):
 
 
 def is_feasible(lp):
-    rows = scipy.optimize.LinearConstraint(sp.csr_array(lp.A), lp.row_lower, lp.row_upper)
-    answer = scipy.optimize.milp(0 * lp.c, constraints=rows, bounds=scipy.optimize.Bounds(lp.lower, lp.upper))
-    if answer.status in (0, 2):
-        return answer.status == 0
-    # HiGHS cannot decide a conflict narrower than its tolerance. Multiplying all bounds changes only the width.
-    return least_change(changed(lp, **{field: getattr(lp, field) * 2**20 for field in _FIELDS.values()})) <= 1e-7
+    """HiGHS may leave a narrow case undecided. Multiplying all bounds changes only the width."""
+    for factor, presolve in itertools.product((1, 2**20), (True, False)):
+        answer = scipy.optimize.milp(
+            0 * lp.c,
+            constraints=scipy.optimize.LinearConstraint(lp.A, factor * lp.row_lower, factor * lp.row_upper),
+            bounds=scipy.optimize.Bounds(factor * lp.lower, factor * lp.upper),
+            options={"presolve": presolve},
+        )
+        if answer.status in (0, 2):
+            return answer.status == 0
+    pytest.fail(f"HiGHS cannot decide: {answer.message}")
 
 
 def least_change(lp, hard=()):
