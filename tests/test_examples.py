@@ -1,13 +1,33 @@
 """Every script in examples/ runs to its end, as a user would run it."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 SCRIPTS = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+
+
+def check_explain_infeasible(output, _):
+    """By week 3 the orders need 540 hours, and there are 440."""
+    assert "Conflict (irreducible)" in output
+    assert "With 100 hours of overtime" in output
+
+
+def check_rolling_replanning(output, folder):
+    (their_moves, their_cost), (our_moves, our_cost) = np.array(
+        re.findall(r"moves +(\d+) tonnes.* cost of ([\d.]+)", output), dtype=float
+    )
+    assert 0 < our_moves < their_moves / 10
+    assert our_cost == pytest.approx(their_cost, rel=1e-4)
+    assert (folder / "replanning.png").read_bytes().startswith(b"\x89PNG")
+
+
+CHECKS = {"explain_infeasible": check_explain_infeasible, "rolling_replanning": check_rolling_replanning}
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
@@ -18,3 +38,5 @@ def test_example_runs(script, tmp_path):
     )
     assert run.returncode == 0, run.stdout + run.stderr
     assert run.stdout.strip()
+    if script.stem in CHECKS:
+        CHECKS[script.stem](run.stdout, tmp_path)

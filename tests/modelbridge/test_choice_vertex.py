@@ -59,8 +59,8 @@ def test_an_assignment_with_ties_is_a_permutation(size, prices):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_network_flow_with_ties_is_integral(seed, nodes=25, arcs=150):
-    rng = np.random.default_rng(seed)
+def test_a_network_flow_with_ties_is_integral(seed):
+    rng, nodes, arcs = np.random.default_rng(seed), 25, 150
     tails, identity = rng.integers(0, nodes, arcs), sp.eye_array(nodes, format="csc")
     A = identity[:, tails] - identity[:, (tails + rng.integers(1, nodes, arcs)) % nodes]
     capacity = rng.integers(1, 10 ** (1 + seed % 4), arcs)
