@@ -105,6 +105,15 @@ def test_rescaled_problems(seed):
     assert_projected(lp, solve(lp, min_norm=True))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_rows_that_have_no_price_hold_nothing(seed):
+    """The only cost is on a variable that can reach its bound, so any dual of a row is rounding."""
+    lp = problems.random_lp(seed, m=7, n=12, maximize=False)
+    costed = np.arange(12) == np.random.default_rng(seed).integers(12)
+    lp = changed(lp, c=1.0 * costed, lower=np.where(costed, solve(changed(lp, c=0 * lp.c)).x, lp.lower))
+    assert_projected(lp, solve(lp, min_norm=True))
+
+
 def test_the_peer_rejects_another_optimum():
     with pytest.raises(AssertionError):
         assert_nearest(split(), np.array([2.001, 1.999, 2, 0]))
