@@ -65,13 +65,14 @@ def solve_blocks(
 
     stated = frame(1 if rows is None else rows)
     sources = _sources(loaders, stated.maximize)
-    limit = memory.available() / 2 if memory_limit is None else float(memory_limit)
-    budget = Budget(limit, len(sources), keeps_blocks=checked.client is None)
+    available = memory.available()
+    limit = available / 2 if memory_limit is None else min(float(memory_limit), available)
+    budget = Budget(limit, available, len(sources), keeps_blocks=checked.client is None)
     with running(None, checked) as job:
         store: LoadingStore = (
             StreamStore(sources, job.team, budget.room_for_blocks)
             if checked.client is None
-            else ClusterStore(sources, checked.client, math.inf if memory_limit is None else limit)
+            else ClusterStore(sources, checked.client, math.inf if memory_limit is None else memory_limit)
         )
         try:
             with passes_over(store, len(sources), job.monitor) as passes:
@@ -127,6 +128,11 @@ def _census(passes: Passes, budget: Budget, rows: int | None) -> list[Profile]:
     size = f"{budget.rows:,} rows, {budget.columns:,} columns, {memory.size_text(budget.nbytes)}"
     logger.info("%-13s %s; memory limit %s", "Blocks", size, memory.size_text(budget.limit))
     memory.require(ANSWER_BYTES * budget.columns, f"The answer for {budget.columns:,} variables")
+    if budget.is_exceeded():
+        sizes = map(memory.size_text, (budget.least(), budget.limit))
+        logger.warning(
+            "glenewton may need %s of memory with no block kept, which is more than its limit of %s.", *sizes
+        )
     return profiles
 
 
@@ -170,6 +176,6 @@ def _gathered(frame: LinearProgram, model: Model) -> LinearProgram:
 def _with_advice(outcome: Outcome, budget: Budget) -> Outcome:
     limit, needed = map(memory.size_text, (budget.limit, budget.needed_for(budget.columns)))
     return outcome._replace(
-        message=f"No verdict was reached within memory_limit: {limit} has room to work on {budget.most_columns():,.0f} "
-        f"of the {budget.columns:,} columns. Raise it; about {needed} would hold them all."
+        message=f"No verdict was reached within the memory_limit of {limit}, on at most {budget.most_columns():,.0f} "
+        f"of the {budget.columns:,} columns at a time. A limit of about {needed} would hold them all."
     )

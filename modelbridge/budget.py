@@ -1,11 +1,13 @@
-"""How a memory limit is divided: the working set first, then the answer and the block in hand, then kept blocks."""
+"""How a memory limit is divided. Kept blocks get what is left by the things that no solve can do without: a working set
+of the usual size, its factorisation, the block in hand and the answer.
+"""
 
 from dataclasses import dataclass
 
 from glenewton.solvers.loading import Profile
 
 ANSWER_BYTES = 24  # for each column: x, and the reduced costs in pieces and joined
-_UNCOUNTED = 32e6  # the working set may always take this much, as the interpreter takes its own share
+_UNCOUNTED = 32e6  # what a solve takes beyond any limit, as the interpreter does
 _COPIES = 6  # of a working column: as selected, joined, made elastic, scaled, given slacks, and in temporaries
 _STATE_BYTES = 400  # the core's vectors, for each working column
 _GRAM_COPIES = 4  # A D A' as it is summed on threads, and its factor
@@ -15,7 +17,7 @@ _BLOCKS_IN_HAND = 4  # one block, with what its loader and a task need beside it
 
 def usual_columns(rows: int) -> int:
     """A size that few working sets outgrow."""
-    return 40 * rows + 10_000
+    return 20 * rows + 5000
 
 
 @dataclass
@@ -23,6 +25,7 @@ class Budget:
     """Estimates, in bytes. Until every block is counted, those seen stand for the rest."""
 
     limit: float
+    available: float  # on the machine
     blocks: int
     keeps_blocks: bool
     counted: int = 0
@@ -38,15 +41,20 @@ class Budget:
         self.nbytes += block.nbytes
         self.largest = max(self.largest, block.nbytes)
 
+    def is_exceeded(self) -> bool:
+        return self.least() > self.limit + _UNCOUNTED
+
+    def least(self) -> float:
+        """What the solve needs with no block kept."""
+        return self.needed_for(self._usual)
+
     def room_for_blocks(self) -> float:
-        if not self.keeps_blocks:
-            return 0.0
-        return max(0.0, self.limit - max(0.0, self._usual + self._fixed - _UNCOUNTED))
+        return max(0.0, self.limit - max(0.0, self.least() - _UNCOUNTED)) if self.keeps_blocks else 0.0
 
     def most_columns(self) -> float:
         """The size of the largest working set, beside the blocks that are kept."""
-        left = self.limit - self._fixed - min(self.nbytes, self.room_for_blocks())
-        return (max(left, min(self.limit, self._usual)) + _UNCOUNTED) / self._per_column
+        left = self.limit + _UNCOUNTED - self._fixed - min(self.nbytes, self.room_for_blocks())
+        return min(max(left / self._per_column, self._usual), self.available / self._per_column)
 
     def needed_for(self, columns: float) -> float:
         """The limit under which a working set of this size fits."""
@@ -66,7 +74,7 @@ class Budget:
 
     @property
     def _usual(self) -> float:
-        return min(self._width, usual_columns(self.rows)) * self._per_column
+        return min(self._width, usual_columns(self.rows))
 
     @property
     def _fixed(self) -> float:
