@@ -8,7 +8,7 @@ from typing import Any
 
 from pyomo.common.collections import ComponentMap
 
-from glenewton.solvers.arrays import Vector
+from glenewton.program import Vector
 
 
 class Components:

@@ -11,8 +11,8 @@ from pyomo.core.kernel.variable import IVariable
 
 from glenewton.options import OptionError
 from glenewton.plugins.pyomo_translation import Translation
+from glenewton.program import Vector
 from glenewton.result import Result
-from glenewton.solvers.arrays import Vector
 
 
 def as_arrays(options: Mapping[str, Any], translation: Translation) -> dict[str, Any]:

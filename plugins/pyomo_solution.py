@@ -12,8 +12,8 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from glenewton.plugins.pyomo_components import Components, collector_paused
 from glenewton.plugins.pyomo_translation import Translation
+from glenewton.program import Vector
 from glenewton.result import Result, Status
-from glenewton.solvers.arrays import Vector
 
 
 def import_suffixes(model: Any) -> list[Any]:

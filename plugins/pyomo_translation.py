@@ -19,8 +19,7 @@ from glenewton import validation
 from glenewton.plugins.pyomo_components import Components, Names, collector_paused
 from glenewton.plugins.pyomo_expressions import Reader, Row, blaming
 from glenewton.plugins.pyomo_version import changes_reported
-from glenewton.program import LinearProgram, label
-from glenewton.solvers.arrays import Vector
+from glenewton.program import LinearProgram, Vector, label
 from glenewton.validation import ModelError
 
 _FIXING_TOLERANCE = 1e-6  # a value is often fixed at another solver's answer, which holds its bounds no better

@@ -54,8 +54,7 @@ def only(lp: LinearProgram, kept: Mask) -> LinearProgram:
 
 def subsystem(lp: LinearProgram, kept: Mask) -> Subsystem:
     m, bounds = lp.row_lower.size, np.where(kept, table(lp), _ABSENT)
-    bounded = np.isfinite(bounds).any(axis=0)
-    rows = np.flatnonzero(bounded[:m])
+    rows = np.flatnonzero(np.isfinite(bounds[:, :m]).any(axis=0))
     A = sp.csc_array(lp.A[rows])
     columns = np.flatnonzero((np.diff(A.indptr) > 0) | (bounds[LOWER, m:] > bounds[UPPER, m:]))
     small = derived(lp, A=A[:, columns], c=lp.c[columns])

@@ -102,9 +102,9 @@ def at_vertex(lp: LinearProgram, kept: Mask, session: Session) -> Conflict | Non
     small, rows, _ = subsystem(lp, kept)
     scaling = choose_scaling(small)
     widening, places = _least_widening(scaling.apply(small), session)
-    if (duals := session.solve(widening).row_duals) is None:
+    if (by_bound := session.solve(widening).row_duals) is None:
         return None
-    duals = np.bincount(places, duals, rows.size)[: rows.size]
+    duals = np.bincount(places, by_bound, rows.size)[: rows.size].astype(float)
     within, found = only(lp, kept), []
     for level in _NOISE_LEVELS:
         y = np.zeros(lp.row_lower.size)

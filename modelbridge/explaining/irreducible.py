@@ -37,7 +37,7 @@ def is_circuit(lp: LinearProgram, members: Mask, y: Vector) -> bool:
     rows, all near 1, sum to a residual r near 0. If all rows but one have a least singular value s > 0, the dependence
     is unique, and its shares are within |r| / s of ours. That must leave no multiplier, of a row or a bound, near 0.
     """
-    rows, bounded = np.flatnonzero(y), members[:, y.size :].any(axis=0)
+    rows, bounded = np.flatnonzero(y), (members[LOWER] | members[UPPER])[y.size :]
     if not rows.size:
         return False
     weighted = sp.csc_array(sp.diags_array(y[rows]) @ lp.A[rows])
@@ -60,7 +60,7 @@ def is_idle(lp: LinearProgram, background: Mask, members: Mask) -> bool:
     A variable outside the conflict that can move one way for ever takes care of every row that it is in. Removing
     those rows may free other variables, and so on.
     """
-    m, involved = lp.row_lower.size, members.any(axis=0)
+    m, involved = lp.row_lower.size, members[LOWER] | members[UPPER]
     left = background & np.isfinite(table(lp)) & ~involved
     if not left.any():
         return True
