@@ -53,11 +53,30 @@ def test_objective_slack_is_a_share_of_the_users_value():
     assert problem.solution.opt_val == pytest.approx(18)
 
 
+def test_with_slack_the_value_is_that_of_the_users_objective():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.norm1(x - np.array([1, 2])) + 1))
+    assert problem.solve(solver=SOLVER, nearest_to=[9, 9], objective_slack=1) == pytest.approx(2)
+    assert x.value == pytest.approx([2, 2])
+    assert problem.solve(solver=SOLVER, nearest_to=[1.1, 2], objective_slack=1) == pytest.approx(1.1)
+
+
 def test_auxiliary_variables_do_not_count():
     x = cp.Variable(2)
     problem = cp.Problem(cp.Minimize(cp.sum(x)), [cp.sum(x) >= 2, cp.norm1(10 * (x - np.array([5, 0]))) <= 900])
     problem.solve(solver=SOLVER, min_norm=True)
     assert x.value == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_twin_assets_share_their_weight(seed):
+    """The assets have no cost of their own, and the reduced cost of a twin is rounding."""
+    returns = np.random.default_rng(seed).normal(size=(100, 4))[:, [0, 1, 2, 3, 3]]
+    w = cp.Variable(5, nonneg=True)
+    problem = cp.Problem(cp.Minimize(cp.cvar(returns @ w, 0.9)), [cp.sum(w) == 1])
+    problem.solve(solver=SOLVER, min_norm=True)
+    assert w.value[3] == pytest.approx(w.value[4])
+    assert w.value[3] > 0
 
 
 SHAPES = {
