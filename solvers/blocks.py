@@ -29,6 +29,9 @@ class Block(Protocol):
     def take(self, columns: Index) -> Matrix:
         """A copy of some columns."""
 
+    def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
+        """Places in `columns`: for each row, those of least score that meet it, one from each of 2^k classes."""
+
     def add_product(self, x: Vector, out: Vector) -> None:
         """out += A x."""
 
@@ -43,7 +46,7 @@ class Block(Protocol):
 
 
 def unsigned(indices: Index) -> Indices:
-    return indices.astype(np.int32, copy=False).view(np.uint32)
+    return np.ascontiguousarray(indices, np.int32).view(np.uint32)
 
 
 class SparseBlock:
@@ -56,12 +59,16 @@ class SparseBlock:
         return np.diff(self.arrays[0].view(np.int32))
 
     def take(self, columns: Index) -> Matrix:
-        starts, rows, values = self.arrays[0].view(np.int32), self.arrays[1].view(np.int32), self.arrays[2]
-        counts = starts[columns + 1] - starts[columns]
-        new_starts = np.zeros(columns.size + 1, np.int32)
-        np.cumsum(counts, out=new_starts[1:])
-        entries = np.repeat(starts[columns] - new_starts[:-1], counts) + np.arange(new_starts[-1])
-        return sp.csc_array((values[entries], rows[entries], new_starts), shape=(self.shape[0], columns.size))
+        starts = np.zeros(columns.size + 1, np.int32)
+        np.cumsum(self.arrays[0][columns + 1] - self.arrays[0][columns], out=starts[1:])
+        rows, values = np.empty(starts[-1], np.uint32), np.empty(starts[-1])
+        kernels.copy_columns(*self.arrays, unsigned(columns), rows, values)
+        return sp.csc_array((values, rows.view(np.int32), starts), shape=(self.shape[0], columns.size))
+
+    def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
+        best, leaders = np.full(self.shape[0] * classes, np.inf), np.empty(self.shape[0] * classes, np.uint32)
+        kernels.row_leaders(*self.arrays, unsigned(columns), scores, classes, best, leaders)
+        return leaders[best < np.inf].astype(np.intp)
 
     def add_product(self, x: Vector, out: Vector) -> None:
         kernels.add_product(*self.arrays, x, out)
@@ -86,6 +93,9 @@ class DenseBlock:
 
     def take(self, columns: Index) -> Matrix:
         return self.A[:, columns]
+
+    def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
+        return columns[:0]  # every column meets every row, so the leaders are just the best
 
     def add_product(self, x: Vector, out: Vector) -> None:
         out += self.A @ x

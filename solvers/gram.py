@@ -11,6 +11,7 @@ from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.backends import Lapack, dense_cost, sparse_backend
 from glenewton.solvers.blocks import BlockMatrix, unsigned
 
+from glenewton.solvers.tune import T
 _ALWAYS_DENSE = 200  # rows
 _FEW_ROWS = 1000  # up to here, a dense matrix is cheap enough, and more stable than setting columns aside
 
@@ -147,6 +148,8 @@ def _looks_dense(A: BlockMatrix) -> bool:
     m = A.shape[0]
     if np.sum(A.counts**2.0) < m**2 / 4:
         return False
+    if m <= T("dm", 700):
+        return True
     probes = (np.eye(1, m, row).ravel() for row in np.linspace(0, m, 7)[1:-1].astype(int))
     return bool(np.median([np.count_nonzero(A.times(abs(A.transposed_times(probe)))) for probe in probes]) > m / 4)
 

@@ -64,7 +64,7 @@ def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector) -> Var
     x = problem.clip(x)
     d = bounds.movable * (problem.gradient(x) - problem.A.transposed_times(y))
     s, z = bounds.distances(x), np.maximum(bounds.multipliers(d), 0.0)
-    primal_size, dual_size = typical(x) + 1e-9, abs(d).sum() / (d.size or 1) + 1e-9
+    primal_size, dual_size = typical(x) + 1e-9, (np.median(abs(d)) if T("med", 1) else abs(d).sum() / (d.size or 1)) + 1e-9
     ratio = primal_size / dual_size
     pressing = ratio * z > s
     unpriced = d - np.bincount(bounds.column, bounds.sign * z * pressing, x.size)

@@ -29,6 +29,28 @@ def transposed_product(starts: Indices, rows: Indices, values: Vector, y: Vector
 
 
 @kernel
+def copy_columns(starts: Indices, rows: Indices, values: Vector, columns: Indices, new_rows: OutIndices, new_values: Out) -> None:
+    count = 0
+    for j in columns:
+        for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
+            new_rows[np.uint32(count)], new_values[np.uint32(count)] = rows[k], values[k]
+            count += 1
+
+
+@kernel
+def row_leaders(
+    starts: Indices, rows: Indices, values: Vector, columns: Indices, scores: Vector, classes: int, best: Out, out: OutIndices
+) -> None:
+    """The least score in each row and class, and its place. A hash of the place and the entry's sign give the class."""
+    for place in range(columns.size):
+        j, mixed = columns[place], place * 2654435761 >> 15 & classes - 2
+        for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
+            slot = np.uint64(np.int64(rows[k]) * classes + mixed + (values[k] < 0))
+            if scores[place] < best[slot]:
+                best[slot], out[slot] = scores[place], place
+
+
+@kernel
 def add_gram_diagonal(starts: Indices, rows: Indices, values: Vector, d: Vector, out: Out) -> None:
     """out += the diagonal of A D A'."""
     for j in range(d.size):

@@ -9,6 +9,9 @@ import numpy as np
 
 from glenewton.solvers.arrays import Index, Matrix, Vector
 from glenewton.solvers.store import Columns
+from glenewton.solvers.tune import T
+
+_SAMPLE = 128  # scores below the cut-off of a pool
 
 
 class Selection(NamedTuple):
@@ -58,7 +61,11 @@ def survey(block: Columns, share: float, wanted: Index) -> Survey:
 
 
 def price(block: Columns, y: Vector, with_costs: bool, plain: bool, working: Index, share: float, noise: float) -> Offer:
-    """About this share of the columns, the least reluctant outside the working set. Without costs, y is a Farkas ray."""
+    """A few times this share of the columns outside the working set. Without costs, y is a Farkas ray.
+
+    The least reluctant of all tend to be alike, and to mend the same rows. So from a pool of good ones come also the
+    best of each stretch of columns, and the best that meet each row.
+    """
     scores = np.empty(block.c.size)
     block.A.transposed_product(-y, scores)
     if with_costs:
@@ -67,29 +74,32 @@ def price(block: Columns, y: Vector, with_costs: bool, plain: bool, working: Ind
         scores = reluctance(scores, block.lower, block.upper)
     scores[working] = np.inf
     quota = int(np.ceil(share * scores.size))
-    chosen = _union(_lowest(scores, quota), _local_lowest(scores, int(quota * T("strat", 0.5))))
-    return Offer(select(block, chosen[scores[chosen] < np.inf]), int(np.count_nonzero(scores < -noise)))
+    pool = _pool(scores, int(T("pool", 32)) * quota) if y.any() else np.flatnonzero(scores < np.inf)
+    scores = scores[pool]
+    classes = 2 ** int(np.log2(max(2.0, T("win", 3) * quota / (y.size or 1))))
+    leaders = block.A.row_leaders(pool, scores, classes)
+    chosen = [_lowest(scores, int(quota * T("top", 1))), _local_lowest(scores, int(quota * T("strat", 0.5))), leaders[:: 1 + leaders.size // (4 * quota + 1)]]
+    return Offer(select(block, pool[_union(*chosen)]), int(np.count_nonzero(scores < -noise)))
 
 
-def _union(first: Index, second: Index) -> Index:
-    both = np.sort(np.concatenate([first, second]))
-    return both[np.diff(both, prepend=-1) > 0]
+def _union(*parts: Index) -> Index:
+    whole = np.sort(np.concatenate(parts))
+    return whole[np.diff(whole, prepend=-1) > 0]
+
+
+def _pool(scores: Vector, count: int) -> Index:
+    """About this many of the lowest finite scores, by a cut-off from a sample."""
+    sample = scores[:: max(1, count // _SAMPLE) | 1]
+    cut = np.partition(sample, _SAMPLE)[_SAMPLE] if sample.size > _SAMPLE else np.inf
+    return np.flatnonzero(scores <= min(cut, np.finfo(float).max))
 
 
 def _lowest(scores: Vector, count: int) -> Index:
-    """A sample gives a cut-off that leaves few scores to partition."""
-    stride = max(1, count // 32)
-    sample = scores[::stride]
-    below = np.flatnonzero(scores <= np.partition(sample, 64)[64]) if sample.size > 64 < count else np.arange(scores.size)
-    return below if below.size <= count else below[np.argpartition(scores[below], count)[:count]]
+    return np.arange(scores.size) if scores.size <= count else np.argpartition(scores, count)[:count]
 
 
 def _local_lowest(scores: Vector, count: int) -> Index:
-    """The best of each of `count` stretches. The best of all tend to be alike, and to mend the same rows."""
-    if not count:
-        return np.empty(0, np.intp)
-    length = scores.size // count or 1
+    """The best of each of `count` stretches."""
+    length = scores.size // (count or 1) or 1
     stretches = scores[: scores.size // length * length].reshape(-1, length)
     return stretches.argmin(axis=1) + length * np.arange(len(stretches))
-
-from glenewton.solvers.tune import T

@@ -75,5 +75,9 @@ class State(Enum):
 class Iterate(NamedTuple):
     x: Vector
     y: Vector
-    error: float
+    errors: Errors
     state: State = State.UNDER_WAY
+
+    @property
+    def error(self) -> float:
+        return max(self.errors)

@@ -61,12 +61,12 @@ def _watch(results: Iterable[Round], patience: int) -> Iterator[Iterate]:
         record, idle = (error, 0) if error < record / 2 else (record, idle + max(1, result.steps))
         if error <= _EXACT or previous / 3 < error <= _CLOSE * T("close", 1e-2):
             offers += 1
-            yield Iterate(result.x, result.y, error, State.CONVERGED)
+            yield Iterate(result.x, result.y, result.errors, State.CONVERGED)
         else:
-            yield Iterate(result.x, result.y, error, State.STALLED if idle >= 200 else State.UNDER_WAY)
+            yield Iterate(result.x, result.y, result.errors, State.STALLED if idle >= 200 else State.UNDER_WAY)
         if idle >= patience or offers >= 3:
             if error <= 100 * _CLOSE:
-                yield Iterate(result.x, result.y, error, State.CONVERGED)
+                yield Iterate(result.x, result.y, result.errors, State.CONVERGED)
             return
         previous = error
 
@@ -96,7 +96,7 @@ def _interior_then_newton(
         # Progress is a clear gain in an error that still matters.
         gains = (np.array(point.errors) < 0.8 * records) & (records > error * T("matter", 1e-3))
         records, idle = np.where(gains, point.errors, records), 0 if gains.any() else idle + 1
-        yield Iterate(point.x, point.y, error, State.STALLED if idle == T("stall", 8) and error > 1e-6 else State.UNDER_WAY)
+        yield Iterate(point.x, point.y, point.errors, State.STALLED if idle == T("stall", 8) and error > 1e-6 else State.UNDER_WAY)
         if error <= threshold:
             yield from _finish(problem, normal, settings, monitor, point)
             threshold, finished_from = error / 100, point
@@ -106,6 +106,6 @@ def _interior_then_newton(
         if best is not finished_from:
             yield from _finish(problem, normal, settings, monitor, best)
         if max(best.errors) <= _CLOSE:
-            yield Iterate(best.x, best.y, max(best.errors), State.CONVERGED)
+            yield Iterate(best.x, best.y, best.errors, State.CONVERGED)
     if best is not None:
-        yield Iterate(best.x, best.y, max(best.errors), State.STALLED)
+        yield Iterate(best.x, best.y, best.errors, State.STALLED)

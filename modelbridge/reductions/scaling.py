@@ -117,6 +117,15 @@ def choose_scaling(lp: LinearProgram) -> Scaling:
     return Scaling(rows, columns, float(power_of_two(np.array(1 / (_typical(lp.c * columns) or 1.0)))))
 
 
+def with_new_columns(scaling: Scaling, norm: float, lp: LinearProgram) -> Scaling:
+    """The same rows and costs for other columns, each of which is given this norm."""
+    return Scaling(scaling.rows, power_of_two(norm / column_norms(scaling.rows, lp.A)), scaling.cost)
+
+
+def column_norms(rows: Vector, A: Matrix) -> Vector:
+    return _positive(np.sqrt(_entrywise(A, np.square).T @ rows**2))
+
+
 def scale(lp: LinearProgram) -> Reduced:
     scaling = choose_scaling(lp)
     return Reduced(scaling.apply(lp), scaling)
