@@ -55,8 +55,8 @@ class _RoutedLogger(_Logger):
         """As usual, but without the handlers that would repeat a line where it has just been written."""
         if not _thread.streams or record.levelno < logging.INFO:
             return super().callHandlers(record)
-        for handler in list(_handlers(self)) or [logging.lastResort]:
-            if handler and record.levelno >= handler.level and not _is_served(getattr(handler, "stream", None)):
+        for handler in list(_handlers(self)) or filter(None, [logging.lastResort]):
+            if record.levelno >= handler.level and not _is_served(getattr(handler, "stream", None)):
                 handler.handle(record)
 
 

@@ -56,5 +56,5 @@ def _shade_phases(ax: "Axes", result: Result) -> None:
     labels = {phase: f"{phase} ({count})" for phase, count in result.phases.items()}
     for phase, run in groupby(result.history, key=lambda step: step.phase):
         steps = [step.iteration for step in run]
-        style = {"facecolor": shades[phase], "edgecolor": "#bbbbbb", "linewidth": 0.5, "zorder": 0}
-        ax.axvspan(steps[0] - 0.5, steps[-1] + 0.5, label=labels.pop(phase, None), **style)
+        band = ax.axvspan(steps[0] - 0.5, steps[-1] + 0.5, label=labels.pop(phase, None))
+        band.set(facecolor=shades[phase], edgecolor="#bbbbbb", linewidth=0.5, zorder=0)

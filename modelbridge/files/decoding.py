@@ -1,6 +1,7 @@
 """From the bytes of a model file to text with plain line ends."""
 
 import codecs
+import unicodedata
 
 from glenewton.validation import ModelError
 
@@ -41,13 +42,14 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     except UnicodeDecodeError as error:
         if known:
             raise ModelError(f"it is truncated, or is not {known} text: {error.reason} at byte {error.start}") from None
-        text = codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]  # type: ignore[arg-type]
+        text = codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]
         notes.append("it is not UTF-8, so its names were read as Windows-1252; give the encoding if they look wrong")
     text = text.rstrip("\0\x1a\r\n")  # padding, and the end-of-file mark of DOS
     if "\0" in text:
         raise ModelError("it holds binary data, so it is damaged or is not an MPS or LP file")
     for invisible in "\ufeff\u200b":
         text = text.replace(invisible, "")
+    text = unicodedata.normalize("NFC", text)  # an accent typed in two ways must not make two variables
     return text.replace("\r\n", "\n").replace("\r", "\n") + "\n"
 
 

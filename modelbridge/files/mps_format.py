@@ -103,7 +103,7 @@ class _Copy:
         self.bounds: dict[str, dict[str, float]] = {}
 
     def read(self, text: str, split: Callable[[str], list[str]]) -> None:
-        take = self.stray
+        take: Callable[[list[str]], None] = self.stray
         for self.line, match in enumerate(re.finditer(".*\n", text), 1):
             line = match[0]
             fields = split(line)
@@ -227,19 +227,22 @@ class _Copy:
         if self.in_marker:
             self.integers.add(j)
 
-    def note_set(self, name: str) -> None:
+    def is_later_set(self, name: str) -> bool:
         first = self.first_sets.setdefault(self.section, name)
         if name != first:
-            self.note(self.section, f"{self.section} sets {first!r} and {name!r} are both used; some solvers use one")
+            text = f"{self.section} set {name!r} gives only the values that {first!r} lacks; some solvers ignore it"
+            self.note(self.section, text)
+        return name != first
 
     def take_sides(self, fields: list[str]) -> None:
         if len(fields) < 2 or (len(fields) == 2 and fields[0] not in self.rows and fields[1] in self.rows):
             raise self.malformed(fields, "a set name, then pairs of a row and a number")
         named = len(fields) % 2
-        if named:
-            self.note_set(fields[0])
+        later = named and self.is_later_set(fields[0])
         for name, row, value in self.row_values(fields, named):
             if row in self.sides[self.section]:
+                if later:
+                    continue
                 raise ModelError(f"row {name!r} has a second value in {self.section}")
             if self.section == "RANGES" and row not in self.row_types:
                 raise ModelError(f"row {name!r} is an N row, so it cannot have a range")
@@ -268,11 +271,11 @@ class _Copy:
         name, value = rest[named], _number(rest[-1]) if valued else 0.0
         if name not in self.columns:
             raise ModelError(f"variable {name!r} is not declared in COLUMNS")
-        if named:
-            self.note_set(rest[0])
         if kind in ("BV", "LI", "UI"):
             self.integers.add(self.columns[name])
         bounds = self.bounds.setdefault(name, {})
+        if named and self.is_later_set(rest[0]) and bounds.keys() & _BOUNDS[kind]:
+            return
         for side, fixed in _BOUNDS[kind].items():
             bound = value if fixed is None else fixed
             if (bound if side == "LO" else -bound) >= INFINITE_BOUND:

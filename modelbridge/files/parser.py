@@ -66,7 +66,9 @@ def _run(text: str, extension: str) -> Parsed:
     with tempfile.TemporaryDirectory(prefix="glenewton-") as folder:
         model, log = Path(folder, f"model.{extension}"), Path(folder, "log")
         model.write_text(text, encoding="utf-8", newline="\n")
-        for name, value in {"log_to_console": False, "log_file": str(log), **_OPTIONS}.items():
+        highs.setOptionValue("log_to_console", False)
+        highs.setOptionValue("log_file", str(log))
+        for name, value in _OPTIONS.items():
             highs.setOptionValue(name, value)
         try:
             failed = highs.readModel(str(model)) == highspy.HighsStatus.kError

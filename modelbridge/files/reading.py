@@ -40,6 +40,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, encoding: str | N
     try:
         with open(os.fspath(path), "rb") as file:
             text = decoding.decode(unpacking.contents(file), encoding, notes)
+        unpacking.require_room_to_parse(text)
         parsed = _parse(text, notes)
         _require_linear(parsed, relax)
         lp = LinearProgram(**parsed.numbers, row_names=parsed.row_names, column_names=parsed.column_names)

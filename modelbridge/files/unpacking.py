@@ -12,6 +12,7 @@ from glenewton.solvers import memory
 from glenewton.validation import ModelError
 
 _PEAK_PER_BYTE = 12  # the text, the parser's tables and the arrays, against the size of the text
+_PEAK_PER_WORD = 100  # the closer measure, which matters when names are short and not padded
 _CHUNK = 2**20
 _SAMPLE = 32 * 2**20  # this much text gives the compression ratio to well within a factor of two
 _LAYERS = 3  # a browser may gzip a download again; an archive can also contain itself
@@ -42,8 +43,14 @@ def contents(file: IO[bytes]) -> bytes:
     raise ModelError(f"it is compressed more than {_LAYERS} times over; unpack it first")
 
 
-def _require_room(size: float) -> None:
-    memory.require(_PEAK_PER_BYTE * size, f"reading a model file that holds {memory.size_text(size)} of text")
+def require_room_to_parse(text: str) -> None:
+    """Once the text is in hand, its words tell better than its size how much memory the parser will take."""
+    _require_room(len(text), sum(len(text[at : at + _CHUNK].split()) for at in range(0, len(text), _CHUNK)))
+
+
+def _require_room(size: float, words: int = 0) -> None:
+    peak = max(_PEAK_PER_BYTE * size, _PEAK_PER_WORD * words)
+    memory.require(peak, f"reading a model file that holds {memory.size_text(size)} of text")
 
 
 class _Metered(io.RawIOBase):

@@ -90,6 +90,12 @@ def test_names_keep_their_letters(tmp_path, text, name, written, given):
 
 
 @both_formats
+def test_an_accent_typed_in_two_ways_is_one_name(tmp_path, text):
+    lp = glenewton.read(saved(tmp_path, text.replace("tea", "the\u0301", 1).replace("tea", "th\xe9")))
+    assert contents(lp) == PLAN | {"column_names": ["th\xe9", "coffee", "stock"]}
+
+
+@both_formats
 def test_a_code_page_is_guessed_aloud(tmp_path, text):
     with pytest.warns(UserWarning, match="read as Windows-1252; give the encoding") as caught:
         lp = glenewton.read(saved(tmp_path, text.replace("tea", "thé€").encode("cp1252")))
@@ -222,8 +228,9 @@ def test_a_file_too_large_for_memory_is_refused_with_its_size(tmp_path):
     plain = saved(tmp_path, MPS, "plain")
     os.truncate(plain, 10**8)
     archive = saved(tmp_path, zipped({"model.mps": megabyte * 30}), "zip")
-    *refusals, small = run_python(UNDER_A_CAP, *packed, plain, archive, saved(tmp_path, MPS))
-    for refusal, size in zip(refusals, (2e9, 2e9, 1e8, 3e7), strict=True):
+    terse = saved(tmp_path, gzip.compress(b"x + " * (25 * 10**5)), "terse")
+    *refusals, small = run_python(UNDER_A_CAP, *packed, plain, archive, terse, saved(tmp_path, MPS))
+    for refusal, size in zip(refusals, (2e9, 2e9, 1e8, 3e7, 1e7), strict=True):
         held, needed, free = (
             float(number) * {"M": 1e6, "G": 1e9}[unit] for number, unit in re.findall(r"([\d.]+) ([MG])B", refusal)
         )

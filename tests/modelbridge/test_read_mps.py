@@ -117,7 +117,8 @@ def test_coefficients_of_any_size_are_kept_exactly(read, value):
         (TEA, " UP bnd tea -1\n", "'tea'.* unbounded below", {"lower": [-inf, 0, -inf], "upper": [-1, inf, inf]}),
         ("RHS\n", "RHS\n rhs profit 7\n", "line 16: .*constant of -7", {"offset": -7}),
         (SENSE, "*SENSE:Maximize\n", "only a comment says to maximise", {"maximize": False}),
-        ("rhs       blend", "other blend", "sets 'rhs' and 'other' are both used", {}),
+        ("rhs       blend", "other hours 99 blend", "set 'other' gives only the values that 'rhs' lacks", {}),
+        ("ENDATA", " FX other tea 9\n UP other coffee 8\nENDATA", "BOUNDS set 'other'", {"upper": [4, 8, inf]}),
         (TEA, " UP bnd tea 9\n" + TEA, "'tea' replaces an earlier one", {}),
     ],
 )
