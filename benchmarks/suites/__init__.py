@@ -1,6 +1,6 @@
 """The suites, in the order in which they run. To add one, define a `Suite` in a module here and list it below."""
 
-from benchmarks.suites import costs, hosts, memory, projection, resolve, robustness, sets, table1
+from benchmarks.suites import costs, hosts, memory, projection, resolve, robustness, sets, streamed, table1, workers
 
 SUITES = {
     suite.name: suite
@@ -18,6 +18,8 @@ SUITES = {
         memory.GROWTH,
         costs.STEP,
         projection.PROJECTION,
+        streamed.STREAMED,
+        workers.WORKERS,
     )
 }
 GROUPS = {"robustness": [suite.name for suite in robustness.SUITES], "hosts": [hosts.PYOMO.name, hosts.CVXPY.name]}
