@@ -54,8 +54,7 @@ class LinearProgram:
         matrix = validation.as_matrix(A, costs.size)
         m, n = matrix.shape
         for what, names, size in (("row_names", row_names, m), ("column_names", column_names, n)):
-            if names is not None and len(names) != size:
-                raise ModelError(f"{what} has {len(names)} entries for {size} {what.removesuffix('_names')}s")
+            validation.check_names(names, what, size)
         if not isinstance(maximize, bool | np.bool_):
             raise ModelError(f"maximize must be True or False, not {maximize!r}")
         row, column = partial(label, "row", row_names), partial(label, "variable", column_names)

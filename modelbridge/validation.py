@@ -1,6 +1,6 @@
 """Turn what a caller passes into clean read-only arrays, or say which entry is wrong."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ def as_floats(values: Any, what: str) -> Vector:
         if np.ma.is_masked(values):
             raise TypeError("it has masked entries")
         array = np.asarray(values)
-        if array.dtype.kind in "cSU":
+        if array.dtype.kind in "cSUmMV":
             raise TypeError(f"it holds {array.dtype.name} values")
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
@@ -114,7 +114,9 @@ def as_bounds(values: Any, what: str, size: int, name: Namer) -> Vector:
     side, absent = ("lower", -np.inf) if what.endswith("lower") else ("upper", np.inf)
     if values is None:
         values = absent
-    elif isinstance(values, list | tuple):
+    if isinstance(values, np.ndarray) and values.dtype == object:
+        values = values.tolist()
+    if isinstance(values, list | tuple):
         values = [absent if value is None else value for value in values]
     bounds = as_vector(values, what, size)
     outward = bounds if side == "upper" else -bounds
@@ -123,3 +125,13 @@ def as_bounds(values: Any, what: str, size: int, name: Namer) -> Vector:
         raise ModelError(f"the {side} bound of {name(at)} is {bounds[at]}; it must be a finite number or {absent}")
     huge = (outward >= INFINITE_BOUND) & (outward < np.inf)
     return read_only(np.where(huge, absent, bounds)) if huge.any() else bounds
+
+
+def check_names(names: Any, what: str, size: int) -> None:
+    """The names themselves are not read, since a host may work them out on demand."""
+    if names is None:
+        return
+    if isinstance(names, str | bytes | Mapping) or not (isinstance(names, Sized) and hasattr(names, "__getitem__")):
+        raise ModelError(f"{what} must be a list of names, not a {type(names).__name__}")
+    if len(names) != size:
+        raise ModelError(f"{what} has {len(names)} entries for {size} {what.removesuffix('_names')}s")

@@ -1,7 +1,7 @@
 """What every reduction returns, and how several are undone together.
 
-A reduction is a function from a minimisation `lp` to a `Reduced`: an equivalent minimisation with the same optimal
-value, and the record that maps its answers back.
+A reduction is a function from a minimisation `lp` to a `Reduced`: an equivalent minimisation, and the record that maps
+its answers back. The optimal value stays the same, except that scaling multiplies it and the dual negates it.
 """
 
 from collections.abc import Callable

@@ -15,8 +15,10 @@ def _greatest_rest(rows: Index, greatest: Vector) -> Vector:
     return np.where(np.bincount(rows, endless)[rows] == endless, sums[rows] - finite, np.inf)
 
 
-def _implied(entries: Entries, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-    """For each entry, the interval to which its row, with these bounds for each entry, confines its variable."""
+def _implied(
+    entries: Entries, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector
+) -> tuple[Vector, Vector]:
+    """For each entry, the interval to which its row confines its variable. Row bounds come entry by entry."""
     rows, columns, values = entries
     low, high = scaled_interval(lower[columns], upper[columns], values)
     ends = (row_lower - _greatest_rest(rows, high)) / values, (row_upper + _greatest_rest(rows, -low)) / values
@@ -32,12 +34,13 @@ def unimplied_bounds(lp: LinearProgram, entries: Entries, b: Vector) -> tuple[Ve
 
 def needless_bounds(lp: LinearProgram, lowers: Mask, uppers: Mask) -> tuple[Mask, Mask]:
     """Of the marked lower and upper bounds, some that the rows imply even when all of them are dropped together."""
-    n = lp.c.size
+    m, n = lp.A.shape
     entries = column_entries(lp.A, np.arange(n))
     lower, upper = lp.lower, lp.upper
     for _ in range(2):  # the second pass does without what the first found, so that no two bounds vouch for each other
         asked = (lowers | uppers)[entries.columns]
-        rows, columns, _values = entries = entries.where(mask_of(entries.rows[asked], lp.row_lower.size)[entries.rows])
+        entries = entries.where(mask_of(entries.rows[asked], m)[entries.rows])
+        rows, columns = entries.rows, entries.columns
         low, high = _implied(entries, lp.row_lower[rows], lp.row_upper[rows], lower, upper)
         lowers = lowers & mask_of(columns[low >= lp.lower[columns]], n)
         uppers = uppers & mask_of(columns[high <= lp.upper[columns]], n)

@@ -5,13 +5,12 @@ inverses carry that back.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.absolute import split_absolute_values
 from glenewton.reductions.activity import drop_settled_rows
-from glenewton.reductions.chain import Chain, Reduced
+from glenewton.reductions.chain import Chain, Reduced, Reduction
 from glenewton.reductions.dominated import fix_dominated_columns
 from glenewton.reductions.dual import dual_is_smaller, dual_is_wide, dualize
 from glenewton.reductions.parallel_columns import merge_parallel_columns
@@ -36,10 +35,14 @@ _MOST_ROUNDS = 20
 _ROW_GAIN, _COLUMN_GAIN = 0.01, 0.05  # a round that removes less than both these shares is the last
 
 
+def _surveyed(lp: LinearProgram) -> Survey:
+    """Stored zeros go, except from a wide program, whose few rules do not mind them."""
+    survey = Survey(lp)
+    return survey if survey.wide or (A := without_zeros(lp.A)) is lp.A else Survey(derived(lp, A=A))
+
+
 def _rounds(lp: LinearProgram, rules: Sequence[Rule], check_time: Callable[[], object]) -> Reduced:
-    survey, undos = Survey(lp), []
-    if not survey.wide and (A := without_zeros(lp.A)) is not lp.A:
-        survey = Survey(derived(lp, A=A))
+    survey, undos = _surveyed(lp), []
     fruitless: set[Rule] = set()  # on the program as it now is
     for _ in range(_MOST_ROUNDS):
         m, n = survey.lp.A.shape
@@ -50,7 +53,7 @@ def _rounds(lp: LinearProgram, rules: Sequence[Rule], check_time: Callable[[], o
             if (reduced := rule(survey)) is None:
                 fruitless.add(rule)
             else:
-                survey, fruitless = Survey(reduced.lp), set()
+                survey, fruitless = (_surveyed if survey.wide else Survey)(reduced.lp), set()
                 undos.append(reduced.undo)
         if survey.lp.A.shape[0] >= (1 - _ROW_GAIN) * m and survey.lp.A.shape[1] >= (1 - _COLUMN_GAIN) * n:
             break
@@ -62,31 +65,27 @@ def presolve(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
     return _rounds(lp, _RULES, check_time)
 
 
-@dataclass(frozen=True)
-class Simplified(Chain):
-    """The inverse of `simplify`. If `dualized`, `farkas` takes rays and `ray` takes Farkas multipliers."""
-
-    dualized: bool = False
-
-
 def simplify(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
-    """Presolve, and pass to the presolved dual if that is clearly the smaller system. The undo is a `Simplified`."""
+    """Presolve, and pass to the presolved dual if that is clearly the smaller system.
+
+    The undo is for points. A certificate of the dual is of the other kind, so seek certificates by way of `presolve`.
+    """
     steps = [_rounds(lp, _FIRST_RULES, check_time)]
     if not dual_is_wide(Survey(steps[-1].lp)):
         steps.append(presolve(steps[-1].lp, check_time))
-    if dualized := dual_is_smaller(Survey(steps[-1].lp)):
+    if dual_is_smaller(Survey(steps[-1].lp)):
         steps.append(dualize(steps[-1].lp, partial(presolve, check_time=check_time)))
     reduced = steps[-1].lp
     if reduced.A is not lp.A and is_full(reduced.A.size, reduced.A.shape):
         reduced = derived(reduced, A=dense(reduced.A))
-    return Reduced(reduced, Simplified(tuple(step.undo for step in steps), dualized))
+    return Reduced(reduced, Chain(tuple(step.undo for step in steps)))
 
 
-def singleton_rows(lp: LinearProgram) -> Reduced:
-    """Rows with one entry become bounds. The feasible set stays whole."""
-    return bound_by_singleton_rows(Survey(lp, thrifty=False)) or Reduced(lp, Chain())
+def _whatever_the_cost(rule: Rule, lp: LinearProgram) -> Reduced:
+    return rule(Survey(lp, thrifty=False)) or Reduced(lp, Chain())
 
 
-def fixed_columns(lp: LinearProgram) -> Reduced:
-    """Variables with equal bounds become constants. The feasible set stays whole."""
-    return drop_fixed_columns(Survey(lp, thrifty=False)) or Reduced(lp, Chain())
+# These reductions keep the whole feasible set.
+singleton_rows: Reduction = partial(_whatever_the_cost, bound_by_singleton_rows)
+fixed_columns: Reduction = partial(_whatever_the_cost, drop_fixed_columns)
+vacuous_rows: Reduction = partial(_whatever_the_cost, drop_vacuous_rows)

@@ -10,19 +10,14 @@ from glenewton import validation
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Chain, Point, Reduced, Undo, apply
 from glenewton.reductions.pieces import recession, settled, take_columns, unit_columns, with_values
-from glenewton.reductions.presolve import fixed_columns, singleton_rows
-from glenewton.reductions.removal import drop_vacuous_rows, shifted
+from glenewton.reductions.presolve import fixed_columns, singleton_rows, vacuous_rows
+from glenewton.reductions.removal import shifted
 from glenewton.reductions.sense import minimization
 from glenewton.reductions.slacks import add_slacks
-from glenewton.reductions.survey import Survey
 from glenewton.solvers.arrays import Index, Matrix, Vector
 from glenewton.solvers.blocks import join
 
 _LONGEST_SHIFT = 1e3  # a variable near 0 loses this factor of its accuracy when measured from a bound so far away
-
-
-def _without_vacuous_rows(lp: LinearProgram) -> Reduced:
-    return drop_vacuous_rows(Survey(lp, thrifty=False)) or Reduced(lp, Chain())
 
 
 @dataclass(frozen=True)
@@ -156,7 +151,7 @@ def standard_form(lp: LinearProgram) -> Reduced:
         lp,
         singleton_rows,
         fixed_columns,
-        _without_vacuous_rows,
+        vacuous_rows,
         _far_bounds_as_rows,
         add_slacks,
         _shift_to_zero,

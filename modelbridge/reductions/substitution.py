@@ -39,11 +39,9 @@ from glenewton.reductions.tightening import bound_by_singleton_rows
 from glenewton.solvers.arrays import Index, Matrix, Vector
 
 _SMALLEST_PIVOT = 1e-2  # as a share of the largest entry in its row
-import os
-
-_MOST_FILL = int(os.environ.get('FILL',2))  # entries gained by one pivot
-_MOST_SEARCHED = int(os.environ.get('SRCH',1000000))  # entries; in a larger A, only the pivot row is asked whether it implies a bound
-_SHORT_ROW = 6+_MOST_FILL  # a longer row is a pivot only for a column of one or two entries
+_MOST_FILL = 2  # entries gained by one pivot
+_MOST_SEARCHED = 1_000_000  # entries; in a larger A, only the pivot row is asked whether it implies a bound
+_SHORT_ROW = 6 + _MOST_FILL  # a longer row is a pivot only for a column of one or two entries
 
 _Interval = tuple[Vector, Vector]
 

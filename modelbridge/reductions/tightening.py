@@ -12,9 +12,9 @@ from glenewton.reductions.pieces import Entries, Prices, greatest_in_groups, mas
 from glenewton.reductions.removal import Removal, remove
 from glenewton.reductions.survey import Survey
 from glenewton.solvers.arrays import Index, Vector
+from glenewton.validation import INFINITE_BOUND
 
 _TOUCHING = 1e-12  # bounds this near, as a share of their size, are equal
-_LARGEST_BOUND = 1e20
 
 
 class _Tightened(NamedTuple):
@@ -51,9 +51,9 @@ def _tighten(lp: LinearProgram, links: Entries, lower: Vector, upper: Vector) ->
     np.maximum.at(new_lower, targets, low)
     np.minimum.at(new_upper, targets, high)
 
-    refused = (new_lower >= _LARGEST_BOUND) | (new_upper <= -_LARGEST_BOUND)
+    refused = (new_lower >= INFINITE_BOUND) | (new_upper <= -INFINITE_BOUND)
     size = np.minimum(abs(new_lower), abs(new_upper))
-    near = np.flatnonzero((new_upper - new_lower <= _TOUCHING * np.minimum(size, _LARGEST_BOUND)) & ~refused)
+    near = np.flatnonzero((new_upper - new_lower <= _TOUCHING * np.minimum(size, INFINITE_BOUND)) & ~refused)
     if near.size:
         floor = 1 / greatest_in_groups(targets, abs(factors), lower.size, 1.0)[near]
         refused[near] = new_lower[near] - new_upper[near] > _TOUCHING * (size[near] + floor)
