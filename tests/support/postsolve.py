@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 import glenewton
 from glenewton.reductions.chain import Point
+from glenewton.reductions.scaling import Scaling
 
 
 def _linprog(lp):
@@ -81,6 +82,7 @@ def round_trip(lp, reduced, dualized=False):
         x, y = undo.point(point)
         problems.assert_optimal(lp, x, y, 1e-9)
         value = (small.c @ point.x + small.offset) * (-1 if dualized else 1)
+        value /= undo.cost if isinstance(undo, Scaling) else 1
         assert abs(lp.c @ x + lp.offset - value) <= 1e-8 * (1 + abs(value))
         assert [part.shape for part in undo.forward(Point(x, y))] == [part.shape for part in point]
         return "optimal"

@@ -41,11 +41,18 @@ def _bounds_around(rng, values, patterns, degenerate):
     return lower, upper, multipliers
 
 
-def random_lp(seed, m=6, n=9, bounds=BOUND_PATTERNS, rows=ROW_PATTERNS, density=0.6, degenerate=False, maximize=None):
-    """An LP that has an optimum, built around a point and duals that satisfy the optimality conditions."""
+def planted_lp(
+    seed, m=6, n=9, bounds=BOUND_PATTERNS, rows=ROW_PATTERNS, density=0.6, degenerate=False, maximize=None, octaves=0
+):
+    """An LP built, without rounding, around a point and duals that satisfy the optimality conditions; and its value.
+
+    Each coefficient is multiplied by its own power of two, up to `octaves` either way, which no scaling can undo.
+    """
     rng = np.random.default_rng(seed)
     entries = rng.integers(-3, 4, (m, n)) if degenerate else rng.integers(-64, 65, (m, n)) / 16
     A = entries * (rng.random((m, n)) < density) * 1.0
+    if octaves:
+        A *= 2.0 ** rng.integers(-octaves, octaves + 1, (m, n))
     if degenerate and m > 2:
         A[-1] = A[0] - 2 * A[1]
     column_patterns, row_patterns = rng.choice(bounds, n), rng.choice(rows, m)
@@ -56,9 +63,15 @@ def random_lp(seed, m=6, n=9, bounds=BOUND_PATTERNS, rows=ROW_PATTERNS, density=
     maximize = bool(rng.integers(2)) if maximize is None else maximize
     c = (A.T @ y + reduced_costs) * (-1 if maximize else 1)
     offset = float(rng.integers(-3, 4))
-    return glenewton.LinearProgram(
+    lp = glenewton.LinearProgram(
         c, sp.csc_array(A), row_lower, row_upper, lower, upper, offset=offset, maximize=maximize
     )
+    return lp, float(c @ x + offset)
+
+
+def random_lp(seed, *args, **shape):
+    """An LP that has an optimum."""
+    return planted_lp(seed, *args, **shape)[0]
 
 
 def infeasible_lp(seed, **shape):
@@ -84,6 +97,14 @@ def unbounded_lp(seed, **shape):
     return changed(lp, A=A, c=c, lower=np.append(lp.lower, 0), upper=np.append(lp.upper, np.inf))
 
 
+def covering_lp(seed, m, n, per_column=3):
+    """Cheapest cover of m demands by n sparse columns. It is quick to build at any size, and has an optimum."""
+    rng = np.random.default_rng(seed)
+    rows = np.append(np.arange(n) % m, rng.integers(0, m, n * (per_column - 1)))
+    A = sp.csc_array((rng.uniform(0.5, 2, rows.size), (rows, np.tile(np.arange(n), per_column))), shape=(m, n))
+    return glenewton.LinearProgram(rng.uniform(1, 2, n), A, row_lower=rng.uniform(1, 2, m))
+
+
 def reference(lp):
     """SciPy's status and objective."""
     A, sign = sp.csr_array(lp.A), -1 if lp.maximize else 1
@@ -96,8 +117,8 @@ def reference(lp):
     answer = scipy.optimize.linprog(sign * lp.c, **constraints)
     if answer.status == 0:
         return "optimal", sign * answer.fun + lp.offset
-    feasible = scipy.optimize.linprog(0 * lp.c, **constraints).status == 0
-    return ("unbounded" if feasible else "infeasible"), None
+    # SciPy's presolve may call an unbounded problem infeasible, so feasibility is asked on its own.
+    return {0: "unbounded", 2: "infeasible"}[scipy.optimize.linprog(0 * lp.c, **constraints).status], None
 
 
 def assert_feasible(lp, x, tolerance=1e-8):
