@@ -14,7 +14,7 @@ from glenewton.program import LinearProgram, derived, label
 from glenewton.projection import Plan, project
 from glenewton.reductions.chain import Point
 from glenewton.result import Result, Status
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.monitor import Stop
 from glenewton.verdict import Measured, Model
 
@@ -44,7 +44,7 @@ def _checked_vector(lp: LinearProgram, option: str, values: Any) -> Vector:
     return vector
 
 
-def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job) -> Outcome:
+def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job, among: Mask | None) -> Outcome:
     """The optimum that the options ask for, with the duals of the first. If it is not reached, the status says so."""
     chosen, goal = optimum, "the projection" if plan else "a vertex"
     try:
@@ -55,7 +55,7 @@ def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job) ->
         if not job.options.check_unique:
             return Outcome(Status.optimal, chosen)
         goal = "the answer on uniqueness"
-        alternative = _alternative(lp, optimum, chosen.point.x, job)
+        alternative = _alternative(lp, optimum, chosen.point.x, job, among)
         return Outcome(Status.optimal, chosen, unique=alternative is None, alternative=alternative)
     except NotReached:
         status = Status.inaccurate
@@ -102,12 +102,13 @@ def _nearest_within_slack(lp: LinearProgram, optimum: Measured, plan: Plan, job:
     raise NotReached
 
 
-def _alternative(lp: LinearProgram, optimum: Measured, chosen: Vector, job: Job) -> Vector | None:
+def _alternative(lp: LinearProgram, optimum: Measured, chosen: Vector, job: Job, among: Mask | None) -> Vector | None:
     """An optimum other than the chosen one, or than the first if the chosen point is not an optimum."""
     x = optimum.point.x if job.options.objective_slack else chosen
     for noise in _NOISE_LEVELS:
         face = Face.of(lp, optimum, noise)
-        if (other := other_point(face.lp, x[face.columns], job)) is None:
+        other = other_point(face.lp, x[face.columns], job, None if among is None else among[face.columns])
+        if other is None:
             return None
         if measured := _as_optimum(lp, face.whole(other), optimum, job):
             return measured.point.x

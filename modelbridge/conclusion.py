@@ -47,6 +47,8 @@ def conclude(lp: LinearProgram, job: Job, offers: Iterable[Candidate]) -> Outcom
                 if diagnosis.status is not Status.inaccurate:
                     return diagnosis
                 seen.extend(filter(None, [diagnosis.best]))
+        if not diagnosed and (diagnosis := diagnose(lp, model, job)).status is not Status.inaccurate:
+            return diagnosis
     except (Stop, KeyboardInterrupt) as stop:
         status = limit_of(stop)
     if nearest is not None:

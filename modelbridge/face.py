@@ -40,9 +40,9 @@ class Face:
         """A dual below the share `noise` of the largest, once rows and columns are scaled, counts as 0."""
         (x, y), d = optimum.point, optimum.reduced_costs
         rows = _row_scales(lp, x, d)
-        level = noise * largest(y / rows)
+        level = noise * max(largest(y / rows), _least_price(lp, rows))
         held = (d != 0) & (x == np.where(d > 0, lp.lower, lp.upper))
-        doubtful = np.flatnonzero(held & (abs(d) < 1e-3 * (abs(lp.c) + typical(d))))
+        doubtful = np.flatnonzero(held & (abs(d) < 1e-3 * (abs(lp.c) + (typical(lp.c) or np.inf))))
         held[doubtful] = abs(d[doubtful]) > noise * abs(lp.c[doubtful]) + level * (rows @ abs(lp.A[:, doubtful]))
         tight = abs(y / rows) > level
         bound = np.where(y > 0, lp.row_lower, lp.row_upper)
@@ -53,6 +53,12 @@ class Face:
 
     def whole(self, x: Vector) -> Vector:
         return self.undo.point(Point(x, np.zeros(self.lp.row_lower.size))).x
+
+
+def _least_price(lp: LinearProgram, rows: Vector) -> float:
+    """The scaled dual that would pay for a cheap column: the measure of noise when no dual is more than that."""
+    costed = np.flatnonzero(lp.c)[:1000]
+    return float((abs(lp.c[costed]) / (rows @ abs(lp.A[:, costed]))).min(initial=1e200))
 
 
 def _row_scales(lp: LinearProgram, x: Vector, d: Vector) -> Vector:
@@ -69,6 +75,7 @@ def _loosened(lp: LinearProgram, x: Vector) -> LinearProgram:
     """The rows moved by the rounding that x leaves in them, so that the set is sure not to be empty."""
     activity = lp.A @ x
     excess = activity - np.clip(activity, lp.row_lower, lp.row_upper)
+    excess[abs(excess) < 1e-15] = 0.0  # or scaling would take it for a right-hand side
     return derived(lp, row_lower=lp.row_lower + excess, row_upper=lp.row_upper + excess)
 
 

@@ -18,7 +18,7 @@ from glenewton.program import LinearProgram, label
 from glenewton.reductions.chain import Point
 from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.monitor import Monitor, Stop
 from glenewton.solvers.threads import team_of
 
@@ -37,6 +37,11 @@ def solve(lp: LinearProgram, **options: Any) -> Result:
     """Solve a linear program. The options are the fields of `glenewton.options.Options`."""
     if not isinstance(lp, LinearProgram):
         raise TypeError(f"solve takes a glenewton.LinearProgram, not {type(lp).__name__}")
+    return solve_among(lp, None, **options)
+
+
+def solve_among(lp: LinearProgram, among: Mask | None, /, **options: Any) -> Result:
+    """`solve` for a host that adds variables of its own: optima are told apart only by those `among` the user's."""
     checked = parse_options(options)
     start, plan = starting_point(checked.start, lp, lp.c.size), plan_of(lp, checked)
     route = optimize if checked.client is None else distribute
@@ -47,7 +52,7 @@ def solve(lp: LinearProgram, **options: Any) -> Result:
                 infeasible(cause) if (cause := crossing(lp)) else route(minimum, job, start and undo.forward(start))
             )
             if outcome.status is Status.optimal and outcome.best is not None:
-                outcome = choose(minimum, outcome.best, plan, job)
+                outcome = choose(minimum, outcome.best, plan, job, among)
         except (Stop, KeyboardInterrupt) as stop:
             outcome = Outcome(limit_of(stop))
         return report(outcome, job, lp.offset, lp.maximize)
@@ -56,8 +61,8 @@ def solve(lp: LinearProgram, **options: Any) -> Result:
 @contextmanager
 def running(lp: LinearProgram | None, options: Options) -> Iterator[Job]:
     """The clock, the threads and the log of one solve. Overflow is no error: the judge rejects what it spoils."""
-    limits = (math.inf if limit is None else limit for limit in (options.time_limit, options.iteration_limit))
-    monitor = Monitor(*limits)
+    seconds, steps = (math.inf if limit is None else limit for limit in (options.time_limit, options.iteration_limit))
+    monitor = Monitor(seconds, steps)
     with log.reporting(lp, options, monitor), team_of(options.threads) as team, np.errstate(all="ignore"):
         if options.callback is not None:
             monitor.observers.append(options.callback)

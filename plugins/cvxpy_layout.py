@@ -61,6 +61,14 @@ class Layout:
                 found[variable] = by_id[key]
         return found
 
+    @property
+    def own_columns(self) -> NDArray[np.bool_]:
+        """Marks the columns of `variables`."""
+        own = np.zeros(self.compiled.x.size, dtype=bool)
+        for columns in self.variables.values():
+            own[columns.start : columns.stop] = True
+        return own
+
     def entries(self, variable: cp.Variable) -> Entries:
         """The index has at least one axis, even for a scalar."""
         if variable not in self._entries:

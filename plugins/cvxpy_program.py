@@ -61,7 +61,7 @@ def translate(problem: cp.Problem) -> Translation:
     spans = {constraint.id: span for constraint, span in layout.row_blocks}
     rows = {c: np.array(spans.get(c.id, ()), dtype=np.intp) for c in problem.constraints}
     columns = {variable: np.arange(span.start, span.stop) for variable, span in layout.variables.items()}
-    return Translation(lp, rows, columns, _outside(rows, lp.A.shape[0]), _outside(columns, lp.A.shape[1]))
+    return Translation(lp, rows, columns, _outside(rows, lp.A.shape[0]), ~layout.own_columns)
 
 
 def _outside(parts: dict[Any, Indices], size: int) -> NDArray[np.bool_]:

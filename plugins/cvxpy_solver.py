@@ -19,7 +19,7 @@ from glenewton.plugins.cvxpy_options import array_options
 from glenewton.plugins.cvxpy_program import dual_values, linear_program
 from glenewton.plugins.cvxpy_refusals import refusal
 from glenewton.result import Result, Status
-from glenewton.solving import solve
+from glenewton.solving import solve_among
 
 _NAME = "GLENEWTON"
 _TESTED_VERSIONS = ("1.8.", "1.9.")
@@ -122,7 +122,7 @@ class GLENEWTON(ConicSolver):
         shape, last = cache.get(_NAME, (None, None))
         if warm_start and shape == lp.A.shape and options.get("start") is None:
             options["start"] = last
-        result = solve(lp, **options)
+        result = solve_among(lp, layout.own_columns if options.get("check_unique") else None, **options)
         if result.status is Status.optimal:
             cache[_NAME] = lp.A.shape, (result.x, result.row_duals)
         if result.alternative is not None:

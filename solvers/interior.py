@@ -91,24 +91,28 @@ def interior_points(
     A, bounds = problem.A, Bounds(problem)
     x, y, s, z = warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)
     slack = bounds.distances(x) - s
+    reach = np.full(x.size, np.inf)
     while True:
         mu = s @ z / s.size if s.size else 1e-8
         # Both proximal terms act as the barrier of a bound that is far away beside the iterate, and fade with mu.
         x_size, y_size = T("xf", 1.0) + abs(x), T("yf", 1e-3) + typical(y)
         stiffness = caution * np.maximum(T("rho", 1e-2) * mu / x_size, T("rhomin", 1e-14) * min(y_size, T("ycap", 1e99))) / x_size
+        stiffness = np.maximum(stiffness, np.minimum(T("rho", 1e-2) * mu / reach**2, typical(y) / (typical(x) + 1e-6) / T("Dmin", 1e8)))
         delta = caution * max(T("delta", 1e-4) * mu / y_size, T("dfloor", 1e-10) * min(1.0, typical(x) + 1e-3)) / y_size
         primal, dual = problem.b - A.times(x), bounds.movable * (problem.gradient(x) - A.transposed_times(y))
         kernels.add_bound_terms(bounds.column, bounds.sign, s, z, dual, stiffness)
         d = bounds.movable / (stiffness if problem.q is None else stiffness + problem.q)
         errors = measure(problem, x, y, primal, dual, (s + abs(slack)) @ z)
+        errors = errors._replace(primal=max(errors.primal, float(largest(slack / (s + largest(x) + 1e-4)))))
         yield Central(x, y, errors, d, mu)
 
         monitor.begin_step("interior", *errors)
-        normal.set_weights(d, delta)
         accuracy = max(T("acc", 1e-2) * norm(primal), T("accmu", 1e-3) * min(mu, 1e-3), 1e-15 * largest(x))
-        system = _Linearization(problem, bounds, normal, Variables(x, y, s, z), d, primal, dual, slack, accuracy)
         correctors = int(min(T("cmax", 4), T("cmin", 1) + np.log2(1 + normal.solves_per_factorization / 4)))
+        normal.set_weights(d, delta)
+        system = _Linearization(problem, bounds, normal, Variables(x, y, s, z), d, primal, dual, slack, accuracy)
         dx, dy, ds, dz, lengths = system.corrected_direction(correctors)
+        reach = np.maximum(T("K", 10) * abs(dx), T("shr", 0.03) * np.minimum(reach, x_size))
         fraction = min(T("fmax", 0.9995), 1 - T("fk", 0.1) * (1 - min(lengths)))
         primal_step, dual_step = fraction * lengths[0], fraction * lengths[1]
         x, s, slack = x + primal_step * dx, s + primal_step * ds, (1 - primal_step) * slack

@@ -53,6 +53,7 @@ def cold_start(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> 
     z = z + max(-1.5 * z[near].min(), T("s0", 1e-2))
     product = s[near] @ z[near]
     s, z = s + product / z[near].sum() / 2, z + product / s[near].sum() / 2
+    s, z = s * T("sm", 1), z * T("zm", 1)
     return Variables(x, y, s, np.where(near, z, np.mean(s[near] * z[near]) / s))
 
 
@@ -64,7 +65,7 @@ def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector) -> Var
     x = problem.clip(x)
     d = bounds.movable * (problem.gradient(x) - problem.A.transposed_times(y))
     s, z = bounds.distances(x), np.maximum(bounds.multipliers(d), 0.0)
-    primal_size, dual_size = typical(x) + 1e-9, (np.median(abs(d)) if T("med", 1) else abs(d).sum() / (d.size or 1)) + 1e-9
+    primal_size, dual_size = typical(x) + 1e-9, (np.median(abs(d)) if d.size else 0.0) + 1e-9
     ratio = primal_size / dual_size
     pressing = ratio * z > s
     unpriced = d - np.bincount(bounds.column, bounds.sign * z * pressing, x.size)

@@ -9,6 +9,7 @@ from glenewton.solvers.blocks import BlockMatrix
 from glenewton.solvers.gram import DiagonalGram, Gram, choose_gram
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.problem import norm
+from glenewton.solvers.tune import T
 
 _LEAST_SHIFT = 2e-15  # a share of each diagonal entry, just above the rounding of a pivot of a dependent row
 _GREATEST_SHIFT = 1e-4
@@ -51,7 +52,7 @@ class NormalEquations:
     def set_weights(self, d: Vector, delta: float) -> None:
         if delta != self._delta or not np.array_equal(d, self._d):
             self._d, self._delta = d, delta
-            self._factor(max(_LEAST_SHIFT, self._shift / 10))
+            self._factor(max(T("shift", _LEAST_SHIFT), self._shift / 10))
 
     def solve(self, rhs: Vector, tolerance: float) -> Solution:
         """Aim for a residual whose norm is `tolerance` times that of the right-hand side."""
@@ -61,10 +62,10 @@ class NormalEquations:
                 return solution
             self._gram = self._exact
             self._factor(_LEAST_SHIFT)
-        solution = self._iterate(rhs, tolerance, _REFINEMENTS, patience=3)
+        solution = self._iterate(rhs, tolerance, int(T("ref", 12)), patience=int(T("pat", 3)))
         while not np.isfinite(solution.error):
             self._factor(100 * self._shift)
-            solution = self._iterate(rhs, tolerance, _REFINEMENTS, patience=3)
+            solution = self._iterate(rhs, tolerance, int(T("ref", 12)), patience=int(T("pat", 3)))
         return solution
 
     def _factor(self, shift: float) -> None:

@@ -73,8 +73,8 @@ def _watch(results: Iterable[Round], patience: int) -> Iterator[Iterate]:
 
 def _finish(problem: BoxProblem, normal: NormalEquations, settings: Settings, monitor: Monitor, point: Central) -> Iterator[Iterate]:
     """Newton rounds from an interior point that is nearly optimal."""
-    beta = T("fbeta", 1e3) * (typical(point.x) + 1e-6) / (typical(point.y) + 1e-6)
-    metric = np.clip(point.weights / beta * T("fshift", 1), T("fmetric", 1e-3), 1.0)
+    beta = T("fbeta", 1e3) * (typical(point.x) + 1e-6) / (min(typical(point.y), T("ycap2", 1e99)) + 1e-6)
+    metric = np.clip(point.weights / beta * T("fshift", 1), T("fmetric", 1e-6), 1.0)
     penalty = settings.penalty(beta, T("fdelta", 1e-11), metric)
     steps = int(T("fsteps", 8))
     yield from _watch(itertools.islice(rounds(problem, normal, monitor, point.x, point.y, penalty, steps), 12), steps)
@@ -94,12 +94,12 @@ def _interior_then_newton(
         if best is None or error < max(best.errors):
             best = point
         # Progress is a clear gain in an error that still matters.
-        gains = (np.array(point.errors) < 0.8 * records) & (records > error * T("matter", 1e-3))
+        gains = (np.array(point.errors) < 0.8 * records) & (records > min(error, 1.0) * T("matter", 1e-3))
         records, idle = np.where(gains, point.errors, records), 0 if gains.any() else idle + 1
         yield Iterate(point.x, point.y, point.errors, State.STALLED if idle == T("stall", 8) and error > 1e-6 else State.UNDER_WAY)
-        if error <= threshold:
+        if error <= threshold or (idle == 1 and error <= 100 * threshold):
             yield from _finish(problem, normal, settings, monitor, point)
-            threshold, finished_from = error / 100, point
+            threshold, finished_from = min(threshold, error) / 100, point
         if idle >= (5 if max(best.errors) < 1e-8 else 30) or error < 1e-15:
             break
     if best is not None and max(best.errors) < 1e-4:
@@ -108,4 +108,4 @@ def _interior_then_newton(
         if max(best.errors) <= _CLOSE:
             yield Iterate(best.x, best.y, best.errors, State.CONVERGED)
     if best is not None:
-        yield Iterate(best.x, best.y, best.errors, State.STALLED)
+        yield Iterate(best.x, best.y, best.errors, State.STALLED if max(best.errors) > 1e-6 else State.UNDER_WAY)

@@ -60,6 +60,7 @@ class _Blas:
         with self.lock:
             if not self.solves:
                 self.saved = self.libraries.limit(limits=1)
+                self._let_go()
             self.solves += 1
 
     def leave(self) -> None:
@@ -67,6 +68,12 @@ class _Blas:
             self.solves -= 1
             if not self.solves:
                 self.saved.restore_original_limits()
+                self._let_go()
+
+    def _let_go(self) -> None:
+        """threadpoolctl lets no other thread set limits until this one has left a `with` block."""
+        with self.libraries.limit():
+            pass
 
 
 _blas = _Blas()
