@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence, Sized
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glenewton.budget import ANSWER_BYTES, Budget
+from glenewton.budget import ANSWER_BYTES, Budget, Metered
 from glenewton.column_block import ColumnBlock, load
 from glenewton.conclusion import limit_of
 from glenewton.distributing import better
@@ -96,7 +95,8 @@ def _checked_options(given: dict[str, Any]) -> Options:
 
 def _length(*bounds: Any) -> int | None:
     """The number of rows, unless the bounds are single numbers."""
-    return next((len(side) for side in bounds if isinstance(side, Sized) and getattr(side, "ndim", 1)), None)
+    arrays = (side for side in bounds if isinstance(side, Sized) and getattr(side, "shape", None) != ())
+    return next(map(len, arrays), None)
 
 
 def _sources(loaders: Any, maximize: bool) -> list[Source]:
@@ -128,11 +128,6 @@ def _census(passes: Passes, budget: Budget, rows: int | None) -> list[Profile]:
     size = f"{budget.rows:,} rows, {budget.columns:,} columns, {memory.size_text(budget.nbytes)}"
     logger.info("%-13s %s; memory limit %s", "Blocks", size, memory.size_text(budget.limit))
     memory.require(ANSWER_BYTES * budget.columns, f"The answer for {budget.columns:,} variables")
-    if budget.is_exceeded():
-        sizes = map(memory.size_text, (budget.least(), budget.limit))
-        logger.warning(
-            "glenewton may need %s of memory with no block kept, which is more than its limit of %s.", *sizes
-        )
     return profiles
 
 
@@ -141,26 +136,23 @@ def _outcome(frame: LinearProgram, passes: Passes, profiles: Sequence[Profile], 
     rows, undo = minimization(frame)
     if cause := next((block.remark for block in profiles if block.remark), crossing(frame)):
         return infeasible(cause)
-    model = Model(passes, spans_of([block.columns for block in profiles]), rows.row_lower, rows.row_upper)
+    spans = spans_of([block.columns for block in profiles])
+    model = Model(Metered(passes, budget), spans, rows.row_lower, rows.row_upper)
     return _minimize(rows, model, budget, job, start and undo.forward(start))
 
 
 def _minimize(frame: LinearProgram, model: Model, budget: Budget, job: Job, start: Point | None) -> Outcome:
-    """Sift, with more room if that is what it lacked. A problem that fits may be solved whole instead."""
-    alone = replace(budget, keeps_blocks=False)
-    fits, outcome = model.width <= alone.most_columns(), Outcome(Status.inaccurate)
+    """Sift. A problem that fits is solved whole if it is not wide, or if sifting reaches no verdict."""
+    fits, outcome = model.width <= budget.most_columns(), Outcome(Status.inaccurate)
     if not fits or model.width > _WIDE * budget.rows:
         outcome = sift(model, job, start, budget.most_columns())
     if outcome.status is not Status.inaccurate:
         return outcome
-    if fits:
-        logger.info("Gathering the blocks, to solve the problem whole")
-        return better(outcome, optimize(_gathered(frame, model), job, start))
-    if outcome.best is None and alone.most_columns() > budget.most_columns():
-        logger.info("Dropping the kept blocks, to make room for a larger working set")
-        budget.keeps_blocks = False
-        outcome = sift(model, job, start, budget.most_columns())
-    return _with_advice(outcome, budget) if outcome.status is Status.inaccurate else outcome
+    if not fits:
+        return _with_advice(outcome, budget)
+    logger.info("Gathering the blocks, to solve the problem whole")
+    budget.take(model.width)  # now, so that kept blocks make way
+    return better(outcome, optimize(_gathered(frame, model), job, start))
 
 
 def _copy(block: Columns) -> Selection:

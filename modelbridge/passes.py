@@ -49,7 +49,8 @@ class Passes:
     def _one_pass(self) -> Iterator[Pulse]:
         self._count += 1
         name, started = f"Pass {self._count}", self._monitor.seconds
-        logged, line = started, None
+        logged = started
+        line: Any = None
 
         def pulse(done: int) -> None:
             nonlocal logged, line
@@ -59,6 +60,8 @@ class Passes:
             text = f"{done:,} of {self._blocks:,} blocks"
             if now - logged >= _LOG_SECONDS:
                 logged = now
+                if line is not None:
+                    line.clear()
                 logger.info("%-13s %s", name, text)
             if now >= progress._DELAY and progress._on_terminal():
                 text = f"glenewton: {now:.0f} s, {name.lower()}, {text}"

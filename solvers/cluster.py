@@ -10,7 +10,7 @@ import logging
 import math
 import time
 import uuid
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -23,6 +23,7 @@ from glenewton.solvers.loading import BlockError, Loaded, Profile, Pulse, Source
 R = TypeVar("R")
 
 _POLL_SECONDS = 0.1
+_SUBMITTED_AT_ONCE = 32  # loads; between them, blocks that have no room are released
 _RELEASE_SECONDS = 1.0  # the longest that closing waits to see the blocks gone
 _WORKER_SHARE = 0.5  # of a worker's own memory limit; Dask starts to spill at 0.6
 
@@ -84,14 +85,17 @@ class ClusterStore:
     def census(self, pulse: Pulse) -> Iterator[tuple[int, Profile]]:
         if not self._client.nthreads():
             logging.getLogger("glenewton").warning("glenewton is waiting for the Dask cluster to have a worker.")
-        for k, source in enumerate(self._sources):
-            pulse(0)
-            self._kept[k] = self._submit("load", partial(_load, source), [k])
-            self._start("profile", _profile, [k], self._kept[k], priority=1)
-        for profiles in self._results(pulse):
-            self._profiles |= profiles
-            yield from profiles.items()
-            self._settle()
+        waiting = deque(enumerate(self._sources))
+        while waiting or self._awaited:
+            pulse(len(self._profiles))
+            for _ in range(min(len(waiting), _SUBMITTED_AT_ONCE)):
+                k, source = waiting.popleft()
+                self._kept[k] = self._submit("load", partial(_load, source), [k])
+                self._start("profile", _profile, [k], self._kept[k], priority=1)
+            if profiles := self._finished(0.0 if waiting else _POLL_SECONDS):
+                self._profiles |= profiles
+                yield from profiles.items()
+                self._settle()
 
     def run(self, task: Callable[..., R], arguments: Sequence[tuple[Any, ...]], pulse: Pulse) -> list[R]:
         pulse(0)
@@ -104,7 +108,10 @@ class ClusterStore:
             if k not in self._kept:
                 pulse(0)
                 self._start("stream", partial(_load_and_work, source, task, orders[k]), [k])
-        results = {k: value for values in self._results(pulse) for k, value in values.items()}
+        results: dict[int, R] = {}
+        while self._awaited:
+            pulse(len(results))
+            results |= self._finished(_POLL_SECONDS)
         return [results[k] for k in range(len(orders))]
 
     def close(self) -> None:
@@ -159,18 +166,13 @@ class ClusterStore:
         fetch = asyncio.run_coroutine_threadsafe(_value(future, blocks), self._client.loop.asyncio_loop)
         self._awaited[fetch] = future, blocks
 
-    def _results(self, pulse: Pulse) -> Iterator[dict[int, Any]]:
-        """The values of the started tasks by block, a few at a time."""
-        count = 0
-        while self._awaited:
-            pulse(count)
-            self._check_client()
-            values: dict[int, Any] = {}
-            for fetch in concurrent.futures.wait(self._awaited, _POLL_SECONDS, concurrent.futures.FIRST_EXCEPTION).done:
-                future, blocks = self._awaited[fetch]
-                values.update(zip(blocks, fetch.result(), strict=True))
-                del self._awaited[fetch]
-                future.release()
-            if values:
-                count += len(values)
-                yield values
+    def _finished(self, seconds: float) -> dict[int, Any]:
+        """By block, the values of the started tasks that finish within this time."""
+        self._check_client()
+        values: dict[int, Any] = {}
+        for fetch in concurrent.futures.wait(self._awaited, seconds, concurrent.futures.FIRST_EXCEPTION).done:
+            future, blocks = self._awaited[fetch]
+            values.update(zip(blocks, fetch.result(), strict=True))
+            del self._awaited[fetch]
+            future.release()
+        return values

@@ -145,11 +145,20 @@ def knapsack(n):
 
 
 @pytest.mark.usefixtures("strict_limit")
-def test_kept_blocks_give_way_to_a_working_set_that_does_not_fit(monkeypatch, tmp_path):
+def test_kept_blocks_give_way_to_a_growing_working_set(monkeypatch, tmp_path):
+    monkeypatch.setattr("glenewton.budget._INTAKE", 0.0)
+    loaders, calls = logged(cut(knapsack(6000), 20), tmp_path), []
+    result = solve_cut(
+        knapsack(6000), loaders, memory_limit=2e6, callback=lambda _: calls.append(len(loaders[-1].calls))
+    )
+    assert result.objective == pytest.approx(sum(range(3000)))
+    assert calls[0] == 1 < len(loaders[-1].calls)
+
+
+@pytest.mark.usefixtures("strict_limit")
+def test_a_working_set_that_outgrows_the_limit_is_admitted(monkeypatch):
     monkeypatch.setattr("glenewton.budget.usual_columns", lambda _: 0)
-    loaders = logged(cut(knapsack(6000), 20), tmp_path)
-    result = solve_cut(knapsack(6000), loaders, memory_limit=1.2e6)
-    assert len(loaders[0].calls) > 1  # though all the blocks together take a fifth of the limit
+    result = solve_cut(knapsack(6000), memory_limit=1.2e6)
     assert (result.status, result.objective) == ("inaccurate", None)
     assert "within the memory_limit of 1.2 MB" in result.message
     enough = 1.01e6 * float(result.message.split("about ")[1].split(" MB")[0])
@@ -161,7 +170,7 @@ def test_a_limit_below_the_needs_of_any_solve_is_exceeded_with_a_warning(caplog)
     assert_generated_optimum(solve_cut(WIDE, memory_limit=1e8))
     assert not caplog.text
     assert_generated_optimum(solve_cut(WIDE, memory_limit=1e6))
-    assert "more than its limit of 1 MB" in caplog.text
+    assert "above its limit of 1 MB" in caplog.text
 
 
 def test_a_problem_that_fits_is_solved_whole_when_sifting_stalls(monkeypatch):

@@ -20,6 +20,7 @@ from benchmarks.cluster import local_client
 from benchmarks.generator import generate, generate_blocks
 from glenewton import ModelError, OptionError
 from glenewton.job import Outcome
+from glenewton.solvers.cluster import ClusterStore
 
 GENERATED = generate(8, 6000, 0.5)
 WIDE = GENERATED.lp
@@ -96,16 +97,22 @@ def test_each_worker_keeps_what_fits(client, tmp_path):
     assert sorted(kept) == sorted({loader.calls[0] for loader in loaders})
 
 
-def test_what_is_sent_does_not_grow_with_the_columns(client, submitted):
-    sent = {}
+def test_what_moves_does_not_grow_with_the_columns(client, submitted, monkeypatch):
+    returned, run, moved = [], ClusterStore.run, []
+
+    def recording(*arguments):
+        returned.append(len(pickle.dumps(values := run(*arguments))))
+        return values
+
+    monkeypatch.setattr(ClusterStore, "run", recording)
     for n in (10_000, 300_000):
-        problem, marks = generate_blocks(8, n, 0.5, block_columns=n // 4), []
-        options = {"client": client, "callback": lambda _, marks=marks: marks.append(len(submitted))}
-        result = glenewton.solve_blocks(problem.loaders, problem.b, problem.b, **options)
+        problem = generate_blocks(8, n, 0.5, block_columns=n // 4)
+        submitted.clear()
+        returned.clear()
+        result = glenewton.solve_blocks(problem.loaders, problem.b, problem.b, client=client)
         assert result.objective == pytest.approx(problem.value, rel=1e-9)
-        assert np.median(np.diff(marks)) == 0  # most steps send nothing
-        sent[n] = max(submitted[marks[0] :])
-    assert sent[300_000] < 4 * sent[10_000]
+        moved.append(np.array([max(submitted), max(returned[:-1])]))  # the last pass returns the reduced costs
+    assert (moved[1] < 4 * moved[0]).all()
 
 
 def test_a_killed_workers_blocks_are_rebuilt(client, tmp_path):
