@@ -20,13 +20,13 @@ _COPIES = 6  # of a working column: as selected, joined, made elastic, scaled, g
 _STATE_BYTES = 400  # the core's vectors, for each working column
 _GRAM_COPIES = 4  # A D A' as it is summed on threads, and its factor
 _FILL = 40  # entries of that factor, in units of m times the squared length of a column
-_INTAKE = 0.2  # of the usual size of a working set: more than one pass brings in
+_INTAKE = 0.08  # of the usual size of a working set: more than one pass brings in
 _BLOCKS_IN_HAND = 4  # one block, with what its loader and a task need beside it
 
 
 def usual_columns(rows: int) -> int:
     """A size that few working sets outgrow."""
-    return 100 * rows + 25_000
+    return 250 * rows + 50_000
 
 
 @dataclass

@@ -15,7 +15,7 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.interior_start import Bounds, Variables, cold_start, warm_start
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.normal import NormalEquations
-from glenewton.solvers.problem import BoxProblem, Errors, largest, measure, norm, typical
+from glenewton.solvers.problem import BoxProblem, Errors, largest, measure, middling, norm, typical
 from glenewton.solvers.tune import T
 
 
@@ -35,6 +35,7 @@ class _Direction(NamedTuple):
     ds: Vector
     dz: Vector
     lengths: tuple[float, float]  # of the longest primal and dual steps, up to 1, that stay inside
+    miss: float  # the norm of what a full step leaves of b - Ax
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,10 @@ class _Linearization:
         h = self.dual.copy()
         kernels.eliminate_bounds(*pairs, h)
         rhs = self.primal + self.problem.A.times(self.d * h)
-        dy, image, _ = self.normal.solve(rhs, min(1e-3, max(1e-15, self.accuracy / (norm(rhs) + 1e-300))))
+        dy, image, error = self.normal.solve(rhs, min(1e-3, max(1e-15, self.accuracy / (norm(rhs) + 1e-300))))
         dx, ds, dz = self.d * (image - h), np.empty(target.size), np.empty(target.size)
         lengths = kernels.recover_bounds(*pairs, dx, ds, dz)
-        return _Direction(dx, dy, ds, dz, lengths if self.problem.q is None else (min(lengths), min(lengths)))
+        return _Direction(dx, dy, ds, dz, lengths if self.problem.q is None else (min(lengths), min(lengths)), error * norm(rhs))
 
     def corrected_direction(self, correctors: int) -> _Direction:
         _, _, s, z = self.point
@@ -92,12 +93,14 @@ def interior_points(
     x, y, s, z = warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)
     slack = bounds.distances(x) - s
     reach = np.full(x.size, np.inf)
+    anchor = 0.0
     while True:
         mu = s @ z / s.size if s.size else 1e-8
         # Both proximal terms act as the barrier of a bound that is far away beside the iterate, and fade with mu.
-        x_size, y_size = T("xf", 1.0) + abs(x), T("yf", 1e-3) + typical(y)
+        x_size, y_size = T("xf", 1.0) + abs(x), T("yf", 1e-3) + (min(typical(y), T("ymid", 30) * middling(y)) if T("ymid", 30) else typical(y))
         stiffness = caution * np.maximum(T("rho", 1e-2) * mu / x_size, T("rhomin", 1e-14) * min(y_size, T("ycap", 1e99))) / x_size
-        stiffness = np.maximum(stiffness, np.minimum(T("rho", 1e-2) * mu / reach**2, typical(y) / (typical(x) + 1e-6) / T("Dmin", 1e8)))
+        if anchor:
+            stiffness = np.maximum(stiffness, np.minimum(T("rho", 1e-2) * mu / reach**2, anchor))
         delta = caution * max(T("delta", 1e-4) * mu / y_size, T("dfloor", 1e-10) * min(1.0, typical(x) + 1e-3)) / y_size
         primal, dual = problem.b - A.times(x), bounds.movable * (problem.gradient(x) - A.transposed_times(y))
         kernels.add_bound_terms(bounds.column, bounds.sign, s, z, dual, stiffness)
@@ -111,9 +114,11 @@ def interior_points(
         correctors = int(min(T("cmax", 4), T("cmin", 1) + np.log2(1 + normal.solves_per_factorization / 4)))
         normal.set_weights(d, delta)
         system = _Linearization(problem, bounds, normal, Variables(x, y, s, z), d, primal, dual, slack, accuracy)
-        dx, dy, ds, dz, lengths = system.corrected_direction(correctors)
+        dx, dy, ds, dz, lengths, miss = system.corrected_direction(correctors)
+        if not anchor and miss > max(T("m1", 10) * accuracy, T("m2", 1) * norm(primal), T("m4", 1e-10) * typical(x)):
+            anchor = T("cut", 1e4) / largest(d)
         reach = np.maximum(T("K", 10) * abs(dx), T("shr", 0.03) * np.minimum(reach, x_size))
-        fraction = min(T("fmax", 0.9995), 1 - T("fk", 0.1) * (1 - min(lengths)))
+        fraction = min(T("fmax", 0.9999), 1 - T("fk", 0.05) * (1 - min(lengths)))
         primal_step, dual_step = fraction * lengths[0], fraction * lengths[1]
         x, s, slack = x + primal_step * dx, s + primal_step * ds, (1 - primal_step) * slack
         y, z = y + dual_step * dy, z + dual_step * dz

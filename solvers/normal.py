@@ -63,8 +63,8 @@ class NormalEquations:
             self._gram = self._exact
             self._factor(_LEAST_SHIFT)
         solution = self._iterate(rhs, tolerance, int(T("ref", 12)), patience=int(T("pat", 3)))
-        while not np.isfinite(solution.error):
-            self._factor(100 * self._shift)
+        while not np.isfinite(solution.error) or (solution.error > max(100 * tolerance, T("bad", 1e-3)) and self._shift < T("smax", 1e-12)):
+            self._factor(30 * self._shift)
             solution = self._iterate(rhs, tolerance, int(T("ref", 12)), patience=int(T("pat", 3)))
         return solution
 

@@ -52,6 +52,13 @@ def typical(values: Vector) -> float:
     return values @ values / total if total else 0.0
 
 
+def middling(values: Vector) -> float:
+    """The median size of the entries that are more than noise. A few huge ones do not move it."""
+    sizes = abs(values)
+    sizes = sizes[sizes > 1e-9 * typical(values)]
+    return np.partition(sizes, sizes.size // 2)[sizes.size // 2] if sizes.size else 0.0
+
+
 def measure(problem: BoxProblem, x: Vector, y: Vector, primal: Vector, dual: Vector, slackness: float = 0.0) -> Errors:
     """Relative errors from the residuals. They steer the methods; the verdict is made elsewhere, on the user's problem."""
     gap = slackness + abs(y @ primal) + abs(x @ dual)

@@ -12,7 +12,7 @@ from glenewton.solvers.interior import Central, interior_points
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton import Penalty, Round, rounds
 from glenewton.solvers.normal import Breakdown, NormalEquations
-from glenewton.solvers.problem import BoxProblem, Iterate, State, typical
+from glenewton.solvers.problem import BoxProblem, Iterate, State, middling, typical
 from glenewton.solvers.tune import T
 
 _EXACT = 4e-16
@@ -59,12 +59,13 @@ def _watch(results: Iterable[Round], patience: int) -> Iterator[Iterate]:
         if not np.isfinite(error):
             return
         record, idle = (error, 0) if error < record / 2 else (record, idle + max(1, result.steps))
-        if error <= _EXACT or previous / 3 < error <= _CLOSE * T("close", 1e-2):
+        brisk = result.steps <= T("bs", 2) and error < previous / T("bg", 30)
+        if error <= _EXACT or (error <= _CLOSE * T("close", 0.3) and not brisk):
             offers += 1
             yield Iterate(result.x, result.y, result.errors, State.CONVERGED)
         else:
             yield Iterate(result.x, result.y, result.errors, State.STALLED if idle >= 200 else State.UNDER_WAY)
-        if idle >= patience or offers >= 3:
+        if idle >= patience or offers >= T("offers", 6):
             if error <= 100 * _CLOSE:
                 yield Iterate(result.x, result.y, result.errors, State.CONVERGED)
             return
@@ -73,7 +74,7 @@ def _watch(results: Iterable[Round], patience: int) -> Iterator[Iterate]:
 
 def _finish(problem: BoxProblem, normal: NormalEquations, settings: Settings, monitor: Monitor, point: Central) -> Iterator[Iterate]:
     """Newton rounds from an interior point that is nearly optimal."""
-    beta = T("fbeta", 1e3) * (typical(point.x) + 1e-6) / (min(typical(point.y), T("ycap2", 1e99)) + 1e-6)
+    beta = T("fbeta", 1e3) * (typical(point.x) + 1e-6) / (middling(point.y) + 1e-6)
     metric = np.clip(point.weights / beta * T("fshift", 1), T("fmetric", 1e-6), 1.0)
     penalty = settings.penalty(beta, T("fdelta", 1e-11), metric)
     steps = int(T("fsteps", 8))
@@ -86,7 +87,7 @@ def _interior_then_newton(
     """Interior steps, with a try at the finish each time they have gained two more digits."""
     best: Central | None = None
     records = np.full(3, np.inf)
-    threshold, idle, finished_from = T("thr", 1e-9), 0, None
+    threshold, idle, finished_from = T("thr", 3e-10), 0, None
     for point in itertools.islice(interior_points(problem, normal, monitor, start, caution), 400):
         error = float(np.max(point.errors))
         if not np.isfinite(error):
