@@ -21,7 +21,8 @@ from glenewton.reductions.scaling import scale
 from glenewton.result import Status
 from glenewton.solvers.arrays import Matrix, Vector
 from glenewton.solvers.blocks import join
-from glenewton.solvers.problem import State, largest
+from glenewton.solvers.problem import State
+from glenewton.solvers.sizes import largest
 from glenewton.verdict import Measured, Model
 
 _TRIES = 4  # converged points of one auxiliary problem

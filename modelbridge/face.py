@@ -17,7 +17,7 @@ from glenewton.reductions.scaling import Scaling, choose_scaling
 from glenewton.result import Status
 from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.solvers.monitor import Limit, Stop
-from glenewton.solvers.problem import largest, typical
+from glenewton.solvers.sizes import largest, typical
 from glenewton.verdict import Measured
 
 _SAME = 1e-7  # two points nearer than this share of their size are one

@@ -17,7 +17,8 @@ from glenewton.reductions.presolve import fixed_columns, singleton_rows
 from glenewton.reductions.scaling import choose_scaling
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.problem import State, typical
+from glenewton.solvers.problem import State
+from glenewton.solvers.sizes import typical
 from glenewton.solvers.strategy import Settings, iterates
 from glenewton.verdict import Model
 

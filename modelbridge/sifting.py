@@ -27,7 +27,8 @@ from glenewton.reductions.scaling import choose_scaling, column_norms, with_new_
 from glenewton.result import Status
 from glenewton.solvers import pricing
 from glenewton.solvers.arrays import Mask, Vector
-from glenewton.solvers.problem import State, typical
+from glenewton.solvers.problem import State
+from glenewton.solvers.sizes import typical
 from glenewton.solvers.tune import T
 from glenewton.verdict import Model
 from glenewton.working_set import WorkingSet

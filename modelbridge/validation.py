@@ -86,10 +86,10 @@ def _check_structure(matrix: Any) -> None:
 
 
 def _all_finite(values: Vector) -> bool:
-    """One pass and no temporary array, unless the sum of squares overflows."""
+    """One pass and no temporary array, unless the sum overflows."""
     flat = values.ravel(order="K")
     with np.errstate(over="ignore", invalid="ignore"):
-        return bool(np.isfinite(flat @ flat) or np.isfinite(flat).all())
+        return bool(np.isfinite(flat.sum()) or np.isfinite(flat).all())
 
 
 def check_finite(values: Vector, what: str, name: Namer) -> None:

@@ -3,7 +3,9 @@
 The sparse ones are built from a pattern, the upper triangle in compressed columns, and analyse it once.
 """
 
+import functools
 import logging
+import os
 from contextlib import nullcontext
 from typing import Any, Protocol
 
@@ -25,7 +27,7 @@ _THREADED_ROWS = 2000
 _ORDERING: dict[str, Any] = {
     "race_candidates": ["amd"],
     "race_nd_min_n": 1000,
-    "race_nd_min_work": 300_000_000,
+    "race_nd_min_work": 80_000_000,
     "race_assumed_workers": 1,
 }
 
@@ -84,10 +86,28 @@ class Qdldl:
         return self._solver.solve(rhs)
 
 
+_RSLAB_FAULTS = (ImportError, RuntimeError, ValueError, TypeError, KeyError)
+
+
+@functools.cache
+def _first_rslab_process() -> int:
+    return os.getpid()
+
+
+def _claim_rslab() -> None:
+    if _first_rslab_process() != os.getpid():
+        raise RuntimeError("its threads did not survive a fork")
+
+
+def _note_fallback(error: Exception) -> None:
+    logging.getLogger("glenewton").info("rslab failed (%s); factoring with qdldl", error)
+
+
 class Rslab:
     """Supernodal LDL', for heavy fill. Its analysis also predicts the work and the memory of the other back ends."""
 
     def __init__(self, pattern: sp.csc_array, team: Team) -> None:
+        _claim_rslab()
         import rslab
 
         lower = sp.csc_array(sp.csc_array((np.arange(1.0, pattern.nnz + 1), pattern.indices, pattern.indptr)).T)
@@ -98,15 +118,20 @@ class Rslab:
         self.peak_bytes = float(estimate["transient_peak_bytes"])
         self.factor_cost = self.flops / _SUPERNODAL_FLOPS + 40 * self.fill + 300 * pattern.shape[0] + 5e5
         self.solve_cost = 2 * self.fill
+        self.simplicial = Qdldl(pattern, self.flops, self.fill)
         self._factor: Any = None
 
     def factor(self, values: Vector) -> bool:
-        self._factor = None
-        try:
-            self._factor = self._analysis.factor(values[self._order])
-        except RuntimeError:
-            return False
-        return True
+        """It is told to accept any pivot, so an error is the library's own, and qdldl takes over for good."""
+        if self._factor is not self.simplicial:
+            self._factor = None
+            try:
+                self._factor = self._analysis.factor(values[self._order])
+                return True
+            except _RSLAB_FAULTS as error:
+                _note_fallback(error)
+                self._factor = self.simplicial
+        return self.simplicial.factor(values)
 
     def solve(self, rhs: Vector) -> Vector:
         return self._factor.solve(rhs)
@@ -116,8 +141,8 @@ def sparse_backend(pattern: sp.csc_array, team: Team) -> Backend:
     """The back end with the least predicted work on this pattern."""
     try:
         supernodal = Rslab(pattern, team)
-    except (ImportError, RuntimeError, ValueError, TypeError, KeyError) as error:
-        logging.getLogger("glenewton").info("rslab failed (%s); factoring with qdldl", error)
+    except _RSLAB_FAULTS as error:
+        _note_fallback(error)
         return Qdldl(pattern, flops=10.0 * pattern.nnz, fill=pattern.nnz)
     memory.require(supernodal.peak_bytes, f"the sparse factorisation of {pattern.shape[0]} rows")
-    return min(supernodal, Qdldl(pattern, supernodal.flops, supernodal.fill), key=lambda backend: backend.factor_cost)
+    return min(supernodal, supernodal.simplicial, key=lambda backend: backend.factor_cost)

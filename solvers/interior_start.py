@@ -7,7 +7,8 @@ import numpy as np
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.blocks import unsigned
 from glenewton.solvers.normal import NormalEquations
-from glenewton.solvers.problem import BoxProblem, largest, typical
+from glenewton.solvers.problem import BoxProblem
+from glenewton.solvers.sizes import largest, typical
 from glenewton.solvers.tune import T
 
 

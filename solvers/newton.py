@@ -14,8 +14,8 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.line_search import exact_step
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.normal import NormalEquations
-from glenewton.solvers.problem import BoxProblem, Errors, largest, measure
-from glenewton.solvers.tune import T
+from glenewton.solvers.problem import BoxProblem, Errors, measure
+from glenewton.solvers.sizes import largest
 
 _ROUNDING = np.finfo(float).eps
 
@@ -34,12 +34,13 @@ class Penalty:
     proximal: bool = True
     adapts_beta: bool = True
     metric: Vector | float = 1.0
+    greatest_beta: float = 1e6
 
     def after(self, steps: int) -> "Penalty":
         """The next round's constants: the easier this one was, the bolder."""
-        growth = T("g1", 5.0) if steps <= T("s1", 4) else T("g2", 2.5) if steps <= T("s2", 10) else T("g3", 1.5) if steps <= 25 else 1.2
-        beta = min(self.beta * growth, max(self.beta, T("bmax", 1e6))) if self.adapts_beta else self.beta
-        delta = max(self.delta / growth**2, min(self.delta, T("dmin", 1e-12))) if self.proximal else self.delta
+        growth = 5.0 if steps <= 4 else 2.5 if steps <= 10 else 1.5 if steps <= 25 else 1.2
+        beta = min(self.beta * growth, max(self.beta, self.greatest_beta)) if self.adapts_beta else self.beta
+        delta = max(self.delta / growth**2, min(self.delta, 1e-12)) if self.proximal else self.delta
         return replace(self, beta=beta, delta=delta)
 
 
@@ -68,14 +69,14 @@ def maximize(
         errors = measure(problem, x, y, residual, (x - x_k) / (beta * penalty.metric))
         gradient = residual - pull * p
         size = largest(gradient)
-        enough = T("inner", 0.1) * max(pull * largest(p), T("innerx", 1.0) * largest(x - x_k) / beta) if penalty.proximal else 0.0
+        enough = 0.1 * max(pull * largest(p), largest(x - x_k) / beta) if penalty.proximal else 0.0
         settled = size <= max(enough, _ROUNDING * largest(x)) or (on_last_piece and size > previous / 2)
         if taken >= steps or not size > 0 or (taken and settled):
             return Round(x, y, errors, taken, penalty)
 
         monitor.begin_step("newton", *errors)
         normal.set_weights(w * ((problem.lower <= z) & (z <= problem.upper) & (problem.lower < problem.upper)), delta)
-        direction, image, _ = normal.solve(gradient, T("ntol", 1e-4))
+        direction, image, _ = normal.solve(gradient, 1e-4)
         t, crossings = exact_step(problem, z, w, image, gradient @ direction, pull * (direction @ direction))
         z += t * w * image
         p += t * direction

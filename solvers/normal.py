@@ -8,12 +8,12 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.blocks import BlockMatrix
 from glenewton.solvers.gram import DiagonalGram, Gram, choose_gram
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.problem import norm
-from glenewton.solvers.tune import T
+from glenewton.solvers.sizes import norm
 
 _LEAST_SHIFT = 2e-15  # a share of each diagonal entry, just above the rounding of a pivot of a dependent row
 _GREATEST_SHIFT = 1e-4
 _REFINEMENTS = 12
+_MOST_GRADIENT_STEPS = 500
 _WORTH_AVOIDING = 100  # the cost of a factorisation, in steps of conjugate gradients, from which those are tried first
 
 
@@ -52,20 +52,20 @@ class NormalEquations:
     def set_weights(self, d: Vector, delta: float) -> None:
         if delta != self._delta or not np.array_equal(d, self._d):
             self._d, self._delta = d, delta
-            self._factor(max(T("shift", _LEAST_SHIFT), self._shift / 10))
+            self._factor(max(_LEAST_SHIFT, self._shift / 10))
 
     def solve(self, rhs: Vector, tolerance: float) -> Solution:
         """Aim for a residual whose norm is `tolerance` times that of the right-hand side."""
         if self._gram is not self._exact:
-            solution = self._iterate(rhs, tolerance, self._budget, patience=30)
+            solution = self._iterate(rhs, tolerance, min(self._budget // 3, _MOST_GRADIENT_STEPS), patience=30)
             if solution.error <= tolerance:
                 return solution
             self._gram = self._exact
             self._factor(_LEAST_SHIFT)
-        solution = self._iterate(rhs, tolerance, int(T("ref", 12)), patience=int(T("pat", 3)))
-        while not np.isfinite(solution.error) or (solution.error > max(100 * tolerance, T("bad", 1e-3)) and self._shift < T("smax", 1e-12)):
+        solution = self._iterate(rhs, tolerance, _REFINEMENTS, patience=3)
+        while solution.error == np.inf or (solution.error > max(100 * tolerance, 1e-3) and self._shift < 1e-12):
             self._factor(30 * self._shift)
-            solution = self._iterate(rhs, tolerance, int(T("ref", 12)), patience=int(T("pat", 3)))
+            solution = self._iterate(rhs, tolerance, _REFINEMENTS, patience=3)
         return solution
 
     def _factor(self, shift: float) -> None:

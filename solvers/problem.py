@@ -1,5 +1,6 @@
 """The problem that the core solves, and what it reports about a point."""
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
@@ -8,7 +9,9 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.blocks import BlockMatrix
-from glenewton.solvers.tune import T
+from glenewton.solvers.sizes import largest
+
+_FLOOR = 1e-4  # under the sizes of a scaled problem, for when they are 0
 
 
 @dataclass(frozen=True)
@@ -37,37 +40,24 @@ class Errors(NamedTuple):
     dual: float
     gap: float
 
-
-def largest(values: Vector) -> float:
-    return abs(values).max(initial=0.0)
-
-
-def norm(values: Vector) -> float:
-    return np.sqrt(values @ values)
+    @property
+    def worst(self) -> float:
+        return np.inf if math.isnan(sum(self)) else max(self)
 
 
-def typical(values: Vector) -> float:
-    """The size of the entries that matter: their mean, weighted by their size. Zeros do not count."""
-    total = abs(values).sum()
-    return values @ values / total if total else 0.0
+def measure(
+    problem: BoxProblem, x: Vector, y: Vector, primal: Vector, dual: Vector, slackness: float = 0.0, outside: float = 0.0
+) -> Errors:
+    """Relative errors from the residuals, the products of bounds with their multipliers, and how far x is out of its box.
 
-
-def middling(values: Vector) -> float:
-    """The median size of the entries that are more than noise. A few huge ones do not move it."""
-    sizes = abs(values)
-    sizes = sizes[sizes > 1e-9 * typical(values)]
-    return np.partition(sizes, sizes.size // 2)[sizes.size // 2] if sizes.size else 0.0
-
-
-def measure(problem: BoxProblem, x: Vector, y: Vector, primal: Vector, dual: Vector, slackness: float = 0.0) -> Errors:
-    """Relative errors from the residuals. They steer the methods; the verdict is made elsewhere, on the user's problem."""
+    They steer the methods. The verdict is made elsewhere, on the user's problem.
+    """
     gap = slackness + abs(y @ primal) + abs(x @ dual)
     sizes, costs = abs(x), abs(problem.gradient(x))
-    floor = T("floor", 1e-4)
     return Errors(
-        float(largest(primal) / (floor + sizes.max(initial=0.0))),
-        float(largest(dual / (costs + (floor + largest(y))))),
-        float(gap / (floor + costs @ sizes)),
+        float(max(largest(primal), outside) / (_FLOOR + sizes.max(initial=0.0))),
+        float(largest(dual / (costs + (_FLOOR + largest(y))))),
+        float(gap / (_FLOOR + costs @ sizes)),
     )
 
 
@@ -87,4 +77,4 @@ class Iterate(NamedTuple):
 
     @property
     def error(self) -> float:
-        return max(self.errors)
+        return self.errors.worst

@@ -14,7 +14,7 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.scaling import choose_scaling
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Index, Mask, Vector
-from glenewton.solvers.problem import largest
+from glenewton.solvers.sizes import largest
 
 _NOISE_LEVELS = (1e-12, 1e-15, 0.0)  # well below what the judge forgives: a smaller multiplier can still be real
 _EXACT = 1e-13  # the residual of a point that shows feasibility: a narrow conflict passes the usual tolerance

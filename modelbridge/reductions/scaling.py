@@ -9,7 +9,6 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Point, Reduced
 from glenewton.reductions.pieces import with_values
 from glenewton.solvers.arrays import Matrix, Vector
-from glenewton.solvers.tune import T
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def _geometric_factors(A: Matrix) -> tuple[Vector, Vector]:
     transposed = pattern.T
     row_counts, column_counts = np.maximum(pattern @ ones_n, 1), np.maximum(transposed @ ones_m, 1)
     rows, columns = -row_logs / row_counts, 0 * ones_n
-    for _ in range(int(T("geo", 20))):
+    for _ in range(20):
         columns = -(column_logs + transposed @ rows) / column_counts
         rows, previous = -(row_logs + pattern @ columns) / row_counts, rows
         if abs(rows - previous).max(initial=0) < 0.1:
@@ -88,7 +87,7 @@ def _geometric_factors(A: Matrix) -> tuple[Vector, Vector]:
 def _equilibrate(A: Matrix, rows: Vector, columns: Vector) -> tuple[Vector, Vector]:
     """Move the factors towards rows of equal norm and columns of equal norm, with the rows' norm at 1."""
     squares = _entrywise(A, np.square)
-    for power in [0.5] * int(T("ruiz", 2)) + [1.0]:
+    for power in [0.5] * 2 + [1.0]:
         columns = columns / _positive(columns * np.sqrt(squares.T @ rows**2)) ** power
         rows = rows / _positive(rows * np.sqrt(squares @ columns**2)) ** power
     return rows, columns
@@ -104,7 +103,7 @@ def _typical(values: Vector) -> float:
     if not sizes.size:
         return 0.0
     median = np.quantile(sizes, 0.5, method="lower")
-    return float(median * np.sqrt(np.mean((sizes[sizes <= T("out", 1e3) * median] / median) ** 2)))
+    return float(median * np.sqrt(np.mean((sizes[sizes <= 1e3 * median] / median) ** 2)))
 
 
 def choose_scaling(lp: LinearProgram) -> Scaling:

@@ -1,0 +1,28 @@
+"""Ways to say how large a vector is."""
+
+import math
+
+import numpy as np
+
+from glenewton.solvers.arrays import Vector
+
+
+def largest(values: Vector) -> float:
+    return np.maximum.reduce(abs(values), initial=0.0)
+
+
+def norm(values: Vector) -> float:
+    return np.float64(math.sqrt(values @ values))
+
+
+def typical(values: Vector) -> float:
+    """The size of the entries that matter: their mean, weighted by their size. Zeros do not count."""
+    total = np.add.reduce(abs(values))
+    return values @ values / total if total else 0.0
+
+
+def middling(values: Vector) -> float:
+    """The median size, which a few huge entries do not move; but near enough to `typical` not to be mere noise."""
+    sizes, size = abs(values), typical(values)
+    sizes = sizes[sizes > 1e-9 * size]
+    return max(np.partition(sizes, sizes.size // 2)[sizes.size // 2], 1e-4 * size) if sizes.size else 0.0
