@@ -16,6 +16,7 @@ from glenewton.candidates import candidates, restored, simplified
 from glenewton.job import Job, Outcome
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Point, Reduced, apply
+from glenewton.reductions.pieces import unit_columns
 from glenewton.reductions.presolve import presolve
 from glenewton.reductions.scaling import scale
 from glenewton.result import Status
@@ -28,11 +29,17 @@ from glenewton.verdict import Measured, Model
 _TRIES = 4  # converged points of one auxiliary problem
 
 
+def elastic_columns(lp: LinearProgram) -> sp.csc_array:
+    """A column for each finite bound of a row, which pushes the row towards it."""
+    below, above = np.flatnonzero(np.isfinite(lp.row_lower)), np.flatnonzero(np.isfinite(lp.row_upper))
+    signs = np.concatenate([np.ones(below.size), -np.ones(above.size)])
+    return unit_columns(np.concatenate([below, above]), signs, lp.row_lower.size)
+
+
 def least_violation(lp: LinearProgram, elastic: Matrix | None = None) -> LinearProgram:
     """Minimise the sum of violations, the `elastic` columns after those of `lp`. By default each row bound has one."""
     if elastic is None:
-        identity = sp.eye_array(lp.row_lower.size, format="csc")
-        elastic = join([identity[:, np.isfinite(lp.row_lower)], -identity[:, np.isfinite(lp.row_upper)]])
+        elastic = elastic_columns(lp)
     count = elastic.shape[1]
     return derived(
         lp,

@@ -39,13 +39,16 @@ class WorkingSet:
     columns: Selection
     rest_activity: Vector  # of all the columns
     plain: bool
+    mean_column: Vector  # of |A|, in a sample
 
     @staticmethod
     def sample(model: Model, count: float, wanted: Index) -> "WorkingSet":
         share = count / max(1, model.width)
         surveys = model.store.map(pricing.survey, [(share, own) for own in _by_block(model, wanted)])
         samples, activities, plain = zip(*surveys, strict=True)
-        return WorkingSet(model, _gathered(model, list(samples)), np.sum(activities, axis=0), all(plain))
+        columns = _gathered(model, list(samples))
+        mean_column = abs(columns.A) @ np.full(columns.c.size, 1 / (columns.c.size or 1))
+        return WorkingSet(model, columns, np.sum(activities, axis=0), all(plain), mean_column)
 
     @property
     def size(self) -> int:
@@ -65,8 +68,7 @@ class WorkingSet:
 
     def price(self, y: Vector, count: float, *, with_costs: bool = True) -> pricing.Offer:
         """One pass over all the columns."""
-        terms = abs(y) @ abs(self.columns.A)
-        noise = 1e-12 * float(terms.mean()) if terms.size else 0.0
+        noise = 1e-12 * float(abs(y) @ self.mean_column)
         share = count / max(1, self.model.width)
         arguments = [(y, with_costs, self.plain, own, share, noise) for own in _by_block(self.model, self.columns.index)]
         entering, violators = zip(*self.model.store.map(pricing.price, arguments), strict=True)

@@ -60,7 +60,9 @@ class Lapack:
         return not failure
 
     def solve(self, rhs: Vector) -> Vector:
-        return blas.dtrsv(self._factor, blas.dtrsv(self._factor, rhs, lower=True), lower=True, trans=1, overwrite_x=True)
+        return blas.dtrsv(
+            self._factor, blas.dtrsv(self._factor, rhs, lower=True), lower=True, trans=1, overwrite_x=True
+        )
 
 
 class Qdldl:

@@ -14,6 +14,7 @@ from glenewton.solvers.threads import Team
 
 _LARGEST_BLOCK = 2**20  # entries, which bounds every temporary array
 _SMALLEST_SHARE = 100_000  # entries; on fewer, waking a thread costs more than it saves
+_MANY_COLUMNS, _SHORT_COLUMN = 20_000, 6  # where a processor can no longer guess or learn the lengths
 _BLAS_DENSITY = 0.3  # above this, BLAS on the zeros too beats a sparse loop
 
 
@@ -53,7 +54,11 @@ class SparseBlock:
     def __init__(self, A: sp.csc_array, first: int, last: int) -> None:
         entries = slice(A.indptr[first], A.indptr[last])
         self.shape = (A.shape[0], last - first)
-        self.arrays = (unsigned(A.indptr[first : last + 1] - entries.start), unsigned(A.indices[entries]), A.data[entries])
+        self.arrays = (
+            unsigned(A.indptr[first : last + 1] - entries.start),
+            unsigned(A.indices[entries]),
+            A.data[entries],
+        )
 
     def counts(self) -> Index:
         return np.diff(self.arrays[0].view(np.int32))
@@ -74,7 +79,11 @@ class SparseBlock:
         kernels.add_product(*self.arrays, x, out)
 
     def transposed_product(self, y: Vector, out: Vector) -> None:
-        kernels.transposed_product(*self.arrays, y, out)
+        if _MANY_COLUMNS < out.size and self.arrays[2].size < _SHORT_COLUMN * out.size:
+            out[:] = 0.0
+            kernels.short_transposed_product(*self.arrays, y, np.zeros(2048, np.uint32), out)
+        else:
+            kernels.transposed_product(*self.arrays, y, out)
 
     def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
         kernels.add_gram_diagonal(*self.arrays, d, out)
@@ -134,7 +143,13 @@ def join(parts: Sequence[Matrix]) -> Matrix:
         return parts[0]
     if all(isinstance(part, np.ndarray) for part in parts):
         return np.hstack(parts)
-    return sp.hstack([sp.csc_array(part) for part in parts], format="csc")
+    sparse = [part if isinstance(part, sp.csc_array) else sp.csc_array(part) for part in parts]
+    offsets = list(itertools.accumulate((part.nnz for part in sparse), initial=0))
+    index = np.int32 if offsets[-1] < 2**31 else np.int64
+    pieces = [part.indptr[:-1].astype(index) + offset for part, offset in zip(sparse, offsets, strict=False)]
+    starts = np.concatenate([*pieces, np.array(offsets[-1:], index)])
+    rows, values = np.concatenate([part.indices for part in sparse]), np.concatenate([part.data for part in sparse])
+    return sp.csc_array((values, rows, starts), shape=(sparse[0].shape[0], starts.size - 1))
 
 
 def spans_of(widths: Sequence[int]) -> list[slice]:

@@ -12,6 +12,7 @@ from glenewton.solvers.backends import Lapack, dense_cost, sparse_backend
 from glenewton.solvers.blocks import BlockMatrix, unsigned
 
 from glenewton.solvers.tune import T
+
 _ALWAYS_DENSE = 200  # rows
 _FEW_ROWS = 1000  # up to here, a dense matrix is cheap enough, and more stable than setting columns aside
 
@@ -82,7 +83,9 @@ class SparseGram:
         self._inner = self._pattern(pairs)
         self._shares = self._row_shares(pairs)
         self._border = sp.csc_array(sp.vstack([whole[:, dense_columns], -sp.eye_array(dense_columns.size)]))
-        inner = sp.csc_array((self._inner.data, self._inner.indices, self._inner.indptr), shape=(self._border.shape[0], self._m))
+        inner = sp.csc_array(
+            (self._inner.data, self._inner.indices, self._inner.indptr), shape=(self._border.shape[0], self._m)
+        )
         self._backend = sparse_backend(sp.hstack([inner, self._border], format="csc"), A.team)
         self.factor_cost, self.solve_cost = self._backend.factor_cost + 2 * pairs, self._backend.solve_cost
 
@@ -97,7 +100,9 @@ class SparseGram:
         if size > indices.size:
             memory.require(60 * size, f"the matrix A A' of {self._m} rows and {size} entries")
             size, indices = fill(size)
-        pattern = sp.csc_array((np.ones(size), indices[:size].view(np.int32), starts.view(np.int32)), shape=(self._m,) * 2)
+        pattern = sp.csc_array(
+            (np.ones(size), indices[:size].view(np.int32), starts.view(np.int32)), shape=(self._m,) * 2
+        )
         pattern.sort_indices()
         return pattern
 
@@ -115,7 +120,9 @@ class SparseGram:
 
         def fill(shares: Sequence[tuple[int, int]]) -> None:
             for first, last in shares:
-                kernels.sparse_gram(*self._by_columns, *self._by_rows, weights, *pattern, first, last, np.zeros(self._m), values)
+                kernels.sparse_gram(
+                    *self._by_columns, *self._by_rows, weights, *pattern, first, last, np.zeros(self._m), values
+                )
 
         self._team.share(fill, self._shares)
         diagonal = self._inner.indptr[1:] - 1

@@ -116,7 +116,9 @@ class _Regularization:
         return 1e-3 + min(typical(y), 30 * middling(y))
 
     def learn(self, system: _Linearization, step: _Direction) -> None:
-        spoilt = step.miss > 10 * system.accuracy and step.miss > max(norm(system.primal), 1e-10 * typical(system.point.x))
+        spoilt = step.miss > 10 * system.accuracy and step.miss > max(
+            norm(system.primal), 1e-10 * typical(system.point.x)
+        )
         if spoilt and not self._hold:
             self._hold = 1e4 / largest(system.d)
         if self._hold:

@@ -15,7 +15,9 @@ def add_bound_terms(column: Indices, sign: Vector, s: Vector, z: Vector, dual: O
 
 
 @kernel
-def eliminate_bounds(column: Indices, sign: Vector, s: Vector, z: Vector, slack: Vector, target: Vector, h: Out) -> None:
+def eliminate_bounds(
+    column: Indices, sign: Vector, s: Vector, z: Vector, slack: Vector, target: Vector, h: Out
+) -> None:
     """Fold the equations of s and z into the dual residual h."""
     for k in range(column.size):
         h[column[k]] -= sign[k] * (target[k] - z[k] * slack[k]) / s[k]

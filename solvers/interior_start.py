@@ -72,7 +72,12 @@ def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector) -> Var
     unpriced = d - np.bincount(bounds.column, bounds.sign * z * pressing, x.size)
     misfit = max(T("wp", 1.0) * typical(problem.b - problem.A.times(x)), T("wd", 1.0) * ratio * typical(unpriced))
     gap = np.mean((s * z)[pressing]) if pressing.any() else 0.0
-    mu = max(T("wg", 1.0) * gap, misfit**2 / ratio * T("wm", 0.1), misfit * dual_size * T("wl", 1e-2), 1e-10 * primal_size * dual_size)
+    mu = max(
+        T("wg", 1.0) * gap,
+        misfit**2 / ratio * T("wm", 0.1),
+        misfit * dual_size * T("wl", 1e-2),
+        1e-10 * primal_size * dual_size,
+    )
     difference = s - ratio * z
     larger = (abs(difference) + np.sqrt(difference**2 + 4 * ratio * mu)) / 2
     s = np.where(difference > 0, larger, ratio * mu / larger)

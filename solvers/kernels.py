@@ -29,7 +29,28 @@ def transposed_product(starts: Indices, rows: Indices, values: Vector, y: Vector
 
 
 @kernel
-def copy_columns(starts: Indices, rows: Indices, values: Vector, columns: Indices, new_rows: OutIndices, new_values: Out) -> None:
+def short_transposed_product(
+    starts: Indices, rows: Indices, values: Vector, y: Vector, marks: OutIndices, out: Out
+) -> None:
+    """out += A'y, in one loop over the entries: on short columns, guessing where each ends costs more than its sum.
+
+    `marks` is zero. For each stretch of entries it takes the columns that start there; older marks are smaller.
+    """
+    j, column = 0, np.uint32(0)
+    for first in range(0, values.size, marks.size):
+        last = min(first + marks.size, values.size)
+        while starts[j] < last:
+            marks[np.uint32(starts[j] - first)] = j
+            j += 1
+        for k in range(first, last):
+            column = max(column, marks[np.uint32(k - first)])
+            out[column] += values[np.uint32(k)] * y[rows[np.uint32(k)]]
+
+
+@kernel
+def copy_columns(
+    starts: Indices, rows: Indices, values: Vector, columns: Indices, new_rows: OutIndices, new_values: Out
+) -> None:
     count = 0
     for j in columns:
         for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
@@ -39,7 +60,14 @@ def copy_columns(starts: Indices, rows: Indices, values: Vector, columns: Indice
 
 @kernel
 def row_leaders(
-    starts: Indices, rows: Indices, values: Vector, columns: Indices, scores: Vector, classes: int, best: Out, out: OutIndices
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    columns: Indices,
+    scores: Vector,
+    classes: int,
+    best: Out,
+    out: OutIndices,
 ) -> None:
     """The least score in each row and class, and its place. A hash of the place and the entry's sign give the class."""
     for place in range(columns.size):
@@ -74,7 +102,13 @@ def add_dense_gram(starts: Indices, rows: Indices, values: Vector, d: Vector, m:
 
 @kernel
 def gram_pattern(
-    starts: Indices, rows: Indices, row_starts: Indices, columns: Indices, seen: OutIndices, ends: OutIndices, out: OutIndices
+    starts: Indices,
+    rows: Indices,
+    row_starts: Indices,
+    columns: Indices,
+    seen: OutIndices,
+    ends: OutIndices,
+    out: OutIndices,
 ) -> int:
     """The pattern of the lower triangle of A A' + I by rows, each with its diagonal last; returns its size.
 

@@ -53,7 +53,13 @@ class Round(NamedTuple):
 
 
 def maximize(
-    problem: BoxProblem, normal: NormalEquations, monitor: Monitor, x_k: Vector, y_k: Vector, penalty: Penalty, steps: int
+    problem: BoxProblem,
+    normal: NormalEquations,
+    monitor: Monitor,
+    x_k: Vector,
+    y_k: Vector,
+    penalty: Penalty,
+    steps: int,
 ) -> Round:
     """One round, of at most this many Newton steps."""
     A, beta, delta = problem.A, penalty.beta, penalty.delta

@@ -13,8 +13,8 @@ from glenewton.solvers.sizes import norm
 _LEAST_SHIFT = 2e-15  # a share of each diagonal entry, just above the rounding of a pivot of a dependent row
 _GREATEST_SHIFT = 1e-4
 _REFINEMENTS = 12
-_MOST_GRADIENT_STEPS = 500
-_WORTH_AVOIDING = 100  # the cost of a factorisation, in steps of conjugate gradients, from which those are tried first
+_MOST_GRADIENT_STEPS = 1000
+_WORTH_AVOIDING = 300  # steps of conjugate gradients; they are tried first if two factorisations cost this many
 
 
 class Breakdown(ArithmeticError):
@@ -40,7 +40,8 @@ class NormalEquations:
         self._A, self._monitor = A, monitor
         self._exact = choose_gram(A)
         self._product_cost = 2.0 * A.counts.sum() + 5 * sum(A.shape) + 5e4
-        self._budget = int(self._exact.factor_cost / self._product_cost)
+        self._budget = int(min(2 * self._exact.factor_cost / self._product_cost, _MOST_GRADIENT_STEPS))
+        self._spent = 0  # steps of conjugate gradients with the present weights
         self._gram: Gram = DiagonalGram(A) if self._budget >= _WORTH_AVOIDING else self._exact
         self._d, self._delta, self._shift = np.empty(0), np.nan, _LEAST_SHIFT
 
@@ -51,13 +52,13 @@ class NormalEquations:
 
     def set_weights(self, d: Vector, delta: float) -> None:
         if delta != self._delta or not np.array_equal(d, self._d):
-            self._d, self._delta = d, delta
+            self._d, self._delta, self._spent = d, delta, 0
             self._factor(max(_LEAST_SHIFT, self._shift / 10))
 
     def solve(self, rhs: Vector, tolerance: float) -> Solution:
         """Aim for a residual whose norm is `tolerance` times that of the right-hand side."""
         if self._gram is not self._exact:
-            solution = self._iterate(rhs, tolerance, min(self._budget // 3, _MOST_GRADIENT_STEPS), patience=30)
+            solution = self._iterate(rhs, tolerance, self._budget - self._spent, patience=30)
             if solution.error <= tolerance:
                 return solution
             self._gram = self._exact
@@ -87,6 +88,7 @@ class NormalEquations:
         best, best_step = Solution(v, image, np.inf), 0
         residual, direction, previous = rhs, v, 1.0
         for step in range(steps):
+            self._spent += 1
             preconditioned = self._gram.solve(residual)
             energy = residual @ preconditioned
             if not 0 < energy < np.inf:

@@ -60,7 +60,9 @@ def survey(block: Columns, share: float, wanted: Index) -> Survey:
     return Survey(select(block, _union(sample, wanted)), activity, bool(plain))
 
 
-def price(block: Columns, y: Vector, with_costs: bool, plain: bool, working: Index, share: float, noise: float) -> Offer:
+def price(
+    block: Columns, y: Vector, with_costs: bool, plain: bool, working: Index, share: float, noise: float
+) -> Offer:
     """A few times this share of the columns outside the working set. Without costs, y is a Farkas ray.
 
     The least reluctant of all tend to be alike, and to mend the same rows. So from a pool of good ones come also the
@@ -74,11 +76,15 @@ def price(block: Columns, y: Vector, with_costs: bool, plain: bool, working: Ind
         scores = reluctance(scores, block.lower, block.upper)
     scores[working] = np.inf
     quota = int(np.ceil(share * scores.size))
-    pool = _pool(scores, int(T("pool", 32)) * quota) if y.any() else np.flatnonzero(scores < np.inf)
+    pool = _pool(scores, int(T("pool", 32) * (1 if y.any() else T("pool0", 4))) * quota)
     scores = scores[pool]
-    classes = 2 ** int(np.log2(max(2.0, T("win", 3) * quota / (y.size or 1))))
+    classes = 2 ** int(np.log2(max(2.0, T("win", 2) * quota / (y.size or 1))))
     leaders = block.A.row_leaders(pool, scores, classes)
-    chosen = [_lowest(scores, int(quota * T("top", 1))), _local_lowest(scores, int(quota * T("strat", 0.5))), leaders[:: 1 + leaders.size // (4 * quota + 1)]]
+    chosen = [
+        _lowest(scores, int(quota * T("top", 1))),
+        _local_lowest(scores, int(quota * T("strat", 0.5))),
+        leaders[:: 1 + leaders.size // (4 * quota + 1)],
+    ]
     return Offer(select(block, pool[_union(*chosen)]), int(np.count_nonzero(scores < -noise)))
 
 

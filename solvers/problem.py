@@ -46,7 +46,13 @@ class Errors(NamedTuple):
 
 
 def measure(
-    problem: BoxProblem, x: Vector, y: Vector, primal: Vector, dual: Vector, slackness: float = 0.0, outside: float = 0.0
+    problem: BoxProblem,
+    x: Vector,
+    y: Vector,
+    primal: Vector,
+    dual: Vector,
+    slackness: float = 0.0,
+    outside: float = 0.0,
 ) -> Errors:
     """Relative errors from the residuals, the products of bounds with their multipliers, and how far x is out of its box.
 

@@ -16,7 +16,7 @@ from glenewton.solvers.problem import BoxProblem, Iterate, State
 from glenewton.solvers.sizes import middling, typical
 from glenewton.solvers.tune import T
 
-_EXACT = 4e-16
+_EXACT = 2e-15
 _NEARLY_SOLVED = 1e-6  # a stall below this error is the fault of rounding, and no sign of an infeasible problem
 _FIRST_FINISH = 3e-10  # the interior error at which the Newton finish is first tried
 _CAUTIONS = (1.0, 1e2, 1e-3)  # factors on the regularisation, for one cold start after another
@@ -106,14 +106,15 @@ class _Phases:
     def _watch(self, results: Iterable[Round], patience: int, record: float) -> Iterator[Iterate]:
         """Newton rounds, until the error has not halved its record in `patience` steps.
 
-        A round that gains much for a step or two is followed by another, even if it is close enough already.
+        Rounds that come cheaply go on towards the limit of rounding, even if they are close enough already.
         """
-        previous, idle, offers = np.inf, 0, 0
+        previous, idle, offers, steps = np.inf, 0, 0, 0
         for result in results:
             if not np.isfinite(error := result.errors.worst):
                 return
             record, idle = (error, 0) if error < record / 2 else (record, idle + max(1, result.steps))
-            brisk = result.steps <= 2 and error < previous / 30
+            steps += max(1, result.steps)
+            brisk = result.steps <= 2 and (error < previous / 30 or steps < 5)
             if error <= _EXACT or (error <= self.settings.close and not brisk):
                 state, offers = State.CONVERGED, offers + 1
             elif idle >= patience and error <= 1e-8:

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from glenewton.program import LinearProgram
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
+from glenewton.solvers.blocks import join
 
 ROUNDING = 1e-14
 """A sum this small beside its terms is a zero."""
@@ -115,7 +116,7 @@ def with_columns(A: Matrix, more: sp.csc_array) -> Matrix:
         return A
     if isinstance(A, np.ndarray) and more.shape[1] <= A.shape[1]:
         return np.hstack([A, more.toarray()])
-    return sp.hstack([sp.csc_array(A), more], format="csc")
+    return join([A, more])
 
 
 def without_zeros(A: Matrix) -> Matrix:

@@ -116,13 +116,9 @@ def choose_scaling(lp: LinearProgram) -> Scaling:
     return Scaling(rows, columns, float(power_of_two(np.array(1 / (_typical(lp.c * columns) or 1.0)))))
 
 
-def with_new_columns(scaling: Scaling, norm: float, lp: LinearProgram) -> Scaling:
-    """The same rows and costs for other columns, each of which is given this norm."""
-    return Scaling(scaling.rows, power_of_two(norm / column_norms(scaling.rows, lp.A)), scaling.cost)
-
-
 def column_norms(rows: Vector, A: Matrix) -> Vector:
-    return _positive(np.sqrt(_entrywise(A, np.square).T @ rows**2))
+    """Those of diag(rows) A, with 1 for an empty column."""
+    return _positive(np.sqrt(rows**2 @ _entrywise(A, np.square)))
 
 
 def scale(lp: LinearProgram) -> Reduced:

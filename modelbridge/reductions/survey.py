@@ -17,7 +17,7 @@ _SAMPLE = 40  # entries for each row
 
 def is_wide(m: int, n: int, entries: int) -> bool:
     """Whether passes over the columns, and not the factorisation, will be the cost of a solve."""
-    return entries > _LARGE and n > 10 * m and m * m < 10 * entries
+    return (entries > _LARGE and n > 10 * m and m * m < 10 * entries) or n > 50 * m + 2000
 
 
 def _row_counts(A: Matrix, step: int = 1) -> Index:
