@@ -31,7 +31,9 @@ def plan_of(lp: LinearProgram, options: Options) -> Plan | None:
     weights = _checked_vector(lp, "weights", 1.0 if options.weights is None else options.weights)
     if (weights < 0).any():
         at = int(np.argmin(weights))
-        raise OptionError(f"option 'weights' is {weights[at]} for {label('variable', lp.column_names, at)}; it must be 0 or more")
+        raise OptionError(
+            f"option 'weights' is {weights[at]} for {label('variable', lp.column_names, at)}; it must be 0 or more"
+        )
     return Plan(_checked_vector(lp, "nearest_to", given.x if isinstance(given, Result) else given), weights)
 
 
@@ -79,7 +81,10 @@ def _chosen_optimum(lp: LinearProgram, optimum: Measured, plan: Plan | None, job
             forms = [] if x is None else [x]
         else:
             x = corner(face.lp, job, noise)
-            forms = [np.where(abs(x - np.round(x)) <= 1e-11 * abs(x), np.round(x), x), x]  # whole numbers, less rounding
+            forms = [
+                np.where(abs(x - np.round(x)) <= 1e-11 * abs(x), np.round(x), x),
+                x,
+            ]  # whole numbers, less rounding
         for x in forms:
             if measured := _as_optimum(lp, face.whole(x), optimum, job):
                 return measured
@@ -90,7 +95,9 @@ def _nearest_within_slack(lp: LinearProgram, optimum: Measured, plan: Plan, job:
     budget = optimum.value + job.options.objective_slack * abs(optimum.value + lp.offset)
     region = derived(
         lp,
-        A=np.vstack([lp.A, lp.c]) if isinstance(lp.A, np.ndarray) else sp.vstack([lp.A, sp.csc_array(lp.c[None])], format="csc"),
+        A=np.vstack([lp.A, lp.c])
+        if isinstance(lp.A, np.ndarray)
+        else sp.vstack([lp.A, sp.csc_array(lp.c[None])], format="csc"),
         row_lower=np.append(lp.row_lower, -np.inf),
         row_upper=np.append(lp.row_upper, budget),
     )

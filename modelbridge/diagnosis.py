@@ -71,7 +71,7 @@ def _denoised(values: Vector) -> Iterator[Vector]:
     kept = -1
     for level in (1e-14, 1e-11, 1e-8, 0.0):
         cleaned = np.where(abs(values) > level * largest(values), values, 0.0)
-        if kept != (kept := np.count_nonzero(cleaned)) and kept:
+        if kept != (kept := int(np.count_nonzero(cleaned))) and kept:
             yield cleaned
 
 

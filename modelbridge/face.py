@@ -46,7 +46,9 @@ class Face:
         held[doubtful] = abs(d[doubtful]) > noise * abs(lp.c[doubtful]) + level * (rows @ abs(lp.A[:, doubtful]))
         tight = abs(y / rows) > level
         bound = np.where(y > 0, lp.row_lower, lp.row_upper)
-        pinned = derived(lp, row_lower=np.where(tight, bound, lp.row_lower), row_upper=np.where(tight, bound, lp.row_upper))
+        pinned = derived(
+            lp, row_lower=np.where(tight, bound, lp.row_lower), row_upper=np.where(tight, bound, lp.row_upper)
+        )
         fixed = np.flatnonzero(held | (lp.lower == lp.upper))
         small, removal = remove(pinned, NONE, fixed, x[fixed])
         return Face(_loosened(small, x[removal.columns]), removal.columns, removal)
@@ -111,7 +113,11 @@ def _bounded_cost(lp: LinearProgram, scaling: Scaling, seed: int) -> Vector:
     rng = np.random.default_rng(seed)
 
     def signs(lower: Vector, upper: Vector) -> Vector:
-        return np.where(np.isfinite(lower), 1.0, -1.0 * np.isfinite(upper)) * (lower < upper) * rng.uniform(1, 2, lower.size)
+        return (
+            np.where(np.isfinite(lower), 1.0, -1.0 * np.isfinite(upper))
+            * (lower < upper)
+            * rng.uniform(1, 2, lower.size)
+        )
 
     return signs(lp.lower, lp.upper) / scaling.columns + (signs(lp.row_lower, lp.row_upper) * scaling.rows) @ lp.A
 
@@ -129,7 +135,9 @@ def corner(region: LinearProgram, job: Job, noise: float, tries: int = 4) -> Vec
     if not face.columns.size:
         return x
     scaling = choose_scaling(face.lp)
-    moves = (_minimum(derived(face.lp, c=_bounded_cost(face.lp, scaling, tries + 100)), job).point.x - x[face.columns]) / scaling.columns
+    moves = (
+        _minimum(derived(face.lp, c=_bounded_cost(face.lp, scaling, tries + 100)), job).point.x - x[face.columns]
+    ) / scaling.columns
     is_free = np.isinf(face.lp.lower) & np.isinf(face.lp.upper)
     if largest(moves[~is_free]) <= _SAME * (1 + largest(x[face.columns] / scaling.columns)):
         return x

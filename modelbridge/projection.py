@@ -19,7 +19,7 @@ from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.problem import State
 from glenewton.solvers.sizes import typical
-from glenewton.solvers.strategy import Settings, iterates
+from glenewton.solvers.strategy import iterates
 from glenewton.verdict import Model
 
 
@@ -48,7 +48,7 @@ def project(region: LinearProgram, plan: Plan, inside: Vector, job: Job) -> Vect
     q = np.zeros(equations.c.size)
     q[: weights.size] = weights * scaling.columns**2 * scaling.cost
 
-    for iterate in iterates(box_problem(equations, job, q), Settings(job.options.algorithm), job.monitor):
+    for iterate in iterates(box_problem(equations, job, q), job.using(beta=None, delta=None).settings, job.monitor):
         if iterate.state is State.CONVERGED:
             point = Candidate(small, Chain((scaling, slacks)), iterate).point()
             tangent = Model.of(derived(small, c=weights * (point.x - target)), job.team)

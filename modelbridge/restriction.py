@@ -15,8 +15,8 @@ from glenewton.reductions.chain import Chain, Reduced
 from glenewton.reductions.pieces import with_columns
 from glenewton.reductions.scaling import Scaling, choose_scaling, column_norms, power_of_two
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.tune import T
 
+_FIRST_PRICE = 300  # times the cost of moving a row as far with a typical column
 _RAISES = 2
 
 
@@ -34,7 +34,7 @@ class Restriction:
     def of(first: LinearProgram) -> "Restriction":
         scaling, elastic = choose_scaling(first), elastic_columns(first)
         norm = float(np.median(column_norms(scaling.rows, first.A) * scaling.columns)) if first.c.size else 1.0
-        return Restriction(scaling, norm, elastic, T("M", 300) / norm / scaling.cost * scaling.rows[elastic.indices])
+        return Restriction(scaling, norm, elastic, _FIRST_PRICE / norm / scaling.cost * scaling.rows[elastic.indices])
 
     @property
     def is_elastic(self) -> bool:

@@ -22,23 +22,28 @@ from glenewton.result import Status
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.pricing import Offer, reluctance
 from glenewton.solvers.sizes import typical
-from glenewton.solvers.tune import T
 from glenewton.verdict import Model
 from glenewton.working_set import WorkingSet
 
+_DROPPING_ROUNDS = 2  # later ones only add columns, so that the rounds cannot cycle
 _STEADY_ROUNDS = 12  # after these, each batch is larger than the last, which bounds the number of passes
 
 
-def _batch(rows: int, columns: int) -> int:
-    """The scale of what a pass brings in. The dearer a pass, the more, up to a bound that the rows set."""
-    return int(T("bm", 2) * rows + T("bc", 300) + min(columns / T("bn", 1000), 4 * rows + 2000))
+def _equations(rows: LinearProgram | Model) -> int:
+    return int(np.count_nonzero(rows.row_lower == rows.row_upper))
+
+
+def _batch(rows: LinearProgram | Model, columns: int) -> int:
+    """The scale of what a pass brings in: more for equations, which are harder to meet, and for dearer passes."""
+    m = rows.row_lower.size
+    return m + _equations(rows) + 300 + min(columns // 1000, 4 * m + 2000)
 
 
 def worth_sifting(lp: LinearProgram) -> bool:
     """Whether there are many batches of columns, nearly all with a bound to rest at."""
     m, n = lp.A.shape
-    batch = _batch(m, n)
-    return n >= T("wide", 12) * batch and np.count_nonzero((lp.lower < 0) & (lp.upper > 0)) <= batch
+    batch, unsigned = _batch(lp, n), (lp.lower < 0) & (lp.upper > 0)
+    return n >= 6 * (1 + _equations(lp) / (m or 1)) * batch and int(np.count_nonzero(unsigned)) <= batch
 
 
 def sift(model: Model, job: Job, start: Point | None = None, most_columns: float = math.inf) -> Outcome:
@@ -54,13 +59,13 @@ def sift(model: Model, job: Job, start: Point | None = None, most_columns: float
 
 def _first_round(model: Model, job: Job, start: Point | None) -> "_Round":
     m = model.row_lower.size
-    batch = _batch(m, model.width)
+    batch = _batch(model, model.width)
     if start is None:
-        working = WorkingSet.sample(model, T("sample", 2) * batch, np.empty(0, np.intp))
-        working, _ = working.exchange(working.rest, working.price(np.zeros(m), T("fb", 1) * batch).entering)
+        working = WorkingSet.sample(model, 1.5 * batch, np.empty(0, np.intp))
+        working, _ = working.exchange(working.rest, working.price(np.zeros(m), batch).entering)
     else:
-        working = WorkingSet.sample(model, m * T("ws", 1), np.flatnonzero(start.x != 0))
-        working, x = working.exchange(start.x[working.columns.index], working.price(start.y, T("wb", 1) * batch).entering)
+        working = WorkingSet.sample(model, 0, np.flatnonzero(start.x != 0))
+        working, x = working.exchange(start.x[working.columns.places], working.price(start.y, batch).entering)
         start = Point(x, start.y)
     return _Round(job, working, Restriction.of(working.lp), start, batch)
 
@@ -99,19 +104,17 @@ class _Round:
         """The candidates, with a pass once their duals are nearly feasible, and again at each tenfold gain."""
         start = self.start and Point(np.concatenate([self.start.x, np.zeros(lp.c.size)])[: lp.c.size], self.start.y)
         reduced = self.restriction.scaled(lp, self.job.options.scaling)
-        threshold = max(1e-5, T("th0", 0.2) * T("thk", 0.7) ** self.number)
-        if self.start and not self.number:
-            threshold = T("wth", 1e-4)
+        threshold = 1e-2 if self.start and not self.number else max(1e-5, 0.7**self.number)
         for count, candidate in enumerate(candidates(lp, reduced, self.job.using(scaling=False), start)):
             errors = candidate.iterate.errors
-            if count and T("thmin", 1e-6) < errors.worst < threshold and errors.dual < T("thd", 0.03) * errors.gap + 1e-9:
+            if count and 1e-6 < errors.worst < threshold and errors.dual < 0.03 * errors.gap + 1e-9:
                 point = candidate.point()
                 offer = self.working.price(point.y, self.batch)
-                if offer.violators > T("sv", 0) * (errors.worst > 1e-2) * point.y.size:
+                if offer.violators:
                     raise _Interruption(self._next(offer, point, self.restriction))
                 if self.restriction.is_paid(point.y):
                     raise _Interruption(self._next(offer, point, self.restriction.stiffer()))
-                threshold = errors.worst / T("thf", 10)
+                threshold = errors.worst / 10
             yield candidate
 
     def _after_infeasible(self, certificate: Vector) -> "_Round | Outcome":
@@ -145,8 +148,7 @@ class _Round:
         if point is None:
             working, _ = self.working.exchange(self.working.rest, offer.entering)
         else:
-            # Only the first rounds drop columns, so that the rounds cannot cycle.
-            kept = self._worth_keeping(point.x[:size], point.y) if self.number < T("dropk", 3) else None
+            kept = self._worth_keeping(point.x[:size], point.y) if self.number < _DROPPING_ROUNDS else None
             working, x = self.working.exchange(point.x[:size], offer.entering, kept)
             start = Point(np.concatenate([x, point.x[size:]]), point.y)
         batch = self.batch if self.number < _STEADY_ROUNDS else int(1.3 * self.batch)
@@ -156,6 +158,6 @@ class _Round:
         """The columns that are in use, and the least reluctant of the rest."""
         lp, moves = self.working.lp, abs(x - self.working.rest)
         scores = reluctance(lp.c - y @ lp.A, lp.lower, lp.upper)
-        if (last := int(T("keep", 2) * self.batch)) >= scores.size:
+        if (last := 3 * self.batch) >= scores.size:
             return np.ones(scores.size, bool)
         return (moves > 1e-2 * typical(moves)) | (scores <= np.partition(scores, last)[last])

@@ -16,6 +16,7 @@ from glenewton.solvers.store import Columns, ColumnStore, MemoryStore
 from glenewton.solvers.threads import Team
 
 _ROUNDING = 1e-15  # of a sum, as a share of its terms
+_MOST_ROUNDING = 8e-9  # of the value; a point so large that rounding hides more than this proves nothing
 _NOISE = 1e-12  # a reduced cost this small beside its terms is a zero, however far away the bound is
 _PROOF = 1e-9  # a certificate must be exact for coefficients within this share of the user's
 _REACH = 1e-7  # and what it leaves unmatched must be this small beside its margin
@@ -136,25 +137,26 @@ def measure(model: Model, point: Point) -> Measured:
     """The residuals of a point, in one pass. The gap is a sum of sizes, so that no error hides another."""
     x, y = point.x, signed(model, point.y)
     reports = model.store.map(_inspect, [(*support, y) for support in model.supports(x)])
-    activity, terms = (np.sum([report[k] for report in reports], axis=0) for k in (0, 1))
+    activity, terms = np.sum([(report.activity, report.terms) for report in reports], axis=0)
     priced = np.flatnonzero(y)
     row_gaps = y[priced] * (activity - _facing(y, model.row_lower, model.row_upper))[priced]
     gaps = np.concatenate([row_gaps, *(report.gaps for report in reports)])
     value = sum(report.value for report in reports)
     dual_value = value - float(gaps.sum())
     rounding = _ROUNDING * (abs(y) @ terms + sum(report.gap_terms for report in reports))
+    size = 1 + abs(value) + abs(dual_value)
     violation = _worst(activity - np.clip(activity, model.row_lower, model.row_upper), 1 + terms)
     residuals = Residuals(
         primal=violation if all(report.within_bounds for report in reports) else np.inf,
         dual=float(np.max([report.dual_violation for report in reports])),
-        gap=float(np.maximum(abs(gaps).sum() - rounding, 0.0) / (1 + abs(value) + abs(dual_value))),
+        gap=float(np.maximum(abs(gaps).sum() - min(rounding, _MOST_ROUNDING * size), 0.0) / size),
     )
     reduced_costs = np.concatenate([report.reduced_costs for report in reports])
     return Measured(Point(x, y), reduced_costs, value, dual_value, residuals)
 
 
 def _farkas_part(block: Columns, y: Vector) -> tuple[float, float, float, bool]:
-    """The least of -y'Ax over the box, its terms, the largest coefficient that meets no bound, and whether all are noise."""
+    """The least -y'Ax over the box, its doubt, the largest coefficient that meets no bound, and if those are noise."""
     g = _reduced_costs(block._replace(c=np.zeros(block.c.size)), y)
     bound = _facing(g, block.lower, block.upper)
     matter = np.flatnonzero((g != 0) & (bound != 0))
@@ -162,7 +164,8 @@ def _farkas_part(block: Columns, y: Vector) -> tuple[float, float, float, bool]:
     met = np.isfinite(bound)
     unmatched = abs(g[~met])
     doubt = (_PROOF * 1e-2 * abs(g[met]) + _ROUNDING * terms[met]) @ abs(bound[met])
-    return g[met] @ bound[met], doubt, unmatched.max(initial=0.0), bool((unmatched <= _PROOF * terms[~met]).all())
+    all_noise = bool((unmatched <= _PROOF * terms[~met]).all())
+    return float(g[met] @ bound[met]), float(doubt), unmatched.max(initial=0.0), all_noise
 
 
 def proves_infeasible(model: Model, y: Vector) -> bool:
@@ -179,7 +182,7 @@ def proves_infeasible(model: Model, y: Vector) -> bool:
 
 def _ray_part(block: Columns, support: Index, values: Vector) -> tuple[float, float, bool]:
     blocked = np.isfinite(_facing(-values, block.lower[support], block.upper[support]))
-    return block.c[support] @ values, abs(block.c[support]) @ abs(values), not blocked.any()
+    return float(block.c[support] @ values), float(abs(block.c[support]) @ abs(values)), not blocked.any()
 
 
 def proves_unbounded(model: Model, ray: Vector) -> bool:

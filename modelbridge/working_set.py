@@ -20,7 +20,9 @@ def _joined(parts: list[Selection]) -> Selection:
 
 
 def _gathered(model: Model, parts: list[Selection]) -> Selection:
-    return _joined([part._replace(index=part.index + span.start) for part, span in zip(parts, model.spans, strict=True)])
+    return _joined(
+        [part._replace(places=part.places + span.start) for part, span in zip(parts, model.spans, strict=True)]
+    )
 
 
 def _by_block(model: Model, index: Index) -> list[Index]:
@@ -52,7 +54,7 @@ class WorkingSet:
 
     @property
     def size(self) -> int:
-        return self.columns.index.size
+        return self.columns.places.size
 
     @cached_property
     def rest(self) -> Vector:
@@ -70,7 +72,9 @@ class WorkingSet:
         """One pass over all the columns."""
         noise = 1e-12 * float(abs(y) @ self.mean_column)
         share = count / max(1, self.model.width)
-        arguments = [(y, with_costs, self.plain, own, share, noise) for own in _by_block(self.model, self.columns.index)]
+        arguments = [
+            (y, with_costs, self.plain, own, share, noise) for own in _by_block(self.model, self.columns.places)
+        ]
         entering, violators = zip(*self.model.store.map(pricing.price, arguments), strict=True)
         return pricing.Offer(_gathered(self.model, list(entering)), sum(violators))
 
@@ -87,12 +91,12 @@ class WorkingSet:
         if self.plain:
             return self.whole_ray(x)
         whole = np.concatenate(self.model.store.map(_resting, [()] * len(self.model.spans)))
-        whole[self.columns.index] = x
+        whole[self.columns.places] = x
         return whole
 
     def whole_ray(self, x: Vector) -> Vector:
         whole = np.zeros(self.model.width)
-        whole[self.columns.index] = x
+        whole[self.columns.places] = x
         return whole
 
 

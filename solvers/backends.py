@@ -147,4 +147,4 @@ def sparse_backend(pattern: sp.csc_array, team: Team) -> Backend:
         _note_fallback(error)
         return Qdldl(pattern, flops=10.0 * pattern.nnz, fill=pattern.nnz)
     memory.require(supernodal.peak_bytes, f"the sparse factorisation of {pattern.shape[0]} rows")
-    return min(supernodal, supernodal.simplicial, key=lambda backend: backend.factor_cost)
+    return supernodal if supernodal.factor_cost <= supernodal.simplicial.factor_cost else supernodal.simplicial

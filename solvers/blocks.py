@@ -61,7 +61,8 @@ class SparseBlock:
         )
 
     def counts(self) -> Index:
-        return np.diff(self.arrays[0].view(np.int32))
+        starts = self.arrays[0].view(np.int32)
+        return starts[1:] - starts[:-1]
 
     def take(self, columns: Index) -> Matrix:
         starts = np.zeros(columns.size + 1, np.int32)
@@ -79,7 +80,7 @@ class SparseBlock:
         kernels.add_product(*self.arrays, x, out)
 
     def transposed_product(self, y: Vector, out: Vector) -> None:
-        if _MANY_COLUMNS < out.size and self.arrays[2].size < _SHORT_COLUMN * out.size:
+        if out.size > _MANY_COLUMNS and self.arrays[2].size < _SHORT_COLUMN * out.size:
             out[:] = 0.0
             kernels.short_transposed_product(*self.arrays, y, np.zeros(2048, np.uint32), out)
         else:
@@ -123,7 +124,7 @@ class DenseBlock:
 
 def split(A: Matrix, threads: int) -> list[Block]:
     """Views of A with about equal work, a whole number of them for each thread unless A is small."""
-    m, n = A.shape
+    n = A.shape[1]
     work = A.size + n
     count = -(-work // (_LARGEST_BLOCK * threads)) * max(1, min(threads, work // _SMALLEST_SHARE))
     if isinstance(A, np.ndarray) or A.size < n:

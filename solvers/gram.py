@@ -11,9 +11,8 @@ from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.backends import Lapack, dense_cost, sparse_backend
 from glenewton.solvers.blocks import BlockMatrix, unsigned
 
-from glenewton.solvers.tune import T
-
 _ALWAYS_DENSE = 200  # rows
+_DENSE_IF_BUSY = 700  # rows; with many products in A A', a sparse analysis would not repay itself
 _FEW_ROWS = 1000  # up to here, a dense matrix is cheap enough, and more stable than setting columns aside
 
 
@@ -155,7 +154,7 @@ def _looks_dense(A: BlockMatrix) -> bool:
     m = A.shape[0]
     if np.sum(A.counts**2.0) < m**2 / 4:
         return False
-    if m <= T("dm", 700):
+    if m <= _DENSE_IF_BUSY:
         return True
     probes = (np.eye(1, m, row).ravel() for row in np.linspace(0, m, 7)[1:-1].astype(int))
     return bool(np.median([np.count_nonzero(A.times(abs(A.transposed_times(probe)))) for probe in probes]) > m / 4)
@@ -167,6 +166,6 @@ def choose_gram(A: BlockMatrix) -> Gram:
     if m <= _ALWAYS_DENSE or (not bordered.size and _looks_dense(A)):
         return DenseGram(A)
     sparse = SparseGram(A, bordered)
-    if dense_cost(m) > sparse.factor_cost:
-        return sparse
-    return min(sparse, DenseGram(A), key=lambda gram: gram.factor_cost)
+    if dense_cost(m) < sparse.factor_cost and (dense := DenseGram(A)).factor_cost < sparse.factor_cost:
+        return dense
+    return sparse

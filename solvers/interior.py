@@ -1,4 +1,4 @@
-"""Primal-dual interior steps on A D A' + delta I: Mehrotra's predictor and corrector, with Gondzio's further correctors.
+"""Primal-dual interior steps on A D A' + delta I: Mehrotra's predictor and corrector, and Gondzio's correctors.
 
 Each finite bound has a slack s = sign (x - bound) and a multiplier z. The slacks are variables of their own, so x may
 start outside its box, and a far bound costs x no digits.
@@ -101,19 +101,14 @@ class _Regularization:
         self._hold = 0.0  # the greatest stiffness of a settled variable
         self._reach: Vector | float = np.inf
 
-    def stiffness(self, x: Vector, y: Vector, mu: float) -> Vector:
-        size = 1 + abs(x)
-        stiffness = np.maximum(self._caution * 1e-2 * mu / size, self._caution * 1e-14 * self._dual_size(y)) / size
-        self._reach = np.minimum(self._reach, size) if self._hold else size
-        return np.maximum(stiffness, np.minimum(1e-2 * mu / self._reach**2, self._hold)) if self._hold else stiffness
-
-    def delta(self, x: Vector, y: Vector, mu: float) -> float:
-        size = self._dual_size(y)
-        return self._caution * max(1e-4 * mu / size, 1e-10 * min(1.0, typical(x) + 1e-3)) / size
-
-    @staticmethod
-    def _dual_size(y: Vector) -> float:
-        return 1e-3 + min(typical(y), 30 * middling(y))
+    def terms(self, x: Vector, y: Vector, mu: float) -> tuple[Vector, float]:
+        """The stiffness of each variable, which adds to the inverse of its weight, and delta."""
+        x_size, y_size = 1 + abs(x), 1e-3 + min(typical(y), 30 * middling(y))
+        stiffness = np.maximum(self._caution * 1e-2 * mu / x_size, self._caution * 1e-14 * y_size) / x_size
+        self._reach = np.minimum(self._reach, x_size) if self._hold else x_size
+        if self._hold:
+            stiffness = np.maximum(stiffness, np.minimum(1e-2 * mu / self._reach**2, self._hold))
+        return stiffness, self._caution * max(1e-4 * mu / y_size, 1e-10 * min(1.0, typical(x) + 1e-3)) / y_size
 
     def learn(self, system: _Linearization, step: _Direction) -> None:
         spoilt = step.miss > 10 * system.accuracy and step.miss > max(
@@ -133,16 +128,16 @@ def interior_points(
     x, y, s, z = warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)
     slack = bounds.distances(x) - s
     while True:
-        mu = s @ z / s.size if s.size else 1e-8
+        mu = float(s @ z) / s.size if s.size else 1e-8
         primal, dual = problem.b - A.times(x), bounds.movable * (problem.gradient(x) - A.transposed_times(y))
-        stiffness = regularization.stiffness(x, y, mu)
+        stiffness, delta = regularization.terms(x, y, mu)
         kernels.add_bound_terms(bounds.column, bounds.sign, s, z, dual, stiffness)
         d = bounds.movable / (stiffness if problem.q is None else stiffness + problem.q)
-        errors = measure(problem, x, y, primal, dual, (s + abs(slack)) @ z, largest(x - problem.clip(x)))
+        errors = measure(problem, x, y, primal, dual, float((s + abs(slack)) @ z), largest(x - problem.clip(x)))
         yield Central(x, y, errors, d)
 
         monitor.begin_step("interior", *errors)
-        normal.set_weights(d, regularization.delta(x, y, mu))
+        normal.set_weights(d, delta)
         accuracy = max(1e-2 * norm(primal), 1e-3 * min(mu, 1e-3), 1e-15 * largest(x))
         system = _Linearization(problem, bounds, normal, Variables(x, y, s, z), d, primal, dual, slack, accuracy)
         step = system.corrected_direction()

@@ -1,4 +1,4 @@
-"""The loops of an interior step over the list of finite bounds. Bound k is on x[column[k]]; `interior` has the notation."""
+"""The loops of an interior step over the finite bounds. Bound k is on x[column[k]]; `interior` has the notation."""
 
 from __future__ import annotations
 

@@ -9,7 +9,6 @@ from glenewton.solvers.blocks import unsigned
 from glenewton.solvers.normal import NormalEquations
 from glenewton.solvers.problem import BoxProblem
 from glenewton.solvers.sizes import largest, typical
-from glenewton.solvers.tune import T
 
 
 class Bounds:
@@ -47,14 +46,13 @@ def cold_start(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> 
     y, image, _ = normal.solve(A.times(bounds.movable * problem.gradient(x)), 1e-4)
     s = bounds.distances(x)
     z = bounds.multipliers(problem.gradient(x) - image) / np.bincount(bounds.column)[bounds.column]
-    near = s <= T("far", 1e3) * (1 + largest(x))
+    near = s <= 1e3 * (1 + largest(x))
     if not near.any():
         return Variables(x, y, s, 1 / s)
-    s = s + max(-1.5 * s.min(), T("s0", 1e-2))
-    z = z + max(-1.5 * z[near].min(), T("s0", 1e-2))
+    s = s + max(-1.5 * s.min(), 1e-2)
+    z = z + max(-1.5 * z[near].min(), 1e-2)
     product = s[near] @ z[near]
     s, z = s + product / z[near].sum() / 2, z + product / s[near].sum() / 2
-    s, z = s * T("sm", 1), z * T("zm", 1)
     return Variables(x, y, s, np.where(near, z, np.mean(s[near] * z[near]) / s))
 
 
@@ -70,14 +68,9 @@ def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector) -> Var
     ratio = primal_size / dual_size
     pressing = ratio * z > s
     unpriced = d - np.bincount(bounds.column, bounds.sign * z * pressing, x.size)
-    misfit = max(T("wp", 1.0) * typical(problem.b - problem.A.times(x)), T("wd", 1.0) * ratio * typical(unpriced))
+    misfit = max(typical(problem.b - problem.A.times(x)), ratio * typical(unpriced))
     gap = np.mean((s * z)[pressing]) if pressing.any() else 0.0
-    mu = max(
-        T("wg", 1.0) * gap,
-        misfit**2 / ratio * T("wm", 0.1),
-        misfit * dual_size * T("wl", 1e-2),
-        1e-10 * primal_size * dual_size,
-    )
+    mu = max(gap, misfit**2 / ratio / 2, 0.04 * misfit * dual_size, 1e-10 * primal_size * dual_size)
     difference = s - ratio * z
     larger = (abs(difference) + np.sqrt(difference**2 + 4 * ratio * mu)) / 2
     s = np.where(difference > 0, larger, ratio * mu / larger)

@@ -150,7 +150,7 @@ def sparse_gram(
 ) -> None:
     """Rows first to last of the lower triangle of A D A' on a known pattern, over the active columns.
 
-    `row_starts` and `columns` are A by rows, `places` says where each of those entries is in `values`, and `work` is zero.
+    `row_starts` and `columns` are A by rows, `places` finds each of those entries in `values`, and `work` is zero.
     """
     for i in range(first, last):
         for k in range(np.uint64(row_starts[i]), np.uint64(row_starts[i + 1])):
@@ -170,8 +170,8 @@ def find_breakpoints(
 ) -> tuple[int, float]:
     """Where z + t w g enters and leaves the box for t up to the horizon.
 
-    A component adds w g^2 to the curvature while it is inside. Writes each time and its change of curvature, and returns
-    their number and the curvature just after 0.
+    A component adds w g^2 to the curvature while it is inside. Writes each time and its change of curvature, and
+    returns their number and the curvature just after 0.
     """
     count = 0
     curvature = 0.0

@@ -35,10 +35,11 @@ class Penalty:
     adapts_beta: bool = True
     metric: Vector | float = 1.0
     greatest_beta: float = 1e6
+    leap: float = 5.0  # the growth of beta after a round of one step
 
     def after(self, steps: int) -> "Penalty":
         """The next round's constants: the easier this one was, the bolder."""
-        growth = 5.0 if steps <= 4 else 2.5 if steps <= 10 else 1.5 if steps <= 25 else 1.2
+        growth = self.leap if steps <= 1 else 5.0 if steps <= 4 else 2.5 if steps <= 10 else 1.5 if steps <= 25 else 1.2
         beta = min(self.beta * growth, max(self.beta, self.greatest_beta)) if self.adapts_beta else self.beta
         delta = max(self.delta / growth**2, min(self.delta, 1e-12)) if self.proximal else self.delta
         return replace(self, beta=beta, delta=delta)
@@ -83,7 +84,8 @@ def maximize(
         monitor.begin_step("newton", *errors)
         normal.set_weights(w * ((problem.lower <= z) & (z <= problem.upper) & (problem.lower < problem.upper)), delta)
         direction, image, _ = normal.solve(gradient, 1e-4)
-        t, crossings = exact_step(problem, z, w, image, gradient @ direction, pull * (direction @ direction))
+        slope, curvature = float(gradient @ direction), pull * float(direction @ direction)
+        t, crossings = exact_step(problem, z, w, image, slope, curvature)
         z += t * w * image
         p += t * direction
         taken, on_last_piece, previous = taken + 1, crossings == 0, size

@@ -90,7 +90,7 @@ class NormalEquations:
         for step in range(steps):
             self._spent += 1
             preconditioned = self._gram.solve(residual)
-            energy = residual @ preconditioned
+            energy = float(residual @ preconditioned)
             if not 0 < energy < np.inf:
                 break
             direction, previous = preconditioned + energy / previous * direction, energy

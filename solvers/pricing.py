@@ -9,7 +9,6 @@ import numpy as np
 
 from glenewton.solvers.arrays import Index, Matrix, Vector
 from glenewton.solvers.store import Columns
-from glenewton.solvers.tune import T
 
 _SAMPLE = 128  # scores below the cut-off of a pool
 
@@ -17,7 +16,7 @@ _SAMPLE = 128  # scores below the cut-off of a pool
 class Selection(NamedTuple):
     """Copies of some columns, with their places in the block or the problem that they came from."""
 
-    index: Index
+    places: Index
     A: Matrix
     c: Vector
     lower: Vector
@@ -32,7 +31,7 @@ class Survey(NamedTuple):
 
 class Offer(NamedTuple):
     entering: Selection
-    violators: int  # columns outside the working set that would rather leave their rest
+    violators: int  # columns in the pool that would rather leave their rest
 
 
 def rest(lower: Vector, upper: Vector) -> Vector:
@@ -76,15 +75,11 @@ def price(
         scores = reluctance(scores, block.lower, block.upper)
     scores[working] = np.inf
     quota = int(np.ceil(share * scores.size))
-    pool = _pool(scores, int(T("pool", 32) * (1 if y.any() else T("pool0", 4))) * quota)
+    pool = _pool(scores, (32 if y.any() else 128) * quota)  # costs alone say less, so that pool is wider
     scores = scores[pool]
-    classes = 2 ** int(np.log2(max(2.0, T("win", 2) * quota / (y.size or 1))))
-    leaders = block.A.row_leaders(pool, scores, classes)
-    chosen = [
-        _lowest(scores, int(quota * T("top", 1))),
-        _local_lowest(scores, int(quota * T("strat", 0.5))),
-        leaders[:: 1 + leaders.size // (4 * quota + 1)],
-    ]
+    leaders = block.A.row_leaders(pool, scores, 2 ** int(np.log2(max(2.0, 2 * quota / (y.size or 1)))))
+    half = (quota + 1) // 2
+    chosen = [_lowest(scores, half), _local_lowest(scores, half), leaders[:: 1 + leaders.size // (4 * quota + 1)]]
     return Offer(select(block, pool[_union(*chosen)]), int(np.count_nonzero(scores < -noise)))
 
 

@@ -54,7 +54,7 @@ def measure(
     slackness: float = 0.0,
     outside: float = 0.0,
 ) -> Errors:
-    """Relative errors from the residuals, the products of bounds with their multipliers, and how far x is out of its box.
+    """Relative errors from the residuals, the complementary products, and how far x is out of its box.
 
     They steer the methods. The verdict is made elsewhere, on the user's problem.
     """

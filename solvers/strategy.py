@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from glenewton.solvers.newton import Penalty, Round, rounds
 from glenewton.solvers.normal import Breakdown, NormalEquations
 from glenewton.solvers.problem import BoxProblem, Iterate, State
 from glenewton.solvers.sizes import middling, typical
-from glenewton.solvers.tune import T
 
 _EXACT = 2e-15
 _NEARLY_SOLVED = 1e-6  # a stall below this error is the fault of rounding, and no sign of an infeasible problem
@@ -31,10 +30,9 @@ class Settings:
     delta: float | None = None
     close: float = 3e-10
 
-    def penalty(self, beta: float, delta: float, metric: Vector | float = 1.0) -> Penalty:
+    def penalty(self, beta: float, delta: float) -> Penalty:
         """These constants, except where the user has fixed them."""
-        greatest = max(1e6, 1e3 * beta)
-        return Penalty(self.beta or beta, self.delta or delta, self.delta is None, self.beta is None, metric, greatest)
+        return Penalty(self.beta or beta, self.delta or delta, self.delta is None, self.beta is None)
 
 
 def iterates(
@@ -86,7 +84,7 @@ class _Phases:
                 return  # the start was a poor one
             yield Iterate(point.x, point.y, point.errors, State.STALLED if idle == 8 and unsolved else State.UNDER_WAY)
             if error <= threshold * (100 if idle == 1 else 1):
-                yield from self._finish(point, steps=int(T("fs", 5)))
+                yield from self._finish(point, steps=5)
                 threshold = min(threshold, error) / 100
             if idle >= (5 if best.errors.worst < 1e-8 else 30) or error < 1e-15:
                 break
@@ -98,8 +96,9 @@ class _Phases:
 
     def _finish(self, point: Central, steps: int) -> Iterator[Iterate]:
         """Newton rounds from an interior point that is nearly optimal. Variables near a bound take a smaller beta."""
-        beta = T("fbeta", 1e3) * (typical(point.x) + 1e-6) / (middling(point.y) + 1e-6)
-        penalty = self.settings.penalty(beta, 1e-11, np.clip(point.weights / beta, 1e-6, 1.0))
+        beta = 1e3 * (typical(point.x) + 1e-6) / (middling(point.y) + 1e-6)
+        metric = np.clip(point.weights / beta, 1e-6, 1.0)
+        penalty = replace(self.settings.penalty(beta, 1e-11), metric=metric, greatest_beta=1e6 * beta, leap=50.0)
         results = rounds(self.problem, self.normal, self.monitor, point.x, point.y, penalty, steps)
         yield from self._watch(itertools.islice(results, 12), steps, 1e3 * point.errors.worst)
 

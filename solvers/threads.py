@@ -26,7 +26,7 @@ class Team:
         self._pool = ThreadPoolExecutor(max(1, size - 1), thread_name_prefix="glenewton")
 
     def share(self, task: Callable[[Sequence[T]], R], items: Sequence[T]) -> list[R]:
-        """Deal the items into consecutive shares and run `task` on each. The deal is fixed, so sums are reproducible."""
+        """Deal the items into consecutive shares and run `task` on each. The deal is fixed, so sums repeat."""
         count = min(self.size, len(items))
         if count <= 1:
             return [task(items)]

@@ -13,7 +13,7 @@ from glenewton.solvers.arrays import Matrix, Vector
 
 @dataclass(frozen=True)
 class Scaling:
-    """The scaled problem has the matrix diag(rows) A diag(columns), the variables x / columns and the costs `cost` c."""
+    """It gives the matrix diag(rows) A diag(columns), the variables x / columns and the objective times `cost`."""
 
     rows: Vector
     columns: Vector

@@ -29,7 +29,7 @@ def _inequalities(lp):
 
 
 def is_feasible(lp):
-    """HiGHS may leave a narrow case undecided. Multiplying all bounds changes only the width."""
+    """HiGHS may leave a narrow case undecided in one form. Multiplying all bounds changes only the width."""
     for factor, presolve in itertools.product((1, 2**20), (True, False)):
         answer = scipy.optimize.milp(
             0 * lp.c,
@@ -37,6 +37,11 @@ def is_feasible(lp):
             bounds=scipy.optimize.Bounds(factor * lp.lower, factor * lp.upper),
             options={"presolve": presolve},
         )
+        if answer.status in (0, 2):
+            return answer.status == 0
+    G, h, _ = _inequalities(lp)
+    for factor, method in itertools.product((1, 2**20), ("highs-ds", "highs-ipm")):
+        answer = scipy.optimize.linprog(0 * lp.c, G, factor * h, bounds=(None, None), method=method)
         if answer.status in (0, 2):
             return answer.status == 0
     pytest.fail(f"HiGHS cannot decide: {answer.message}")
