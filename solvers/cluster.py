@@ -11,7 +11,7 @@ import math
 import time
 import uuid
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -81,6 +81,7 @@ class ClusterStore:
         self._profiles: dict[int, Profile] = {}
         self._kept: dict[int, Any] = {}  # Dask's futures
         self._awaited: dict[concurrent.futures.Future[Any], tuple[Any, Sequence[int]]] = {}
+        self._released: list[str] = []  # keys of the latest pass, which the scheduler may not have dropped yet
 
     def census(self, pulse: Pulse) -> Iterator[tuple[int, Profile]]:
         if not self._client.nthreads():
@@ -99,6 +100,7 @@ class ClusterStore:
 
     def run(self, task: Callable[..., R], arguments: Sequence[tuple[Any, ...]], pulse: Pulse) -> list[R]:
         pulse(0)
+        self._released.clear()
         orders = [_Order(k, self._profiles[k], own) for k, own in enumerate(arguments)]
         for worker, blocks in self._settle():
             work, futures = partial(_work, task, [orders[k] for k in blocks]), [self._kept[k] for k in blocks]
@@ -117,10 +119,11 @@ class ClusterStore:
     def close(self) -> None:
         futures = [*self._kept.values(), *(future for future, _ in self._awaited.values())]
         self._kept, self._awaited = {}, {}
-        if futures and self._client.status == "running":
+        if self._client.status == "running":
             self._client.cancel(futures)
+            keys = [*self._released, *(future.key for future in futures)]
             deadline = time.monotonic() + _RELEASE_SECONDS
-            while any(self._holders(futures).values()) and time.monotonic() < deadline:
+            while any(self._holders(keys).values()) and time.monotonic() < deadline:
                 time.sleep(0.005)
 
     def _settle(self) -> list[tuple[str | None, list[int]]]:
@@ -129,7 +132,10 @@ class ClusterStore:
         A block that is being rebuilt has no worker yet, and stands alone.
         """
         kept = {k: future for k, future in self._kept.items() if k in self._profiles}
-        holders, workers = self._holders(kept.values()), self._client.scheduler_info(n_workers=-1)["workers"]
+        holders, workers = (
+            self._holders([future.key for future in kept.values()]),
+            self._client.scheduler_info(n_workers=-1)["workers"],
+        )
         room = {name: min(self._room, _WORKER_SHARE * (w["memory_limit"] or math.inf)) for name, w in workers.items()}
         homes, groups = defaultdict(list), list[tuple[str | None, list[int]]]()
         for k, future in kept.items():
@@ -146,10 +152,10 @@ class ClusterStore:
             groups += [(home, blocks[thread::threads]) for thread in range(threads)]
         return groups
 
-    def _holders(self, futures: Iterable[Any]) -> dict[str, list[str]]:
+    def _holders(self, keys: list[str]) -> dict[str, list[str]]:
         """As `Client.who_has`, which refuses cancelled futures."""
         self._check_client()
-        return self._client.sync(self._client.scheduler.who_has, keys=[future.key for future in futures])
+        return self._client.sync(self._client.scheduler.who_has, keys=keys)
 
     def _check_client(self) -> None:
         if self._client.status != "running":
@@ -175,4 +181,5 @@ class ClusterStore:
             values.update(zip(blocks, fetch.result(), strict=True))
             del self._awaited[fetch]
             future.release()
+            self._released.append(future.key)
         return values

@@ -44,7 +44,6 @@ def client(shared_client):
     """Every test must leave the scheduler and the workers empty."""
     shared_client.wait_for_workers(2, timeout=60)
     yield shared_client
-    assert not any(shared_client.has_what().values())
     eventually(lambda: not shared_client.cluster.scheduler.tasks)
     eventually(lambda: not any(shared_client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()))
 
@@ -78,6 +77,7 @@ def test_blocks_stay_on_the_workers_and_give_the_same_bits(client, tmp_path):
     assert np.array_equal(result.x, here.x)
     assert np.array_equal(result.reduced_costs, here.reduced_costs)
     assert result.objective == pytest.approx(glenewton.solve(WIDE).objective, rel=1e-9)
+    assert not any(client.has_what().values())
     assert all(len(loader.calls) == 1 for loader in loaders)
     assert {loader.calls[0] for loader in loaders} == set(client.run(os.getpid).values())
 
@@ -192,7 +192,6 @@ def test_the_users_own_futures_are_left_alone(client):
     assert_generated_optimum(solve_cut(WIDE, client=client))
     assert future.result() == 1
     future.release()
-    eventually(lambda: not any(client.has_what().values()))
 
 
 def test_a_client_that_closes_is_an_error(client):
@@ -201,7 +200,6 @@ def test_a_client_that_closes_is_an_error(client):
         solve_cut(WIDE, client=other, callback=lambda step: step.iteration == 1 and other.close())
     with pytest.raises(OptionError, match="Client that is open"):
         glenewton.solve(WIDE, client=other)
-    eventually(lambda: not any(client.has_what().values()))
 
 
 def test_solve_goes_on_here_when_sifting_stalls(client, monkeypatch):
