@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from glenewton.budget import ANSWER_BYTES, Budget, Metered
 from glenewton.column_block import ColumnBlock, load
 from glenewton.conclusion import limit_of
-from glenewton.distributing import better
 from glenewton.job import Job, Outcome
 from glenewton.log_routing import logger
-from glenewton.optimizing import optimize
+from glenewton.optimizing import better, optimize
 from glenewton.options import BYTES, OptionError, Options, parse_options
 from glenewton.passes import Passes, passes_over
 from glenewton.program import LinearProgram, derived

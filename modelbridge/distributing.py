@@ -5,7 +5,7 @@ from functools import partial
 from glenewton.budget import usual_columns
 from glenewton.job import Job, Outcome
 from glenewton.log_routing import logger
-from glenewton.optimizing import optimize
+from glenewton.optimizing import better, optimize
 from glenewton.passes import passes_over
 from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Point
@@ -33,10 +33,3 @@ def distribute(lp: LinearProgram, job: Job, start: Point | None = None) -> Outco
         return outcome
     logger.info("The working set reached no verdict; solving the whole problem in this process")
     return better(outcome, optimize(lp, job, start))
-
-
-def better(stalled: Outcome, second: Outcome) -> Outcome:
-    """The outcome of a second attempt, unless it has no verdict either and the first had the better point."""
-    if second.status in (Status.optimal, Status.infeasible, Status.unbounded) or stalled.best is None:
-        return second
-    return second if second.best and second.best.error < stalled.best.error else second._replace(best=stalled.best)

@@ -20,6 +20,7 @@ from glenewton.solvers.monitor import Limit, Stop
 from glenewton.solvers.sizes import largest, typical
 from glenewton.verdict import Measured
 
+_DISTRUST = 10
 _SAME = 1e-7  # two points nearer than this share of their size are one
 
 
@@ -37,14 +38,22 @@ class Face:
 
     @staticmethod
     def of(lp: LinearProgram, optimum: Measured, noise: float) -> "Face":
-        """A dual below the share `noise` of the largest, once rows and columns are scaled, counts as 0."""
+        """A dual below the share `noise` of the largest, once rows and columns are scaled, counts as 0.
+
+        A reduced cost off its bound is an error of the duals, and no price as small as those errors is believed.
+        """
         (x, y), d = optimum.point, optimum.reduced_costs
         rows = _row_scales(lp, x, d)
-        level = noise * max(largest(y / rows), _least_price(lp, rows))
+        unit = max(largest(y / rows), _least_price(lp, rows))
+
+        def shares(columns: Index) -> Vector:
+            return abs(d[columns]) / (abs(lp.c[columns]) + unit * (rows @ abs(lp.A[:, columns])))
+
         held = (d != 0) & (x == np.where(d > 0, lp.lower, lp.upper))
+        noise = max(noise, _DISTRUST * largest(shares(np.flatnonzero((d != 0) & ~held))))
         doubtful = np.flatnonzero(held & (abs(d) < 1e-3 * (abs(lp.c) + (typical(lp.c) or np.inf))))
-        held[doubtful] = abs(d[doubtful]) > noise * abs(lp.c[doubtful]) + level * (rows @ abs(lp.A[:, doubtful]))
-        tight = abs(y / rows) > level
+        held[doubtful] = shares(doubtful) > noise
+        tight = abs(y / rows) > noise * unit
         bound = np.where(y > 0, lp.row_lower, lp.row_upper)
         pinned = derived(
             lp, row_lower=np.where(tight, bound, lp.row_lower), row_upper=np.where(tight, bound, lp.row_upper)

@@ -63,10 +63,10 @@ class Passes:
                 if line is not None:
                     line.clear()
                 logger.info("%-13s %s", name, text)
-            if now >= progress._DELAY and progress._on_terminal():
+            if now >= progress.DELAY and progress.on_terminal():
                 text = f"glenewton: {now:.0f} s, {name.lower()}, {text}"
                 if line is None:
-                    line = lines.enter_context(progress._new_line(text))
+                    line = lines.enter_context(progress.new_line(text))
                 line.set_description_str(text, refresh=False)
                 line.update()
 

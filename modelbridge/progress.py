@@ -8,7 +8,7 @@ from typing import Any
 
 from glenewton.solvers.monitor import Monitor, Step
 
-_DELAY = 2.0  # seconds
+DELAY = 2.0  # seconds
 _shown: dict[int, Any] = {}  # by thread; a solve inside a solve shows no second line
 
 
@@ -19,19 +19,19 @@ def display(monitor: Monitor) -> Iterator[None]:
 
     def show(step: Step) -> None:
         nonlocal line
-        if step.seconds < _DELAY or (line is None and thread in _shown):
+        if step.seconds < DELAY or (line is None and thread in _shown):
             return
         text = (
             f"glenewton: {step.seconds:.0f} s, step {step.iteration} ({step.phase}), "
             f"primal {step.primal_residual:.0e}, dual {step.dual_residual:.0e}, gap {step.gap:.0e}"
         )
         if line is None:
-            line = _shown[thread] = _new_line(text)
+            line = _shown[thread] = new_line(text)
         else:
             line.set_description_str(text, refresh=False)
             line.update()
 
-    if _on_terminal():
+    if on_terminal():
         monitor.observers.append(show)
     try:
         yield
@@ -47,14 +47,14 @@ def hidden() -> AbstractContextManager[None]:
     return nullcontext()
 
 
-def _on_terminal() -> bool:
+def on_terminal() -> bool:
     try:
         return sys.stderr.isatty()
     except (AttributeError, ValueError):  # there is no standard error, or it is closed
         return False
 
 
-def _new_line(text: str) -> Any:
+def new_line(text: str) -> Any:
     from tqdm import tqdm
 
     class Line(tqdm):

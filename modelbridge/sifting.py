@@ -36,7 +36,7 @@ def _equations(rows: LinearProgram | Model) -> int:
 def _batch(rows: LinearProgram | Model, columns: int) -> int:
     """The scale of what a pass brings in: more for equations, which are harder to meet, and for dearer passes."""
     m = rows.row_lower.size
-    return m + _equations(rows) + 300 + min(columns // 1000, 4 * m + 2000)
+    return m + _equations(rows) + 300 + min(columns // 400, m + 1000)
 
 
 def worth_sifting(lp: LinearProgram) -> bool:

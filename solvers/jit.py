@@ -48,6 +48,11 @@ class _Library:
 
     def compile_all(self) -> None:
         """All at once, so that there is one wait and one notice."""
+        with self.lock:  # over the import too: two threads that import parts of numba can deadlock
+            if len(self.compiled) < len(self.sources):
+                self._compile_rest()
+
+    def _compile_rest(self) -> None:
         from numba.core import event
 
         class Notice(event.Listener):
@@ -63,7 +68,7 @@ class _Library:
             def on_end(self, _: Any) -> None:
                 pass
 
-        with self.lock, event.install_listener("numba:compile", Notice()):
+        with event.install_listener("numba:compile", Notice()):
             for source in self.sources:
                 if source not in self.compiled:
                     self.compiled[source] = _compile(source)

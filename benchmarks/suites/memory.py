@@ -16,7 +16,7 @@ _GROWN = {shape.name: shape for shape in (Shape(500, 10_000_000, 0.01), Shape(10
 _SHARE, _TIME, _PEAK = "peak / allowance", "time ratio", "memory ratio"
 
 
-def _on_linux(names: Iterable[str]) -> Iterable[str]:
+def on_linux(names: Iterable[str]) -> Iterable[str]:
     if platform.libc_ver()[0] != "glibc":
         raise Unavailable("peak memory is measured only on Linux with glibc")
     return names
@@ -50,5 +50,5 @@ def _growth_summary(rows: Sequence[Row], _: Settings) -> Iterator[str]:
         yield from spread(rows, title)
 
 
-MEMORY = Suite("memory", "Peak memory beyond the caller's arrays", lambda: _on_linux(_LARGE), _memory, _memory_summary)
-GROWTH = Suite("growth", "Ten times the columns", lambda: _on_linux(_GROWN), _growth, _growth_summary)
+MEMORY = Suite("memory", "Peak memory beyond the caller's arrays", lambda: on_linux(_LARGE), _memory, _memory_summary)
+GROWTH = Suite("growth", "Ten times the columns", lambda: on_linux(_GROWN), _growth, _growth_summary)

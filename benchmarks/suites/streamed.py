@@ -11,7 +11,7 @@ from benchmarks.on_blocks import checked_timing, run_blocks
 from benchmarks.ours import warm_up
 from benchmarks.ratios import OURS, passes
 from benchmarks.suite import Cell, Row, Settings, Suite
-from benchmarks.suites.memory import _on_linux
+from benchmarks.suites.memory import on_linux
 from benchmarks.timing import in_child
 
 _SHAPES = {shape.name: shape for shape in [Shape(1000, 50_000_000, 0.01)]}
@@ -50,4 +50,4 @@ def _summary(rows: Sequence[Row], _: Settings) -> Iterator[str]:
     yield f"The time limit here is {_PATIENCE} times the one below."
 
 
-STREAMED = Suite("streamed", "A problem larger than memory", lambda: _on_linux(_SHAPES), _streamed, _summary)
+STREAMED = Suite("streamed", "A problem larger than memory", lambda: on_linux(_SHAPES), _streamed, _summary)

@@ -351,7 +351,7 @@ def test_the_log_and_the_terminal_follow_a_long_pass(monkeypatch, capsys):
     solve_cut(WIDE)
     assert capsys.readouterr() == ("", "")
     monkeypatch.setattr("sys.stderr", terminal := Terminal())
-    monkeypatch.setattr("glenewton.progress._DELAY", 0.0)
+    monkeypatch.setattr("glenewton.progress.DELAY", 0.0)
     monkeypatch.setattr("glenewton.passes._LOG_SECONDS", 0.0)
     solve_cut(WIDE, memory_limit=0, verbose=True)
     log = " ".join(capsys.readouterr().out.split())

@@ -150,7 +150,7 @@ def test_a_missing_console_costs_no_answer(monkeypatch, stream):
 )
 def test_progress_shows_only_for_long_solves_on_a_terminal(monkeypatch, kind, delay, shown):
     monkeypatch.setattr(sys, "stderr", stream := kind())
-    monkeypatch.setattr(progress, "_DELAY", delay)
+    monkeypatch.setattr(progress, "DELAY", delay)
     glenewton.solve(LP)
     assert bool(stream.getvalue()) == bool(re.search(r"step 1 \(\w+\), primal", stream.getvalue())) == shown
 
@@ -159,7 +159,7 @@ def test_progress_leaves_the_screen_to_the_log(monkeypatch):
     terminal, stored = Terminal(), io.StringIO()
     monkeypatch.setattr(sys, "stdout", terminal)
     monkeypatch.setattr(sys, "stderr", terminal)
-    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.setattr(progress, "DELAY", 0)
     with log.to_streams([stored]):
         glenewton.solve(LP, verbose=True)
     assert "step 1 (" in terminal.getvalue()
@@ -168,7 +168,7 @@ def test_progress_leaves_the_screen_to_the_log(monkeypatch):
 
 def test_progress_is_cleared_after_an_error(monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
-    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.setattr(progress, "DELAY", 0)
     with pytest.raises(ZeroDivisionError):
         glenewton.solve(LP, callback=lambda _: 1 / 0)
     assert "step 1 (" in terminal.getvalue()

@@ -80,3 +80,16 @@ def test_a_read_only_install_compiles_and_says_so_once(tmp_path):
     assert len(run.stderr.splitlines()) == 1
     assert "compiling" in run.stderr
     assert set(package.rglob("*")) == before
+
+
+def test_two_threads_may_need_the_compiler_at_once(tmp_path):
+    script = """
+        from concurrent.futures import ThreadPoolExecutor
+        import numpy as np, scipy.sparse as sp
+        from glenewton.solvers.blocks import SparseBlock
+
+        block, sums = SparseBlock(sp.csc_array(np.ones((2, 1000))), 0, 1000), np.zeros((2, 2))
+        list(ThreadPoolExecutor(2).map(lambda out: block.add_product(np.ones(1000), out), sums))
+        print(sums.sum())
+    """
+    assert probes.run_python(script, tmp_path).stdout.strip() == "4000.0"

@@ -5,6 +5,7 @@ import scipy.optimize
 import scipy.sparse as sp
 from problems import assert_feasible, assert_optimal, changed, random_lp, reference
 
+from benchmarks import checks, highs
 from glenewton import LinearProgram
 
 
@@ -82,3 +83,39 @@ def assert_vertex(lp, x):
 
 def _nullity(A):
     return A.shape[1] - (np.linalg.matrix_rank(A) if A.size else 0)
+
+
+def _optimal_face(lp, magnification):
+    """The optima of a minimisation by HiGHS's own duals: whatever they price is held at its bound."""
+    peer = highs.loaded(changed(lp, c=magnification * lp.c))
+    for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+        peer.setOptionValue(option, 1e-9)
+    peer.run()
+    answer, fields = peer.getSolution(), {}
+    for prices, low, high in ((answer.col_dual, "lower", "upper"), (answer.row_dual, "row_lower", "row_upper")):
+        prices, lower, upper = np.array(prices), getattr(lp, low), getattr(lp, high)
+        fields[low] = np.where((prices < -1e-9) & np.isfinite(upper), upper, lower)
+        fields[high] = np.where((prices > 1e-9) & np.isfinite(lower), lower, upper)
+    return changed(lp, **fields)
+
+
+def is_confirmed_nearest(lp, x, target):
+    """As `assert_nearest`, for large problems, where HiGHS cannot cope with a row that holds the cost at its least.
+
+    Real reduced costs go down to 1e-11, below HiGHS's tolerances. A nearer point of HiGHS's refutes x if it is as good
+    an optimum up to rounding. If it is better only by way of those tolerances, x is left unconfirmed.
+    """
+    reach, cost = 1 + abs(x), (x - target) / (abs(x - target).max() or 1.0)
+    for magnification in (1, 2**12):
+        face = _optimal_face(lp, magnification)
+        box = np.clip(x - reach, face.lower, face.upper), np.clip(x + reach, face.lower, face.upper)
+        rows = scipy.optimize.LinearConstraint(sp.csr_array(face.A), face.row_lower, face.row_upper)
+        answer = scipy.optimize.milp(cost, constraints=rows, bounds=scipy.optimize.Bounds(*box))
+        if answer.status != 0:
+            continue
+        if cost @ x - answer.fun <= 1e-7 * (abs(cost) @ reach):
+            return True
+        z = np.clip(answer.x, lp.lower, lp.upper)
+        as_cheap = lp.c @ (z - x) <= 1e-14 * (abs(lp.c) @ abs(x))
+        assert not as_cheap or checks.feasibility_fault(lp, z, 1e-13), "HiGHS found a nearer optimum"
+    return False
