@@ -15,7 +15,7 @@ from glenewton.solvers.normal import Breakdown, NormalEquations
 from glenewton.solvers.problem import BoxProblem, Iterate, State
 from glenewton.solvers.sizes import middling, typical
 
-_EXACT = 2e-15
+_EXACT = 2e-16
 _NEARLY_SOLVED = 1e-6  # a stall below this error is the fault of rounding, and no sign of an infeasible problem
 _FIRST_FINISH = 3e-10  # the interior error at which the Newton finish is first tried
 _CAUTIONS = (1.0, 1e2, 1e-3)  # factors on the regularisation, for one cold start after another
@@ -113,7 +113,7 @@ class _Phases:
                 return
             record, idle = (error, 0) if error < record / 2 else (record, idle + max(1, result.steps))
             steps += max(1, result.steps)
-            brisk = result.steps <= 2 and (error < previous / 30 or steps < 5)
+            brisk = result.steps <= 2 and (error < previous / 30 or steps < 4)
             if error <= _EXACT or (error <= self.settings.close and not brisk):
                 state, offers = State.CONVERGED, offers + 1
             elif idle >= patience and error <= 1e-8:
