@@ -12,6 +12,7 @@ from glenewton.result import Status
 from glenewton.sifting import sift, worth_sifting
 from glenewton.verdict import Model
 
+_FEW_COLUMNS = 50_000  # a working set may always grow to this, or to half of all
 _OUTWARD = {"lower": -1, "row_lower": -1, "upper": 1, "row_upper": 1}
 
 
@@ -49,7 +50,7 @@ def _without_far_bounds(lp: LinearProgram, job: Job, start: Point | None) -> Out
 def _sifted(lp: LinearProgram, reduced: Reduced, job: Job, start: Point | None) -> Outcome | None:
     """None when the problem must be solved whole after all."""
     small, undo = reduced
-    outcome = sift(Model.of(small, job.team), job, start and undo.forward(start), most_columns=small.c.size / 2)
+    outcome = sift(Model.of(small, job.team), job, start and undo.forward(start), max(small.c.size / 2, _FEW_COLUMNS))
     if outcome.status is Status.inaccurate or (small is not lp and outcome.certificate is not None):
         return None
     if small is lp or outcome.best is None:

@@ -104,7 +104,7 @@ class _Round:
         """The candidates, with a pass once their duals are nearly feasible, and again at each tenfold gain."""
         start = self.start and Point(np.concatenate([self.start.x, np.zeros(lp.c.size)])[: lp.c.size], self.start.y)
         reduced = self.restriction.scaled(lp, self.job.options.scaling)
-        threshold = 1e-2 if self.start and not self.number else max(1e-5, 0.7**self.number)
+        threshold = self._first_look()
         for count, candidate in enumerate(candidates(lp, reduced, self.job.using(scaling=False), start)):
             errors = candidate.iterate.errors
             if count and 1e-6 < errors.worst < threshold and errors.dual < 0.03 * errors.gap + 1e-9:
@@ -116,6 +116,13 @@ class _Round:
                     raise _Interruption(self._next(offer, point, self.restriction.stiffer()))
                 threshold = errors.worst / 10
             yield candidate
+
+    def _first_look(self) -> float:
+        """The error at which to price. It is lower when passes are dear, and from the user's own start."""
+        if self.start and not self.number:
+            return 1e-2
+        dear = self.working.model.width > 200 * self.batch
+        return max(1e-5, (0.05 if dear else 1.0) * 0.7**self.number)
 
     def _after_infeasible(self, certificate: Vector) -> "_Round | Outcome":
         if verdict.proves_infeasible(self.working.model, certificate):

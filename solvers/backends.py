@@ -15,7 +15,8 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
 from glenewton.solvers import memory
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Precision, Vector
+from glenewton.solvers.sizes import largest
 from glenewton.solvers.threads import Team, threaded_blas
 
 # Costs are in units of the time that one entry of A takes in a product, so that choices need no clock.
@@ -49,20 +50,26 @@ def dense_cost(m: int) -> float:
 class Lapack:
     """Dense Cholesky. Its values are a square array, of which it reads the upper triangle."""
 
-    def __init__(self, m: int, team: Team) -> None:
+    def __init__(self, m: int, team: Team, precision: Precision = np.float64) -> None:
         self.factor_cost, self.solve_cost = dense_cost(m), m**2 / 4
-        self._team = team
+        self._team, self._precision = team, precision
+        self._potrf, self._trsv = (
+            lapack.get_lapack_funcs("potrf", dtype=precision),
+            blas.get_blas_funcs("trsv", dtype=precision),
+        )
         self._factor: Any = None
 
     def factor(self, values: Vector) -> bool:
         with threaded_blas(self._team) if len(values) >= _THREADED_ROWS else nullcontext():
-            self._factor, failure = lapack.dpotrf(values.T, lower=True, clean=False, overwrite_a=True)
+            self._factor, failure = self._potrf(
+                values.astype(self._precision, copy=False).T, lower=True, clean=False, overwrite_a=True
+            )
         return not failure
 
     def solve(self, rhs: Vector) -> Vector:
-        return blas.dtrsv(
-            self._factor, blas.dtrsv(self._factor, rhs, lower=True), lower=True, trans=1, overwrite_x=True
-        )
+        size = largest(rhs) or 1.0  # single precision has a short range
+        half = self._trsv(self._factor, rhs / size, lower=True)
+        return size * self._trsv(self._factor, half, lower=True, trans=1, overwrite_x=True).astype(float, copy=False)
 
 
 class Qdldl:

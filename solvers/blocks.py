@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.solvers import kernels
-from glenewton.solvers.arrays import Index, Matrix, Vector
+from glenewton.solvers.arrays import Index, Matrix, Precision, Vector
 from glenewton.solvers.jit import Indices
 from glenewton.solvers.threads import Team
 
@@ -42,8 +42,8 @@ class Block(Protocol):
     def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
         """out += the diagonal of A D A'."""
 
-    def add_gram(self, d: Vector, out: Vector) -> None:
-        """Add A D A' to a square array. Only the upper triangle is sure to be right."""
+    def add_gram(self, d: Vector, out: Vector, precision: Precision) -> None:
+        """Add A D A' to a square array. Only the upper triangle is sure to be right, to this precision."""
 
 
 def unsigned(indices: Index) -> Indices:
@@ -89,7 +89,7 @@ class SparseBlock:
     def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
         kernels.add_gram_diagonal(*self.arrays, d, out)
 
-    def add_gram(self, d: Vector, out: Vector) -> None:
+    def add_gram(self, d: Vector, out: Vector, precision: Precision) -> None:
         kernels.add_dense_gram(*self.arrays, d, self.shape[0], out.reshape(-1))
 
 
@@ -116,9 +116,9 @@ class DenseBlock:
     def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
         out += np.einsum("ij,ij,j->i", self.A, self.A, d)
 
-    def add_gram(self, d: Vector, out: Vector) -> None:
+    def add_gram(self, d: Vector, out: Vector, precision: Precision) -> None:
         active = np.flatnonzero(d)
-        half = (self.A if active.size == d.size else self.A[:, active]) * np.sqrt(d[active])
+        half = np.multiply(self.A if active.size == d.size else self.A[:, active], np.sqrt(d[active]), dtype=precision)
         out += half @ half.T  # NumPy sees the transpose, and calls the symmetric routine
 
 
@@ -191,9 +191,9 @@ class BlockMatrix:
     def gram_diagonal(self, d: Vector) -> Vector:
         return self._sum(self.shape[:1], lambda block, span, out: block.add_gram_diagonal(d[span], out))
 
-    def gram(self, d: Vector) -> Vector:
+    def gram(self, d: Vector, precision: Precision = np.float64) -> Vector:
         """A square array whose upper triangle is that of A D A'."""
-        return self._sum(self.shape[:1] * 2, lambda block, span, out: block.add_gram(d[span], out))
+        return self._sum(self.shape[:1] * 2, lambda block, span, out: block.add_gram(d[span], out, precision))
 
     def sparse(self) -> sp.csc_array:
         return sp.csc_array(join([block.take(np.arange(block.shape[1])) for block, _ in self._parts]))

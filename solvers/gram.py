@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.solvers import kernels, memory
-from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.arrays import Index, Precision, Vector
 from glenewton.solvers.backends import Lapack, dense_cost, sparse_backend
 from glenewton.solvers.blocks import BlockMatrix, unsigned
 
@@ -46,16 +46,16 @@ class DiagonalGram:
 
 
 class DenseGram:
-    def __init__(self, A: BlockMatrix) -> None:
+    def __init__(self, A: BlockMatrix, precision: Precision = np.float64) -> None:
         m = A.shape[0]
-        self._A, self._backend = A, Lapack(m, A.team)
+        self._A, self._precision, self._backend = A, precision, Lapack(m, A.team, precision)
         self.factor_cost = self._backend.factor_cost + np.minimum(A.counts**2.0 / 2, m**2 / 30).sum()
         self.solve_cost = self._backend.solve_cost
 
     def factor(self, d: Vector, delta: float, shift: float) -> bool:
         m = self._A.shape[0]
         memory.require(8 * m**2 * (1 + self._A.team.size), f"the dense factorisation of {m} rows")
-        matrix = self._A.gram(d)
+        matrix = self._A.gram(d, self._precision)
         np.fill_diagonal(matrix, matrix.diagonal() * (1 + shift) + delta)
         return self._backend.factor(matrix)
 

@@ -19,6 +19,7 @@ from glenewton.solvers.problem import BoxProblem, Errors, measure
 from glenewton.solvers.sizes import largest, middling, norm, typical
 
 _MOST_CORRECTORS = 4
+_DAMPING = 1e-2  # for restarts, over which a drift adds up; from a cold start it would delay a truly large solution
 
 
 class Central(NamedTuple):
@@ -50,11 +51,16 @@ class _Linearization:
     dual: Vector  # c + qx - A'y - sum of sign z
     slack: Vector  # sign (x - bound) - s
     accuracy: float  # the miss that a step can afford
+    damping: float
 
-    def direction(self, target: Vector, accuracy: float) -> _Direction:
-        """The Newton direction that removes the residuals and changes the products s z by `target`."""
+    def direction(self, target: Vector, accuracy: float, goal: float = 0.0) -> _Direction:
+        """The Newton direction that removes the residuals and changes the products s z by `target`.
+
+        A barrier pushes x without end along a ray that costs nothing. A small cost, which fades with the `goal` for the
+        products, holds it back.
+        """
         pairs = (self.bounds.column, self.bounds.sign, self.point.s, self.point.z, self.slack, target)
-        h = self.dual.copy()
+        h = self.dual + self.damping * goal * self.bounds.open_side if self.damping else self.dual.copy()
         kernels.eliminate_bounds(*pairs, h)
         rhs = self.primal + self.problem.A.times(self.d * h)
         size = norm(rhs)
@@ -76,13 +82,13 @@ class _Linearization:
         goal = mu * min(1.0, max(1e-6, (predicted / mu) ** 3))
         # After a short predictor, its second-order term overstates what a step will meet.
         target = goal - products - min(1.0, 10 * min(primal, dual)) * affine.ds * affine.dz
-        best = self.direction(target, self.accuracy)
+        best = self.direction(target, self.accuracy, goal)
         for _ in range(int(min(_MOST_CORRECTORS, 1 + np.log2(1 + self.normal.solves_per_factorization / 4)))):
             if min(best.lengths) > 0.9:
                 break
             primal, dual = (min(1.0, 1.5 * length + 0.1) for length in best.lengths)
             kernels.recenter(s, z, best.ds, best.dz, primal, dual, goal, target)
-            trial = self.direction(target, self.accuracy)
+            trial = self.direction(target, self.accuracy, goal)
             if sum(trial.lengths) < 1.01 * sum(best.lengths) or min(trial.lengths) < 0.9 * min(best.lengths):
                 break
             best = trial
@@ -126,7 +132,7 @@ def interior_points(
     """The iterates, without end. `caution` multiplies the regularisation."""
     A, bounds, regularization = problem.A, Bounds(problem), _Regularization(caution)
     x, y, s, z = warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)
-    slack = bounds.distances(x) - s
+    slack, damping = bounds.distances(x) - s, _DAMPING if start else 0.0
     while True:
         mu = float(s @ z) / s.size if s.size else 1e-8
         primal, dual = problem.b - A.times(x), bounds.movable * (problem.gradient(x) - A.transposed_times(y))
@@ -139,7 +145,9 @@ def interior_points(
         monitor.begin_step("interior", *errors)
         normal.set_weights(d, delta)
         accuracy = max(1e-2 * norm(primal), 1e-3 * min(mu, 1e-3), 1e-15 * largest(x))
-        system = _Linearization(problem, bounds, normal, Variables(x, y, s, z), d, primal, dual, slack, accuracy)
+        system = _Linearization(
+            problem, bounds, normal, Variables(x, y, s, z), d, primal, dual, slack, accuracy, damping
+        )
         step = system.corrected_direction()
         regularization.learn(system, step)
         fraction = min(0.9999, 1 - 0.05 * (1 - min(step.lengths)))

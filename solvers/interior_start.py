@@ -19,6 +19,7 @@ class Bounds:
         below = np.flatnonzero(movable & np.isfinite(problem.lower))
         above = np.flatnonzero(movable & np.isfinite(problem.upper))
         self.movable = movable.astype(float)
+        self.open_side = np.isfinite(problem.lower) - np.isfinite(problem.upper).astype(float)  # 0 for none or both
         self.column = unsigned(np.concatenate([below, above]))
         self.sign = np.concatenate([np.ones(below.size), -np.ones(above.size)])
         self.value = np.concatenate([problem.lower[below], problem.upper[above]])

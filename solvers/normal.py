@@ -6,7 +6,7 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.blocks import BlockMatrix
-from glenewton.solvers.gram import DiagonalGram, Gram, choose_gram
+from glenewton.solvers.gram import DenseGram, DiagonalGram, Gram, choose_gram
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.sizes import norm
 
@@ -14,7 +14,9 @@ _LEAST_SHIFT = 2e-15  # a share of each diagonal entry, just above the rounding 
 _GREATEST_SHIFT = 1e-4
 _REFINEMENTS = 12
 _MOST_GRADIENT_STEPS = 1000
-_WORTH_AVOIDING = 300  # steps of conjugate gradients; they are tried first if two factorisations cost this many
+_WORTH_AVOIDING = 150  # the cost of a factorisation, in products, from which the diagonal is tried first
+_WORTH_HALVING = 8  # and in solves, from which single precision is
+_SINGLE_SHIFT = 5e-7
 
 
 class Breakdown(ArithmeticError):
@@ -29,39 +31,56 @@ class Solution(NamedTuple):
     error: float
 
 
+class _StandIn(NamedTuple):
+    """A cheaper preconditioner, and the steps of conjugate gradients that it may take for each set of weights."""
+
+    gram: Gram
+    budget: int
+
+
 class NormalEquations:
     """Conjugate gradients on the true matrix, preconditioned by a factorisation of a slightly shifted one.
 
     The shift makes dependent rows harmless, and the iteration removes its effect. Where a factorisation is dear, the
-    diagonal stands in for it until it first fails to be cheaper.
+    diagonal and then a factorisation in single precision stand in for it, each until it first fails to be cheaper.
     """
 
     def __init__(self, A: BlockMatrix, monitor: Monitor) -> None:
         self._A, self._monitor = A, monitor
         self._exact = choose_gram(A)
         self._product_cost = 2.0 * A.counts.sum() + 5 * sum(A.shape) + 5e4
-        self._budget = int(min(2 * self._exact.factor_cost / self._product_cost, _MOST_GRADIENT_STEPS))
-        self._spent = 0  # steps of conjugate gradients with the present weights
-        self._gram: Gram = DiagonalGram(A) if self._budget >= _WORTH_AVOIDING else self._exact
+        self._stand_ins: list[_StandIn] = []
+        if (steps := self._exact.factor_cost / self._product_cost) >= _WORTH_AVOIDING:
+            self._stand_ins.append(_StandIn(DiagonalGram(A), int(min(2 * steps, _MOST_GRADIENT_STEPS))))
+        if isinstance(self._exact, DenseGram) and (steps := self._solves_per(self._exact)) >= _WORTH_HALVING:
+            self._stand_ins.append(_StandIn(DenseGram(A, np.float32), int(6 + min(steps / 2, 30))))
         self._d, self._delta, self._shift = np.empty(0), np.nan, _LEAST_SHIFT
+        self._spent = 0  # steps of conjugate gradients with the present weights
+
+    @property
+    def _gram(self) -> Gram:
+        return self._stand_ins[0].gram if self._stand_ins else self._exact
 
     @property
     def solves_per_factorization(self) -> float:
         """How many solves cost as much as one factorisation."""
-        return self._gram.factor_cost / (self._gram.solve_cost + self._product_cost)
+        return self._solves_per(self._gram)
+
+    def _solves_per(self, gram: Gram) -> float:
+        return gram.factor_cost / (gram.solve_cost + self._product_cost)
 
     def set_weights(self, d: Vector, delta: float) -> None:
         if delta != self._delta or not np.array_equal(d, self._d):
-            self._d, self._delta, self._spent = d, delta, 0
+            self._d, self._delta = d, delta
             self._factor(max(_LEAST_SHIFT, self._shift / 10))
 
     def solve(self, rhs: Vector, tolerance: float) -> Solution:
         """Aim for a residual whose norm is `tolerance` times that of the right-hand side."""
-        if self._gram is not self._exact:
-            solution = self._iterate(rhs, tolerance, self._budget - self._spent, patience=30)
+        while self._stand_ins:
+            solution = self._iterate(rhs, tolerance, self._stand_ins[0].budget - self._spent, patience=30)
             if solution.error <= tolerance:
                 return solution
-            self._gram = self._exact
+            del self._stand_ins[0]
             self._factor(_LEAST_SHIFT)
         solution = self._iterate(rhs, tolerance, _REFINEMENTS, patience=3)
         while solution.error == np.inf or (solution.error > max(100 * tolerance, 1e-3) and self._shift < 1e-12):
@@ -70,9 +89,15 @@ class NormalEquations:
         return solution
 
     def _factor(self, shift: float) -> None:
+        self._spent = 0
+        while self._stand_ins:
+            self._monitor.check_time()
+            if self._gram.factor(self._d, self._delta, _SINGLE_SHIFT):
+                return
+            del self._stand_ins[0]
         while shift <= _GREATEST_SHIFT:
             self._monitor.check_time()
-            if not self._A.shape[0] or self._gram.factor(self._d, self._delta, shift):
+            if not self._A.shape[0] or self._exact.factor(self._d, self._delta, shift):
                 self._shift = shift
                 return
             shift *= 30

@@ -75,7 +75,8 @@ def price(
         scores = reluctance(scores, block.lower, block.upper)
     scores[working] = np.inf
     quota = int(np.ceil(share * scores.size))
-    pool = _pool(scores, (32 if y.any() else 128) * quota)  # costs alone say less, so that pool is wider
+    breadth = 8 if 2 * quota < y.size else 32  # one of many blocks need not speak for every row
+    pool = _pool(scores, breadth * quota * (1 if y.any() else 4))  # and costs alone say less than prices
     scores = scores[pool]
     leaders = block.A.row_leaders(pool, scores, 2 ** int(np.log2(max(2.0, 2 * quota / (y.size or 1)))))
     half = (quota + 1) // 2
