@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton import verdict
-from glenewton.candidates import candidates, restored, simplified
+from glenewton.candidates import Candidate, candidates, restored, simplified
 from glenewton.job import Job, Outcome
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Point, Reduced, apply
@@ -26,7 +26,7 @@ from glenewton.solvers.problem import State
 from glenewton.solvers.sizes import largest
 from glenewton.verdict import Measured, Model
 
-_TRIES = 4  # converged points of one auxiliary problem
+_TRIES = 5  # points of one auxiliary problem
 
 
 def elastic_columns(lp: LinearProgram) -> sp.csc_array:
@@ -60,10 +60,10 @@ def _best_direction(lp: LinearProgram) -> LinearProgram:
     )
 
 
-def _optima(auxiliary: LinearProgram, job: Job) -> Iterator[Point]:
+def _optima(auxiliary: LinearProgram, job: Job) -> Iterator[Candidate]:
+    """Points that have converged or stalled. Either kind may give a proof."""
     offers = candidates(auxiliary, simplified(auxiliary, job), job)
-    ends = (offer.point() for offer in offers if offer.iterate.state is not State.UNDER_WAY)
-    return itertools.islice(ends, _TRIES)
+    return itertools.islice((offer for offer in offers if offer.iterate.state is not State.UNDER_WAY), _TRIES)
 
 
 def _denoised(values: Vector) -> Iterator[Vector]:
@@ -82,7 +82,8 @@ def _unit(values: Vector) -> Vector:
 def _feasibility(lp: LinearProgram, model: Model, reduced: Reduced, job: Job) -> Outcome | Measured | None:
     """The proof of infeasibility, a feasible point, or None if neither is found."""
     small, undo = reduced
-    for x, y in _optima(least_violation(small), job):
+    for offer in _optima(least_violation(small), job):
+        x, y = offer.point()
         x, violations = np.split(x, [small.c.size])
         if violations.sum() > 1e-13 * (1 + largest(x)):
             for multipliers in _denoised(y):
@@ -99,8 +100,9 @@ def _feasibility(lp: LinearProgram, model: Model, reduced: Reduced, job: Job) ->
 def _ray(lp: LinearProgram, model: Model, reduced: Reduced, job: Job) -> Vector | None:
     small, undo = reduced
     cone = _best_direction(lp)
-    for x, _ in _optima(_best_direction(small), job):
-        if small.c @ x > -1e-12:
+    for offer in _optima(_best_direction(small), job):
+        x = offer.point().x
+        if small.c @ x > -1e-12 and offer.iterate.state is State.CONVERGED:
             return None
         for direction in _denoised(x):
             ray = np.clip(_unit(undo.ray(direction)), cone.lower, cone.upper)
