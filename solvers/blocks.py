@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -42,8 +42,8 @@ class Block(Protocol):
     def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
         """out += the diagonal of A D A'."""
 
-    def add_gram(self, d: Vector, out: Vector, precision: Precision) -> None:
-        """Add A D A' to a square array. Only the upper triangle is sure to be right, to this precision."""
+    def add_gram(self, d: Vector, out: Vector) -> None:
+        """Add A D A' to a square array. Only the upper triangle is sure to be right."""
 
 
 def unsigned(indices: Index) -> Indices:
@@ -89,7 +89,7 @@ class SparseBlock:
     def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
         kernels.add_gram_diagonal(*self.arrays, d, out)
 
-    def add_gram(self, d: Vector, out: Vector, precision: Precision) -> None:
+    def add_gram(self, d: Vector, out: Vector) -> None:
         kernels.add_dense_gram(*self.arrays, d, self.shape[0], out.reshape(-1))
 
 
@@ -116,9 +116,9 @@ class DenseBlock:
     def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
         out += np.einsum("ij,ij,j->i", self.A, self.A, d)
 
-    def add_gram(self, d: Vector, out: Vector, precision: Precision) -> None:
+    def add_gram(self, d: Vector, out: Vector) -> None:
         active = np.flatnonzero(d)
-        half = np.multiply(self.A if active.size == d.size else self.A[:, active], np.sqrt(d[active]), dtype=precision)
+        half = np.multiply(self.A if active.size == d.size else self.A[:, active], np.sqrt(d[active]), dtype=out.dtype)
         out += half @ half.T  # NumPy sees the transpose, and calls the symmetric routine
 
 
@@ -192,15 +192,18 @@ class BlockMatrix:
         return self._sum(self.shape[:1], lambda block, span, out: block.add_gram_diagonal(d[span], out))
 
     def gram(self, d: Vector, precision: Precision = np.float64) -> Vector:
-        """A square array whose upper triangle is that of A D A'."""
-        return self._sum(self.shape[:1] * 2, lambda block, span, out: block.add_gram(d[span], out, precision))
+        """A square array whose upper triangle is that of A D A'. Only BLAS gains from a lower precision."""
+        dtype = precision if all(isinstance(block, DenseBlock) for block, _ in self._parts) else np.float64
+        return self._sum(self.shape[:1] * 2, lambda block, span, out: block.add_gram(d[span], out), dtype)
 
     def sparse(self) -> sp.csc_array:
         return sp.csc_array(join([block.take(np.arange(block.shape[1])) for block, _ in self._parts]))
 
-    def _sum(self, shape: tuple[int, ...], add: Callable[[Block, slice, Vector], None]) -> Vector:
+    def _sum(
+        self, shape: tuple[int, ...], add: Callable[[Block, slice, Vector], None], dtype: Precision = np.float64
+    ) -> Vector:
         def partial_sum(parts: Sequence[tuple[Block, slice]]) -> Vector:
-            out = np.zeros(shape)
+            out: Any = np.zeros(shape, dtype)
             for block, span in parts:
                 add(block, span, out)
             return out

@@ -35,10 +35,11 @@ class Survey:
     lp: LinearProgram
     thrifty: bool = True
 
-    @property
+    @cached_property
     def wide(self) -> bool:
-        m, n = self.lp.A.shape
-        return is_wide(m, n, self.lp.A.size)
+        """A large array with no zero counts sooner, since it has no structure for the dearer rules to find."""
+        A, (m, n) = self.lp.A, self.lp.A.shape
+        return is_wide(m, n, A.size) or (isinstance(A, np.ndarray) and A.size > _LARGE and n > m and bool(A.all()))
 
     def pays(self, rows: int | np.integer = 0, columns: int | np.integer = 0) -> bool:
         """Whether to copy A so as to remove this many rows and columns."""
