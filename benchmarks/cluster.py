@@ -22,6 +22,6 @@ def local_client(workers: int) -> Iterator[Any]:
             scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},  # its status server, on any free port
             silence_logs=logging.CRITICAL,
         ) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        Client(cluster, set_as_default=False, direct_to_workers=True) as client,
     ):
         yield client

@@ -12,7 +12,7 @@ from benchmarks import checks, highs, public
 from benchmarks.ours import time_ours
 from benchmarks.ratios import passes, ratio, spread
 from benchmarks.suite import Cell, Row, Settings, Suite
-from benchmarks.suites.sets import default_run, load
+from benchmarks.suites.sets import load
 from benchmarks.timing import time_peer
 from benchmarks.variants import changed
 from glenewton import LinearProgram
@@ -67,7 +67,10 @@ def _workaround(lp: LinearProgram) -> Callable[[], tuple[Vector, Vector]]:
 
 def _measure(name: str, settings: Settings) -> Iterator[Row]:
     lp, value = load("wide", name)
-    plain, run = default_run("wide", name, settings).timing, time_ours(lp, value, settings.time_limit, min_norm=True)
+    plain, run = (
+        time_ours(lp, value, settings.time_limit).timing,
+        time_ours(lp, value, settings.time_limit, min_norm=True),
+    )
     ours, result = run.timing, run.result
     if ours.passed and result and result.x is not None and result.row_duals is not None:
         ours = replace(ours, fault=least_norm_fault(lp, result.x, result.row_duals, settings.time_limit))

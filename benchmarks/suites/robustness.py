@@ -9,9 +9,8 @@ from benchmarks.highs import verdict
 from benchmarks.ours import Run, time_ours
 from benchmarks.ratios import OURS, passes, ratio, spread
 from benchmarks.suite import Cell, Row, Settings, Suite
-from benchmarks.suites.sets import default_run, load
+from benchmarks.suites.sets import load
 from benchmarks.variants import disguised, dual_of
-from glenewton.options import Options
 
 _VERDICTS = ("optimal", "infeasible", "unbounded")
 _BOUNDED, _STANDARD, _RATIO = "bounded (s)", "standard (s)", "standard / bounded"
@@ -33,9 +32,7 @@ def _newton(name: str, settings: Settings) -> dict[str, Cell]:
 
 def _formulations(name: str, settings: Settings) -> dict[str, Cell]:
     bounded, standard = (
-        default_run("netlib", name, settings).timing
-        if form == Options.formulation
-        else time_ours(*load("netlib", name), settings.time_limit, formulation=form).timing
+        time_ours(*load("netlib", name), settings.time_limit, formulation=form).timing
         for form in ("bounded", "standard")
     )
     return {_BOUNDED: bounded, _STANDARD: standard, _RATIO: ratio(standard, bounded)}

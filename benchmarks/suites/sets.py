@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from benchmarks import public
 from benchmarks.highs import EVERY_SETTING, time_highs
-from benchmarks.ours import Run, time_ours
+from benchmarks.ours import time_ours
 from benchmarks.ratios import OURS, against_peer, versus
 from benchmarks.suite import Row, Settings, Suite
 
@@ -14,18 +14,12 @@ _LAST = "last phase"
 load = functools.lru_cache(maxsize=1)(public.load)
 
 
-@functools.cache
-def default_run(folder: str, name: str, settings: Settings) -> Run:
-    """Kept, because other suites compare their options with it."""
-    return time_ours(*load(folder, name), settings.time_limit)
-
-
 def _suite(
     folder: str, title: str, peer_settings: Sequence[str], summarize: Callable[[Sequence[Row], Settings], Iterable[str]]
 ) -> Suite:
     def measure(name: str, settings: Settings) -> Iterator[Row]:
         lp, value = load(folder, name)
-        run = default_run(folder, name, settings)
+        run = time_ours(lp, value, settings.time_limit)
         trials = time_highs(lp, value, peer_settings, settings.peer_limit) if settings.peers else []
         size = {"rows": lp.A.shape[0], "columns": lp.A.shape[1]}
         yield Row(name, {**size, **versus(run.timing, trials), "steps": run.steps, _LAST: run.last_phase}, trials)
