@@ -20,13 +20,14 @@ from glenewton.solvers.arrays import Vector
 
 _PROJECTED, _COST = "min_norm (s)", "min_norm / plain"
 _WORKAROUND, _GAIN = "LP + QP (s)", "LP + QP / min_norm"
+_TIE = 1e-12  # real prices go down to 1e-11; taken for ties, they would let in points that are not optimal
 _SLACK = 1e-9  # on the QP's cost row, relative: with none, an interior method has no interior
 
 
 def least_norm_fault(lp: LinearProgram, x: Vector, y: Vector, limit: float) -> str | None:
     """An optimum x has the least norm when no optimum z has x'z < x'x. The duals y mark out the optima."""
-    pinned = abs(lp.c - lp.A.T @ y) > checks.RESIDUAL * (1 + abs(lp.c))
-    tight, activity = abs(y) > checks.RESIDUAL, lp.A @ x
+    pinned = abs(lp.c - lp.A.T @ y) > _TIE * (1 + abs(lp.c))
+    tight, activity = abs(y) > _TIE, lp.A @ x
     face = changed(
         lp,
         c=x,
