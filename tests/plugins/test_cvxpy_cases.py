@@ -217,7 +217,11 @@ def test_worker_processes(method):
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_ctrl_c_ends_the_solve_with_a_status():
     problem = cvxpy_model(problems.random_lp(0, m=20, n=30)).problem
-    problem.solve(solver=SOLVER, callback=lambda _: signal.raise_signal(signal.SIGINT))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    try:
+        problem.solve(solver=SOLVER, callback=lambda _: signal.raise_signal(signal.SIGINT))
+    finally:
+        signal.signal(signal.SIGINT, handler)
     assert (problem.status, problem.solver_stats.extra_stats.status) == ("user_limit", "interrupted")
 
 
