@@ -22,11 +22,11 @@ from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
 from glenewton.sifting import sift
 from glenewton.solvers import memory
-from glenewton.solvers.blocks import join, spans_of
+from glenewton.solvers.blocks import spans_of
 from glenewton.solvers.cluster import ClusterStore
 from glenewton.solvers.loading import LoadingStore, Profile, Source
 from glenewton.solvers.monitor import Stop
-from glenewton.solvers.pricing import Selection, select
+from glenewton.solvers.pricing import Selection, joined, select
 from glenewton.solvers.store import Columns
 from glenewton.solvers.stream import StreamStore
 from glenewton.solving import crossing, infeasible, report, running, starting_point
@@ -159,9 +159,8 @@ def _copy(block: Columns) -> Selection:
 
 
 def _gathered(frame: LinearProgram, model: Model) -> LinearProgram:
-    _, matrices, *vectors = zip(*model.store.map(_copy, [()] * len(model.spans)), strict=True)
-    c, lower, upper = map(np.concatenate, vectors)
-    return derived(frame, A=join(matrices), c=c, lower=lower, upper=upper)
+    _, A, c, lower, upper = joined(model.store.map(_copy, [()] * len(model.spans)))
+    return derived(frame, A=A, c=c, lower=lower, upper=upper)
 
 
 def _with_advice(outcome: Outcome, budget: Budget) -> Outcome:

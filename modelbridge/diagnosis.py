@@ -16,7 +16,7 @@ from glenewton.candidates import Candidate, candidates, restored, simplified
 from glenewton.job import Job, Outcome
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Point, Reduced, apply
-from glenewton.reductions.pieces import unit_columns
+from glenewton.reductions.pieces import recession, unit_columns, widened
 from glenewton.reductions.presolve import presolve
 from glenewton.reductions.scaling import scale
 from glenewton.result import Status
@@ -40,23 +40,16 @@ def least_violation(lp: LinearProgram, elastic: Matrix | None = None) -> LinearP
     """Minimise the sum of violations, the `elastic` columns after those of `lp`. By default each row bound has one."""
     if elastic is None:
         elastic = elastic_columns(lp)
-    count = elastic.shape[1]
-    return derived(
-        lp,
-        A=join([lp.A, elastic]),
-        c=np.concatenate([np.zeros(lp.c.size), np.ones(count)]),
-        lower=np.concatenate([lp.lower, np.zeros(count)]),
-        upper=np.concatenate([lp.upper, np.full(count, np.inf)]),
-    )
+    return widened(lp, join([lp.A, elastic]), np.concatenate([np.zeros(lp.c.size), np.ones(elastic.shape[1])]))
 
 
 def _best_direction(lp: LinearProgram) -> LinearProgram:
     return derived(
         lp,
-        row_lower=np.where(np.isfinite(lp.row_lower), 0.0, -np.inf),
-        row_upper=np.where(np.isfinite(lp.row_upper), 0.0, np.inf),
-        lower=np.where(np.isfinite(lp.lower), 0.0, -1.0),
-        upper=np.where(np.isfinite(lp.upper), 0.0, 1.0),
+        row_lower=recession(lp.row_lower),
+        row_upper=recession(lp.row_upper),
+        lower=np.maximum(recession(lp.lower), -1.0),
+        upper=np.minimum(recession(lp.upper), 1.0),
     )
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.diagnosis import elastic_columns
-from glenewton.program import LinearProgram, derived
+from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Chain, Reduced
-from glenewton.reductions.pieces import with_columns
+from glenewton.reductions.pieces import widened, with_columns
 from glenewton.reductions.scaling import Scaling, choose_scaling, column_norms, power_of_two
 from glenewton.solvers.arrays import Vector
 
@@ -44,13 +44,7 @@ class Restriction:
         """The elastic columns come last."""
         if not self.is_elastic:
             return lp
-        return derived(
-            lp,
-            A=with_columns(lp.A, self.elastic),
-            c=np.concatenate([lp.c, self.prices]),
-            lower=np.concatenate([lp.lower, np.zeros(self.prices.size)]),
-            upper=np.concatenate([lp.upper, np.full(self.prices.size, np.inf)]),
-        )
+        return widened(lp, with_columns(lp.A, self.elastic), np.concatenate([lp.c, self.prices]))
 
     def scaled(self, lp: LinearProgram, wanted: bool) -> Reduced:
         if not wanted:

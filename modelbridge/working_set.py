@@ -8,19 +8,13 @@ import numpy as np
 from glenewton.program import LinearProgram, derived
 from glenewton.solvers import pricing
 from glenewton.solvers.arrays import Index, Mask, Vector
-from glenewton.solvers.blocks import join
 from glenewton.solvers.pricing import Selection
 from glenewton.solvers.store import Columns
 from glenewton.verdict import Model
 
 
-def _joined(parts: list[Selection]) -> Selection:
-    index, matrices, c, lower, upper = zip(*parts, strict=True)
-    return Selection(np.concatenate(index), join(matrices), *map(np.concatenate, (c, lower, upper)))
-
-
 def _gathered(model: Model, parts: list[Selection]) -> Selection:
-    return _joined(
+    return pricing.joined(
         [part._replace(places=part.places + span.start) for part, span in zip(parts, model.spans, strict=True)]
     )
 
@@ -85,7 +79,7 @@ class WorkingSet:
             index, A, c, lower, upper = staying
             staying, x = Selection(index[kept], A[:, kept], c[kept], lower[kept], upper[kept]), x[kept]
         x = np.concatenate([x, pricing.rest(entering.lower, entering.upper)])
-        return replace(self, columns=_joined([staying, entering])), x
+        return replace(self, columns=pricing.joined([staying, entering])), x
 
     def whole_point(self, x: Vector) -> Vector:
         if self.plain:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.solvers.arrays import Index, Matrix, Vector
+from glenewton.solvers.blocks import join
 from glenewton.solvers.store import Columns
 
 _SAMPLE = 128  # scores below the cut-off of a pool
@@ -46,6 +47,11 @@ def reluctance(reduced_costs: Vector, lower: Vector, upper: Vector) -> Vector:
 
 def select(block: Columns, index: Index) -> Selection:
     return Selection(index, block.A.take(index), block.c[index], block.lower[index], block.upper[index])
+
+
+def joined(parts: list[Selection]) -> Selection:
+    places, matrices, c, lower, upper = zip(*parts, strict=True)
+    return Selection(np.concatenate(places), join(matrices), *map(np.concatenate, (c, lower, upper)))
 
 
 def survey(block: Columns, share: float, wanted: Index) -> Survey:

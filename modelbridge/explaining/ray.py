@@ -7,6 +7,7 @@ from glenewton import verdict
 from glenewton.explaining.bounds import table, with_table
 from glenewton.explaining.session import Session
 from glenewton.program import LinearProgram, derived
+from glenewton.reductions.pieces import recession
 from glenewton.reductions.sense import minimization
 from glenewton.solvers.arrays import Vector
 
@@ -14,8 +15,7 @@ from glenewton.solvers.arrays import Vector
 def sparser(lp: LinearProgram, ray: Vector, session: Session) -> Vector:
     """A verified ray on part of the given one's variables: the one of least weight among those that gain as much."""
     lp, support = minimization(lp).lp, np.flatnonzero(ray)
-    bounds, gains = table(lp), lp.c[support] * ray[support]
-    cone = with_table(lp, np.where(np.isfinite(bounds), 0.0, bounds))
+    cone, gains = with_table(lp, recession(table(lp))), lp.c[support] * ray[support]
     # The variables are multiples of the given ray's entries.
     shares = derived(
         cone,

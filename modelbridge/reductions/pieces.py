@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, derived
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
 from glenewton.solvers.blocks import join
 
@@ -117,6 +117,13 @@ def with_columns(A: Matrix, more: sp.csc_array) -> Matrix:
     if isinstance(A, np.ndarray) and more.shape[1] <= A.shape[1]:
         return np.hstack([A, more.toarray()])
     return join([A, more])
+
+
+def widened(lp: LinearProgram, A: Matrix, c: Vector) -> LinearProgram:
+    """The program with a wider A and c, whose further variables are nonnegative."""
+    count = c.size - lp.c.size
+    lower, upper = np.concatenate([lp.lower, np.zeros(count)]), np.concatenate([lp.upper, np.full(count, np.inf)])
+    return derived(lp, A=A, c=c, lower=lower, upper=upper)
 
 
 def without_zeros(A: Matrix) -> Matrix:
