@@ -4,21 +4,25 @@ VENV ?= .venv
 BIN := "$(abspath $(VENV))/bin"
 TREE := build/tree
 
-.PHONY: demo test lint bench
+.PHONY: demo test links lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
-# mypy and import-linter read folders, so they get a copy of the source laid out as it is installed.
-lint: $(VENV)/.installed-lint
+# Editors, mypy and import-linter read folders. This lays out links to the source as it is installed.
+links:
+	rm -rf $(TREE) && mkdir -p $(TREE)/glenewton/plugins
+	cd $(TREE) && ln -s ../../plugins/hook _glenewton_hook
+	cd $(TREE)/glenewton && ln -s ../../../modelbridge/* ../../../solvers . && rm -f __pycache__
+	cd $(TREE)/glenewton/plugins && ln -s ../../../../plugins/* . && rm -f __pycache__ hook
+
+lint: $(VENV)/.installed-lint links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf $(TREE) && mkdir -p $(TREE)
-	cp -R modelbridge $(TREE)/glenewton && cp -R solvers plugins $(TREE)/glenewton && cp -R hook $(TREE)/_glenewton_hook
-	cd $(TREE) && $(BIN)/mypy --config-file "$(CURDIR)/pyproject.toml" --cache-dir ../mypy -p glenewton -p _glenewton_hook
+	$(BIN)/mypy
 	cd $(TREE) && $(BIN)/lint-imports --no-cache "$(CURDIR)/pyproject.toml"
 
 bench: $(VENV)/.installed-bench
@@ -27,10 +31,10 @@ bench: $(VENV)/.installed-bench
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml setup.py hook/glenewton.pth | $(VENV)/pyvenv.cfg
+$(VENV)/.installed: pyproject.toml setup.py plugins/hook/glenewton.pth | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.installed-%: pyproject.toml setup.py hook/glenewton.pth | $(VENV)/pyvenv.cfg
+$(VENV)/.installed-%: pyproject.toml setup.py plugins/hook/glenewton.pth | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 import glenewton
 from glenewton.solvers.arrays import Matrix, Vector
-from glenewton.solvers.threads import cores
+from glenewton.solvers.runtime.threads import cores
 
 BLOCK_ENTRIES = 1_000_000  # of A in a block, by default: few enough for the temporaries to stay near the cache
 

@@ -13,7 +13,7 @@ from benchmarks.checks import optimum_fault
 from benchmarks.timing import Timing, Trial, deadline, fastest, in_child, time_peer
 from glenewton import LinearProgram
 from glenewton.solvers.arrays import Matrix, Vector
-from glenewton.solvers.threads import cores
+from glenewton.solvers.runtime.threads import cores
 
 HighsOptions: TypeAlias = dict[str, str | float]
 

@@ -14,7 +14,7 @@ import glenewton
 from benchmarks.checks import optimum_fault
 from benchmarks.generator import Blocks
 from benchmarks.timing import Timing, clocked
-from glenewton.solvers.blocks import join
+from glenewton.solvers.columns.blocks import join
 
 
 class Pass(NamedTuple):

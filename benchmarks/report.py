@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks.suite import Cell, Row, Settings, Suite
 from benchmarks.timing import Timing
-from glenewton.solvers.threads import cores
+from glenewton.solvers.runtime.threads import cores
 
 _PACKAGES = ("glenewton", "numpy", "scipy", "numba", "highspy", "clarabel", "pyomo", "cvxpy")
 

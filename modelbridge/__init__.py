@@ -3,21 +3,21 @@
 from typing import TYPE_CHECKING, Any
 
 import _glenewton_hook
-from glenewton.block_solving import solve_blocks
-from glenewton.column_block import ColumnBlock
+from glenewton.distributed.column_block import ColumnBlock
+from glenewton.distributed.solve_blocks import solve_blocks
 from glenewton.explaining.explanation import Explanation
+from glenewton.feedback.plot import plot_convergence
 from glenewton.files.reading import read
 from glenewton.options import OptionError
-from glenewton.plot import plot_convergence
+from glenewton.plugins.linprog import linprog
 from glenewton.program import LinearProgram
-from glenewton.reductions.standard import StandardForm, to_standard_form
+from glenewton.reductions.standard_form import StandardForm, to_standard_form
 from glenewton.result import Result, Status
-from glenewton.scipy_interface import linprog
 from glenewton.solving import solve
 from glenewton.validation import ModelError
 
 if TYPE_CHECKING:
-    from glenewton.plugins.cvxpy_solver import GLENEWTON as GLENEWTON
+    from glenewton.plugins.cvxpy.solver import GLENEWTON as GLENEWTON
     from glenewton.plugins.explain import explain
 
 __all__ = [
@@ -47,7 +47,7 @@ def __getattr__(name: str) -> Any:
         return explain
     if name != "GLENEWTON":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from glenewton.plugins.cvxpy_plugin import solver_class
+    from glenewton.plugins.cvxpy.registration import solver_class
 
     return solver_class()
 

@@ -36,11 +36,11 @@ def _subject(model: Any) -> Subject:
         return Subject(model)
     packages = {kind.__module__.partition(".")[0] for kind in type(model).__mro__}
     if "pyomo" in packages:
-        from glenewton.plugins.pyomo_explain import PyomoSubject
+        from glenewton.plugins.pyomo.subject import PyomoSubject
 
         return PyomoSubject(model)
     if "cvxpy" in packages:
-        from glenewton.plugins.cvxpy_explain import CvxpySubject
+        from glenewton.plugins.cvxpy.subject import CvxpySubject
 
         return CvxpySubject(model)
     raise TypeError(f"explain takes a LinearProgram, a Pyomo model or a CVXPY problem, not {type(model).__name__}")

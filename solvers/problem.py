@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.blocks import BlockMatrix
-from glenewton.solvers.sizes import largest
+from glenewton.solvers.columns.blocks import BlockMatrix
+from glenewton.solvers.norms import largest
 
 _FLOOR = 1e-4  # under the sizes of a scaled problem, for when they are 0
 

@@ -8,17 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.interior import Central, interior_points
+from glenewton.solvers.interior.predictor_corrector import Central, interior_points
+from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.newton import Penalty, Round, rounds
-from glenewton.solvers.normal import Breakdown, NormalEquations
+from glenewton.solvers.newton.rounds_eq14_15 import rounds
+from glenewton.solvers.newton.steps_eq16 import Penalty, Round
+from glenewton.solvers.norms import median_size, typical_size
 from glenewton.solvers.problem import BoxProblem, Iterate, State
-from glenewton.solvers.sizes import middling, typical
 
 _EXACT = 2e-16
 _NEARLY_SOLVED = 1e-6  # a stall below this error is the fault of rounding, and no sign of an infeasible problem
 _FIRST_FINISH = 3e-10  # the interior error at which the Newton finish is first tried
-_CAUTIONS = (1.0, 1e2, 1e-3)  # factors on the regularisation, for one cold start after another
+_REGULARIZATION_FACTORS = (1.0, 1e2, 1e-3)  # factors on the regularisation, for one cold start after another
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def iterates(
     if settings.algorithm == "newton":
         attempts = [phases.newton(start, patience=1000)]
     else:
-        attempts = [phases.interior(None, caution) for caution in _CAUTIONS]
+        attempts = [phases.interior(None, regularization_factor) for regularization_factor in _REGULARIZATION_FACTORS]
         if start is not None:
             attempts.insert(0, phases.interior(start, 1.0))
         if settings.algorithm == "auto":
@@ -67,11 +68,13 @@ class _Phases:
         penalty = self.settings.penalty(beta, 1e-2 / beta**2)
         yield from self._watch(rounds(self.problem, self.normal, self.monitor, x, y, penalty, 100), patience, np.inf)
 
-    def interior(self, start: tuple[Vector, Vector] | None, caution: float) -> Iterator[Iterate]:
+    def interior(self, start: tuple[Vector, Vector] | None, regularization_factor: float) -> Iterator[Iterate]:
         """Interior steps, with a try at the finish each time they have gained two more digits."""
         best: Central | None = None
         records, threshold, idle = np.full(3, np.inf), _FIRST_FINISH, 0
-        for point in itertools.islice(interior_points(self.problem, self.normal, self.monitor, start, caution), 400):
+        for point in itertools.islice(
+            interior_points(self.problem, self.normal, self.monitor, start, regularization_factor), 400
+        ):
             if not np.isfinite(error := point.errors.worst):
                 break
             if best is None or error < best.errors.worst:
@@ -96,7 +99,7 @@ class _Phases:
 
     def _finish(self, point: Central, steps: int) -> Iterator[Iterate]:
         """Newton rounds from an interior point that is nearly optimal. Variables near a bound take a smaller beta."""
-        beta = 1e3 * (typical(point.x) + 1e-6) / (middling(point.y) + 1e-6)
+        beta = 1e3 * (typical_size(point.x) + 1e-6) / (median_size(point.y) + 1e-6)
         metric = np.clip(point.weights / beta, 1e-6, 1.0)
         penalty = replace(self.settings.penalty(beta, 1e-11), metric=metric, greatest_beta=1e6 * beta, leap=50.0)
         results = rounds(self.problem, self.normal, self.monitor, point.x, point.y, penalty, steps)
@@ -113,8 +116,8 @@ class _Phases:
                 return
             record, idle = (error, 0) if error < record / 2 else (record, idle + max(1, result.steps))
             steps += max(1, result.steps)
-            brisk = result.steps <= 2 and (error < previous / 30 or steps < 4)
-            if error <= _EXACT or (error <= self.settings.close and not brisk):
+            converging_fast = result.steps <= 2 and (error < previous / 30 or steps < 4)
+            if error <= _EXACT or (error <= self.settings.close and not converging_fast):
                 state, offers = State.CONVERGED, offers + 1
             elif idle >= patience and error <= 1e-8:
                 state = State.CONVERGED

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton import verdict
 from glenewton.explaining.bounds import INWARD, LOWER, UPPER, only, subsystem, table
 from glenewton.explaining.irreducible import is_circuit, is_idle
 from glenewton.explaining.session import Session
+from glenewton.pipeline import judge
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.scaling import choose_scaling
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Index, Mask, Vector
-from glenewton.solvers.sizes import largest
+from glenewton.solvers.norms import largest
 
 _NOISE_LEVELS = (1e-12, 1e-15, 0.0)  # well below what the judge forgives: a smaller multiplier can still be real
 _EXACT = 1e-13  # the residual of a point that shows feasibility: a narrow conflict passes the usual tolerance
@@ -39,7 +39,7 @@ def _certified(lp: LinearProgram, y: Vector, session: Session) -> Conflict | Non
     z, terms, finite = -(lp.A.T @ y), abs(lp.A).T @ abs(y), np.isfinite(table(lp))
     for level in _NOISE_LEVELS:
         members = finite & (INWARD * np.concatenate([y, np.where(abs(z) > level * terms, z, 0.0)]) > 0)
-        if verdict.proves_infeasible(session.model(only(lp, members)), y):
+        if judge.proves_infeasible(session.model(only(lp, members)), y):
             unmatched = (abs(z) > _NOISE_LEVELS[0] * terms) & ~members[:, y.size :].any(axis=0)
             return Conflict(members, y, rough=bool(unmatched.any()))
     return None

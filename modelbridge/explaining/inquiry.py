@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glenewton.conclusion import limit_of
 from glenewton.explaining.bounds import constraints_of, only
 from glenewton.explaining.conflict import Conflict, at_vertex, conflict_among, conflict_from, shrinking
 from glenewton.explaining.ray import sparser
 from glenewton.explaining.repair import Repair, repairs
 from glenewton.explaining.session import Session
 from glenewton.explaining.subject import Subject
+from glenewton.pipeline.termination import limit_of
 from glenewton.program import LinearProgram
 from glenewton.result import Status
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.monitor import Limit, Monitor, Stop
-from glenewton.solvers.threads import Team
+from glenewton.solvers.runtime.threads import Team
 
 
 @dataclass

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton import verdict
-from glenewton.diagnosis import least_violation
 from glenewton.explaining.bounds import INWARD, LOWER, UPPER, table, values_at, with_table
 from glenewton.explaining.session import Session
 from glenewton.options import Options
+from glenewton.pipeline import judge
+from glenewton.pipeline.certificates import least_violation
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Point
 from glenewton.result import Status
 from glenewton.solvers.arrays import Mask, Vector
-from glenewton.solvers.blocks import join
+from glenewton.solvers.columns.blocks import join
 
 _ROUNDING = 1e-12  # a violation this small beside its terms calls for no change
 _ROOM = 5e-7  # of each change, added to it: beyond the usual tolerance of a solver, and short of the sixth digit
@@ -68,7 +68,7 @@ def _fitted(lp: LinearProgram, soft: Mask, solution: Vector, session: Session) -
         fitted[side, place] = _settled(float(bounds[side, place]), float(values[place]))
     repaired = with_table(lp, fitted)
     point = Point(np.clip(x, repaired.lower, repaired.upper), np.zeros(m))
-    feasible = verdict.measure(session.model(repaired), point).residuals.primal <= Options.tolerance
+    feasible = judge.measure(session.model(repaired), point).residuals.primal <= Options.tolerance
     return fitted if feasible and moved.any() and (fitted[LOWER] <= fitted[UPPER]).all() else None
 
 

@@ -5,13 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from glenewton.options import Options
+from glenewton.pipeline.input_checks import crossing, infeasible
+from glenewton.pipeline.job import running
+from glenewton.pipeline.judge import Model
+from glenewton.pipeline.reporting import report
+from glenewton.pipeline.routing import optimize
 from glenewton.program import LinearProgram
+from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.monitor import Limit, Monitor, Stop
-from glenewton.solvers.threads import Team
-from glenewton.solving import solve
-from glenewton.verdict import Model
+from glenewton.solvers.runtime.threads import Team
+
+
+def solve(lp: LinearProgram, time_limit: float | None) -> Result:
+    with running(lp, Options(time_limit=time_limit)) as job:
+        outcome = infeasible(cause) if (cause := crossing(lp)) else optimize(minimization(lp).lp, job)
+        return report(outcome, job, lp.offset, lp.maximize)
 
 
 @dataclass(frozen=True)

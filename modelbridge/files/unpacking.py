@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from typing import IO, Any
 
-from glenewton.solvers import memory
+from glenewton.solvers.runtime import memory
 from glenewton.validation import ModelError
 
 _PEAK_PER_BYTE = 12  # the text, the parser's tables and the arrays, against the size of the text

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import recession, settled, take_columns, unit_columns, with_columns
 from glenewton.reductions.chain import Point, Reduced, Reduction, Undo, apply
-from glenewton.reductions.pieces import recession, settled, take_columns, unit_columns, with_columns
-from glenewton.reductions.survey import Survey, is_wide
+from glenewton.reductions.presolve.statistics import Statistics, is_wide
 from glenewton.solvers.arrays import Index, Vector
 
 _FEWER_ROWS = 3  # the dual must have this many times fewer rows
@@ -95,11 +95,11 @@ def dualize(lp: LinearProgram, *later: Reduction) -> Reduced:
     return Reduced(dual, _Dualized(lp, of_rows, of_columns, undo))
 
 
-def _dual_rows(survey: Survey) -> int:
+def _dual_rows(stats: Statistics) -> int:
     """The rows of the dual after presolve. A singleton column gives just a bound, unless it or its row has two."""
-    lp, singletons = survey.lp, survey.singleton_columns
+    lp, singletons = stats.lp, stats.singleton_columns
     ranged = np.isfinite(lp.row_lower) & np.isfinite(lp.row_upper) & (lp.row_lower < lp.row_upper)
-    gives_row = (survey.column_counts > 1) | (np.isfinite(lp.lower) & np.isfinite(lp.upper))
+    gives_row = (stats.column_counts > 1) | (np.isfinite(lp.lower) & np.isfinite(lp.upper))
     gives_row[singletons.columns[ranged[singletons.rows]]] = True
     return int(np.count_nonzero(gives_row))
 
@@ -109,14 +109,14 @@ def _gram_entries(counts: Index, size: int) -> float:
     return min(float(np.square(counts, dtype=float).sum()), float(size) ** 2)
 
 
-def dual_is_smaller(survey: Survey) -> bool:
+def dual_is_smaller(stats: Statistics) -> bool:
     """Whether the dual has far fewer rows, and an A A' with no more entries."""
-    m = survey.lp.A.shape[0]
-    if m < _FEW_ROWS or survey.wide or _FEWER_ROWS * (rows := _dual_rows(survey)) > m:
+    m = stats.lp.A.shape[0]
+    if m < _FEW_ROWS or stats.wide or _FEWER_ROWS * (rows := _dual_rows(stats)) > m:
         return False
-    return _gram_entries(survey.row_counts, rows) <= _gram_entries(survey.column_counts, m)
+    return _gram_entries(stats.row_counts, rows) <= _gram_entries(stats.column_counts, m)
 
 
-def dual_is_wide(survey: Survey) -> bool:
+def dual_is_wide(stats: Statistics) -> bool:
     """Whether the dual is so wide that more presolve would not pay."""
-    return not survey.wide and is_wide(_dual_rows(survey), survey.lp.A.shape[0], survey.lp.A.size)
+    return not stats.wide and is_wide(_dual_rows(stats), stats.lp.A.shape[0], stats.lp.A.size)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import with_values
 from glenewton.reductions.chain import Point, Reduced
-from glenewton.reductions.pieces import with_values
 from glenewton.solvers.arrays import Matrix, Vector
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import unit_columns, with_columns
 from glenewton.reductions.chain import Chain, Point, Reduced
-from glenewton.reductions.pieces import unit_columns, with_columns
 from glenewton.solvers.arrays import Index, Vector
 
 

@@ -10,9 +10,9 @@ import pytest
 
 import glenewton
 from benchmarks import checks, variants
-from glenewton.reductions import presolve
-from glenewton.solvers import memory
+from glenewton.reductions.presolve import rounds
 from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.runtime import memory
 
 WIDE = problems.covering_lp(0, 10, 8000)
 SOLVES = {
@@ -85,7 +85,7 @@ def test_time_that_runs_out_in_presolve_stops_it(monkeypatch):
         calls.append("slow")
         monkeypatch.setattr(Monitor, "seconds", 2e6)
 
-    monkeypatch.setattr(presolve, "_RULES", (slow_rule, calls.append))
+    monkeypatch.setattr(rounds, "_RULES", (slow_rule, calls.append))
     result = glenewton.solve(SOLVES["interior"][0], time_limit=1e6)
     assert (result.status, result.x, result.iterations, calls) == ("time_limit", None, 0, ["slow"])
 
@@ -109,7 +109,7 @@ def test_ctrl_c_in_presolve(monkeypatch):
     def interrupted_rule(survey):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(presolve, "_RULES", (interrupted_rule,))
+    monkeypatch.setattr(rounds, "_RULES", (interrupted_rule,))
     result = glenewton.solve(SOLVES["interior"][0])
     assert (result.status, result.x) == ("interrupted", None)
 

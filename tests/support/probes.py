@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from glenewton.solvers.blocks import BlockMatrix
+from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.monitor import Monitor
 
 

@@ -1,0 +1,172 @@
+"""`solve_blocks`: from the user's loaders and options to a `Result`."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence, Sized
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glenewton.distributed.column_block import ColumnBlock, load
+from glenewton.distributed.memory_budget import ANSWER_BYTES, Budget, Metered
+from glenewton.distributed.passes import Passes, passes_over
+from glenewton.feedback.log_routing import logger
+from glenewton.options import BYTES, OptionError, Options, parse_options
+from glenewton.pipeline.input_checks import crossing, infeasible, starting_point
+from glenewton.pipeline.job import Job, Outcome, running
+from glenewton.pipeline.judge import Model
+from glenewton.pipeline.reporting import report
+from glenewton.pipeline.routing import better, optimize
+from glenewton.pipeline.sifting.rounds import sift
+from glenewton.pipeline.termination import limit_of
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.chain import Point
+from glenewton.reductions.sense import minimization
+from glenewton.result import Result, Status
+from glenewton.solvers.columns.blocks import spans_of
+from glenewton.solvers.columns.cluster import ClusterStore
+from glenewton.solvers.columns.loading import LoadingStore, Profile, Source
+from glenewton.solvers.columns.pricing import Selection, joined, select
+from glenewton.solvers.columns.store import Columns
+from glenewton.solvers.columns.stream import StreamStore
+from glenewton.solvers.monitor import Stop
+from glenewton.solvers.runtime import memory
+from glenewton.validation import ModelError
+
+_NEED_THE_WHOLE = ("min_norm", "nearest_to", "vertex", "check_unique")
+_WIDE = 8  # columns for each row; with fewer, a working set would soon hold them all
+
+
+def solve_blocks(
+    loaders: Iterable[Callable[[], ColumnBlock]],
+    row_lower: ArrayLike | None,
+    row_upper: ArrayLike | None,
+    *,
+    memory_limit: float | None = None,
+    offset: float = 0.0,
+    maximize: bool = False,
+    **options: Any,
+) -> Result:
+    """Solve a linear program whose columns come in blocks, and need not fit in memory together.
+
+    Each loader takes no argument and returns a `ColumnBlock`, the same on every call. The variables of the result are
+    those of the blocks, in order. `memory_limit` is in bytes, and by default half of the memory that is available.
+    The options are those of `solve`, except the ones that choose among optima.
+    """
+    checked, rows = _checked_options(options), _length(row_lower, row_upper)
+    if memory_limit is not None:
+        BYTES.check("memory_limit", memory_limit)
+
+    def frame(m: int) -> LinearProgram:
+        """All of the problem but its columns."""
+        return LinearProgram([], np.empty((m, 0)), row_lower, row_upper, offset=offset, maximize=maximize)
+
+    stated = frame(1 if rows is None else rows)
+    sources = _sources(loaders, stated.maximize)
+    available = memory.available()
+    limit = available / 2 if memory_limit is None else min(float(memory_limit), available)
+    budget = Budget(limit, available, len(sources), keeps_blocks=checked.client is None)
+    with running(None, checked) as job:
+        store: LoadingStore = (
+            StreamStore(sources, job.team, budget.room_for_blocks)
+            if checked.client is None
+            else ClusterStore(sources, checked.client, math.inf if memory_limit is None else memory_limit)
+        )
+        try:
+            with passes_over(store, len(sources), job.monitor) as passes:
+                profiles = _census(passes, budget, rows)
+                outcome = _outcome(frame(budget.rows), passes, profiles, budget, job)
+        except (Stop, KeyboardInterrupt) as stop:
+            outcome = Outcome(limit_of(stop))
+        return report(outcome, job, stated.offset, stated.maximize)
+
+
+def _checked_options(given: dict[str, Any]) -> Options:
+    options = parse_options(given, also=["memory_limit", "offset", "maximize"])
+    for name in _NEED_THE_WHOLE:
+        if (value := getattr(options, name)) is not None and (name == "nearest_to" or value):
+            raise OptionError(
+                f"option {name!r} does not work on blocks, since it needs the whole problem in memory; "
+                "give glenewton.solve a LinearProgram instead"
+            )
+    return options
+
+
+def _length(*bounds: Any) -> int | None:
+    """The number of rows, unless the bounds are single numbers."""
+    arrays = (side for side in bounds if isinstance(side, Sized) and getattr(side, "shape", None) != ())
+    return next(map(len, arrays), None)
+
+
+def _sources(loaders: Any, maximize: bool) -> list[Source]:
+    if not isinstance(loaders, Iterable):
+        raise TypeError(f"solve_blocks takes a list of loaders, not {type(loaders).__name__}")
+    sources: list[Source] = []
+    for k, loader in enumerate(loaders):
+        if not callable(loader):
+            found = type(loader).__name__
+            raise ModelError(f"block {k}: its loader must be a function that returns a ColumnBlock, not {found}")
+        sources.append(partial(load, k, loader, maximize))
+    if not sources:
+        raise ModelError("solve_blocks needs at least one loader")
+    return sources
+
+
+def _census(passes: Passes, budget: Budget, rows: int | None) -> list[Profile]:
+    witness = "the row bounds have"
+
+    def notice(k: int, block: Profile) -> None:
+        nonlocal rows, witness
+        if rows is None:
+            rows, witness = block.rows, f"block {k} has"
+        if block.rows != rows:
+            raise ModelError(f"block {k}: A has {block.rows} rows, but {witness} {rows}")
+        budget.count(block)
+
+    profiles = passes.census(notice)
+    size = f"{budget.rows:,} rows, {budget.columns:,} columns, {memory.size_text(budget.nbytes)}"
+    logger.info("%-13s %s; memory limit %s", "Blocks", size, memory.size_text(budget.limit))
+    memory.require(ANSWER_BYTES * budget.columns, f"The answer for {budget.columns:,} variables")
+    return profiles
+
+
+def _outcome(frame: LinearProgram, passes: Passes, profiles: Sequence[Profile], budget: Budget, job: Job) -> Outcome:
+    start = starting_point(job.options.start, frame, budget.columns)
+    rows, undo = minimization(frame)
+    if cause := next((block.remark for block in profiles if block.remark), crossing(frame)):
+        return infeasible(cause)
+    spans = spans_of([block.columns for block in profiles])
+    model = Model(Metered(passes, budget), spans, rows.row_lower, rows.row_upper)
+    return _minimize(rows, model, budget, job, start and undo.forward(start))
+
+
+def _minimize(frame: LinearProgram, model: Model, budget: Budget, job: Job, start: Point | None) -> Outcome:
+    """Sift. A problem that fits is solved whole if it is not wide, or if sifting reaches no verdict."""
+    fits, outcome = model.width <= budget.most_columns(), Outcome(Status.inaccurate)
+    if not fits or model.width > _WIDE * budget.rows:
+        outcome = sift(model, job, start, budget.most_columns())
+    if outcome.status is not Status.inaccurate:
+        return outcome
+    if not fits:
+        return _with_advice(outcome, budget)
+    logger.info("Gathering the blocks, to solve the problem whole")
+    budget.take(model.width)  # now, so that kept blocks make way
+    return better(outcome, optimize(_gathered(frame, model), job, start))
+
+
+def _copy(block: Columns) -> Selection:
+    return select(block, np.arange(block.c.size))
+
+
+def _gathered(frame: LinearProgram, model: Model) -> LinearProgram:
+    _, A, c, lower, upper = joined(model.store.map(_copy, [()] * len(model.spans)))
+    return derived(frame, A=A, c=c, lower=lower, upper=upper)
+
+
+def _with_advice(outcome: Outcome, budget: Budget) -> Outcome:
+    limit, needed = map(memory.size_text, (budget.limit, budget.needed_for(budget.columns)))
+    return outcome._replace(
+        message=f"No verdict was reached within the memory_limit of {limit}, on at most {budget.most_columns():,.0f} "
+        f"of the {budget.columns:,} columns at a time. A limit of about {needed} would hold them all."
+    )

@@ -1,0 +1,1 @@
+"""What the user sees of a solve: the log, the progress line and plots."""

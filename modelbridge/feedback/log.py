@@ -1,0 +1,106 @@
+"""What the log of a solve says: the problem, a row for each step, and the outcome."""
+
+import logging
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from glenewton.feedback import progress
+from glenewton.feedback.log_routing import logger, to_streams
+from glenewton.options import Options
+from glenewton.program import LinearProgram
+from glenewton.result import Result
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.monitor import Monitor, Step
+
+__all__ = ["reporting", "summary", "to_streams"]
+
+_EXTREME_RATIO = 1e9  # leaves about seven of a double's sixteen digits for the smallest entry
+_CHUNK = 2**16  # entries measured at a time, so that A is never copied
+_QUIET_SECONDS = 5.0  # the longest that thinning may keep the log still
+_ROW = "%7s  %-12s %9s %9s %9s %9s"
+
+
+@contextmanager
+def reporting(lp: LinearProgram | None, options: Options, monitor: Monitor) -> Iterator[None]:
+    """Log the solve inside, if anyone listens, and show its progress. `lp` is None for a solve on blocks."""
+    with to_streams([sys.stdout] if options.verbose else []), progress.display(monitor):
+        if logger.isEnabledFor(logging.INFO):
+            _describe(lp)
+            monitor.observers.append(_step_table())
+        yield
+
+
+def summary(result: Result) -> None:
+    """Log how the solve ended."""
+    if not logger.isEnabledFor(logging.INFO):
+        return
+    _fact("Status", f"{result.status}. {result.message}")
+    if result.objective is not None:
+        _fact("Objective", f"{result.objective:.12g}")
+    if result.residuals is not None:
+        _fact("Residuals", "{:.1e} primal, {:.1e} dual, {:.1e} gap".format(*result.residuals))
+    phases = ", ".join(f"{count} {phase}" for phase, count in result.phases.items())
+    _fact("Steps", f"{result.iterations} ({phases})" if phases else "0")
+    _fact("Time", f"{result.seconds:.3f} s")
+
+
+def _fact(name: str, text: str) -> None:
+    logger.info("%-13s %s", name, text)
+
+
+def _describe(lp: LinearProgram | None) -> None:
+    if lp is None:
+        _fact("glenewton", "a problem in column blocks")
+        return
+    m, n = lp.A.shape
+    sense = "maximize" if lp.maximize else "minimize"
+    _fact("glenewton", f"{sense}, {m:,} rows, {n:,} columns, {lp.A.size:,} stored coefficients")
+    ranges = {
+        "Coefficients": _magnitudes(lp.A if isinstance(lp.A, np.ndarray) else lp.A.data),
+        "Costs": _magnitudes(lp.c),
+        "Row bounds": _magnitudes(lp.row_lower, lp.row_upper),
+        "Bounds": _magnitudes(lp.lower, lp.upper),
+    }
+    for name, (least, most) in ranges.items():
+        _fact(name, f"{least:.0e} to {most:.0e}" if most else "none but 0 or infinite")
+    if lp.offset:
+        _fact("Constant", f"{lp.offset:.12g}")
+    for name, (least, most) in ranges.items():
+        if most and max(most, 1.0) >= _EXTREME_RATIO * min(least, 1.0):
+            # At INFO, like the rest: a host that only stores the log must stay silent.
+            _fact("Warning", f"the {name.lower()} are extreme, which can cost accuracy; consider other units")
+
+
+def _magnitudes(*arrays: Vector) -> tuple[float, float]:
+    """The least and the greatest magnitude that is neither zero nor infinite; (inf, 0) if there is none."""
+    least, most = math.inf, 0.0
+    for array in arrays:
+        flat = array.ravel(order="K")
+        for start in range(0, flat.size, _CHUNK):
+            sizes = np.abs(flat[start : start + _CHUNK])
+            if sizes.min() == 0 or sizes.max() == math.inf:
+                sizes = sizes[(sizes > 0) & (sizes < math.inf)]
+            least, most = float(sizes.min(initial=least)), float(sizes.max(initial=most))
+    return least, most
+
+
+def _step_table() -> Callable[[Step], None]:
+    """An observer that logs steps 1 to 99, every 10th to 999, every 100th to 9,999 and so on, and each new phase."""
+    last: Step | None = None
+
+    def add_row(step: Step) -> None:
+        nonlocal last
+        stride = 10 ** max(0, len(str(step.iteration)) - 2)
+        if last is None:
+            logger.info(_ROW, "Step", "Phase", "Primal", "Dual", "Gap", "Seconds")
+        elif step.iteration % stride and step.phase == last.phase and step.seconds - last.seconds < _QUIET_SECONDS:
+            return
+        last = step
+        residuals = (f"{value:.1e}" for value in (step.primal_residual, step.dual_residual, step.gap))
+        logger.info(_ROW, step.iteration, step.phase, *residuals, f"{step.seconds:.3f}")
+
+    return add_row

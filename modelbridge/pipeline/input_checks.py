@@ -1,0 +1,48 @@
+"""The first stage: bounds that cross, and the starting point."""
+
+from typing import Any
+
+import numpy as np
+
+from glenewton import validation
+from glenewton.options import OptionError
+from glenewton.pipeline.job import Outcome
+from glenewton.program import LinearProgram, label
+from glenewton.reductions.chain import Point
+from glenewton.result import Result, Status
+
+
+def crossing(lp: LinearProgram) -> str:
+    """A clause on the first variable or row whose bounds cross; empty if there is none."""
+    for kind, names, lower, upper in (
+        ("variable", lp.column_names, lp.lower, lp.upper),
+        ("row", lp.row_names, lp.row_lower, lp.row_upper),
+    ):
+        if (crossed := np.flatnonzero(lower > upper)).size:
+            at = int(crossed[0])
+            return f"{label(kind, names, at)} has a lower bound of {lower[at]}, above its upper bound of {upper[at]}"
+    return ""
+
+
+def infeasible(cause: str) -> Outcome:
+    return Outcome(Status.infeasible, message=f"The problem is infeasible: {cause}.")
+
+
+def starting_point(start: Any, lp: LinearProgram, columns: int) -> Point | None:
+    """The checked option. `lp` gives the rows and the names, but on blocks it has none of the columns."""
+    if isinstance(start, Result):
+        start = None if start.x is None else (start.x, start.row_duals)
+    if start is None:
+        return None
+    is_pair = isinstance(start, tuple) and len(start) == 2 and np.ndim(start[0]) == 1
+    x, y = start if is_pair else (start, None)
+    try:
+        point = Point(
+            validation.as_vector(x, "its x", columns),
+            validation.as_vector(0.0 if y is None else y, "its row_duals", lp.row_lower.size),
+        )
+        validation.check_finite(point.x, "value", lambda j: label("variable", lp.column_names, j))
+        validation.check_finite(point.y, "dual", lambda i: label("row", lp.row_names, i))
+    except validation.ModelError as error:
+        raise OptionError(f"option 'start' does not fit the problem: {error}") from None
+    return point

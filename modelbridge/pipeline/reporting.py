@@ -1,0 +1,55 @@
+"""The last stage: an outcome becomes the user's `Result`."""
+
+from typing import Any
+
+import numpy as np
+
+from glenewton.feedback import log
+from glenewton.pipeline.job import Job, Outcome
+from glenewton.result import Result, Status
+from glenewton.solvers.arrays import Vector
+
+_MESSAGES = {
+    Status.optimal: "An optimum was found and verified.",
+    Status.infeasible: "The problem is infeasible; the certificate proves it.",
+    Status.unbounded: "The problem is unbounded; the certificate is an improving ray.",
+    Status.time_limit: "The time limit was reached.",
+    Status.iteration_limit: "The iteration limit was reached.",
+    Status.interrupted: "The solve was interrupted.",
+    Status.inaccurate: "Progress stalled before an optimum, or a proof that there is none, could be verified.",
+}
+
+
+def _without_negative_zeros(x: Vector) -> Vector:
+    """In place, as x may be huge, unless it is read-only: then it is the user's."""
+    return np.add(x, 0.0, out=x if x.flags.writeable else None)
+
+
+def report(outcome: Outcome, job: Job, offset: float, maximize: bool) -> Result:
+    """The outcome of the minimisation, in the user's sense. The result takes over its long vectors."""
+    values: dict[str, Any] = {}
+    if (best := outcome.best) is not None and outcome.status is not Status.unbounded:
+        sign, tolerance = -1.0 if maximize else 1.0, job.options.tolerance
+        feasible, priced = best.residuals.primal <= tolerance, best.residuals.dual <= tolerance
+        bound = min(best.dual_value, best.value) if feasible else best.dual_value
+        costs = best.reduced_costs
+        values = {
+            "x": _without_negative_zeros(best.point.x),
+            "row_duals": sign * best.point.y + 0.0,
+            "reduced_costs": np.subtract(0.0, costs, out=costs) if maximize else costs,
+            "residuals": best.residuals,
+            "objective": sign * best.value + offset if feasible else None,
+            "objective_bound": sign * bound + offset if priced else None,
+        }
+    result = Result(
+        status=outcome.status,
+        message=outcome.message or _MESSAGES[outcome.status],
+        certificate=outcome.certificate,
+        unique=outcome.unique,
+        alternative=outcome.alternative,
+        history=tuple(job.monitor.history),
+        seconds=job.monitor.seconds,
+        **values,
+    )
+    log.summary(result)
+    return result

@@ -1,0 +1,1 @@
+"""Sifting: a wide problem is solved on a working set of its columns."""

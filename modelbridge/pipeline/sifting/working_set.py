@@ -1,0 +1,97 @@
+"""A problem restricted to a working set of its columns, and the way back to the whole."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from glenewton.pipeline.judge import Model
+from glenewton.program import LinearProgram, derived
+from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.columns import pricing
+from glenewton.solvers.columns.pricing import Selection
+from glenewton.solvers.columns.store import Columns
+
+
+def _gathered(model: Model, parts: list[Selection]) -> Selection:
+    return pricing.joined(
+        [part._replace(places=part.places + span.start) for part, span in zip(parts, model.spans, strict=True)]
+    )
+
+
+def _by_block(model: Model, index: Index) -> list[Index]:
+    ordered = np.sort(index)
+    parts = np.split(ordered, np.searchsorted(ordered, [span.start for span in model.spans[1:]]))
+    return [part - span.start for part, span in zip(parts, model.spans, strict=True)]
+
+
+def _resting(block: Columns) -> Vector:
+    return pricing.rest(block.lower, block.upper)
+
+
+@dataclass(frozen=True)
+class WorkingSet:
+    model: Model
+    columns: Selection
+    rest_activity: Vector  # of all the columns
+    plain: bool
+    mean_column: Vector  # of |A|, in a sample
+
+    @staticmethod
+    def sample(model: Model, count: float, wanted: Index) -> "WorkingSet":
+        share = count / max(1, model.width)
+        surveys = model.store.map(pricing.survey, [(share, own) for own in _by_block(model, wanted)])
+        samples, activities, plain = zip(*surveys, strict=True)
+        columns = _gathered(model, list(samples))
+        mean_column = abs(columns.A) @ np.full(columns.c.size, 1 / (columns.c.size or 1))
+        return WorkingSet(model, columns, np.sum(activities, axis=0), all(plain), mean_column)
+
+    @property
+    def size(self) -> int:
+        return self.columns.places.size
+
+    @cached_property
+    def rest(self) -> Vector:
+        return pricing.rest(self.columns.lower, self.columns.upper)
+
+    @cached_property
+    def lp(self) -> LinearProgram:
+        """The restricted problem. What the resting columns contribute has moved to the rows' bounds."""
+        _, A, c, lower, upper = self.columns
+        outside = 0.0 if self.plain else self.rest_activity - A @ self.rest
+        rows = {"row_lower": self.model.row_lower - outside, "row_upper": self.model.row_upper - outside}
+        return derived(_EMPTY, A=A, c=c, lower=lower, upper=upper, **rows)
+
+    def price(self, y: Vector, count: float, *, with_costs: bool = True) -> pricing.Offer:
+        """One pass over all the columns."""
+        noise = 1e-12 * float(abs(y) @ self.mean_column)
+        share = count / max(1, self.model.width)
+        arguments = [
+            (y, with_costs, self.plain, own, share, noise) for own in _by_block(self.model, self.columns.places)
+        ]
+        entering, violators = zip(*self.model.store.map(pricing.price, arguments), strict=True)
+        return pricing.Offer(_gathered(self.model, list(entering)), sum(violators))
+
+    def exchange(self, x: Vector, entering: Selection, kept: Mask | None = None) -> tuple["WorkingSet", Vector]:
+        """The set with some columns gone and others come, and x on it."""
+        staying = self.columns
+        if kept is not None and not kept.all():
+            index, A, c, lower, upper = staying
+            staying, x = Selection(index[kept], A[:, kept], c[kept], lower[kept], upper[kept]), x[kept]
+        x = np.concatenate([x, pricing.rest(entering.lower, entering.upper)])
+        return replace(self, columns=pricing.joined([staying, entering])), x
+
+    def whole_point(self, x: Vector) -> Vector:
+        if self.plain:
+            return self.whole_ray(x)
+        whole = np.concatenate(self.model.store.map(_resting, [()] * len(self.model.spans)))
+        whole[self.columns.places] = x
+        return whole
+
+    def whole_ray(self, x: Vector) -> Vector:
+        whole = np.zeros(self.model.width)
+        whole[self.columns.places] = x
+        return whole
+
+
+_EMPTY = LinearProgram([])

@@ -1,0 +1,1 @@
+"""Presolve: rules that make a program smaller, each beside its inverse."""

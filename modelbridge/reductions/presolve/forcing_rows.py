@@ -1,0 +1,77 @@
+"""Rows that the bounds on x settle: a redundant row always holds, and a forcing row holds at just one corner."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from glenewton.reductions.array_operations import (
+    Entries,
+    Prices,
+    best_in_groups,
+    greatest_in_groups,
+    mask_of,
+    row_entries,
+)
+from glenewton.reductions.chain import Point, Reduced
+from glenewton.reductions.presolve.removal import Removal, remove
+from glenewton.reductions.presolve.statistics import Statistics
+from glenewton.solvers.arrays import Vector
+
+
+@dataclass(frozen=True)
+class _Forced:
+    """A forcing row's dual grows until its variables have reduced costs of the right sign.
+
+    Rows that share a variable push it the same way, so each row can be settled without regard to the others.
+    """
+
+    removal: Removal
+    owners: Entries  # for each forced variable, its largest entry in a forcing row
+    sides: Vector  # for each of those, 1 if the row is held at its lower bound and -1 at its upper
+    prices: Prices
+
+    def _duals(self, y: Vector, weight: float) -> Vector:
+        y = self.removal.farkas(y)
+        needed = self.sides * self.prices.reduced_costs(y, weight) / self.owners.values
+        y[self.owners.rows] = self.sides * greatest_in_groups(self.owners.rows, needed, y.size, 0.0)[self.owners.rows]
+        return y
+
+    def point(self, point: Point) -> Point:
+        return Point(self.removal.point(point).x, self._duals(point.y, 1.0))
+
+    def farkas(self, y: Vector) -> Vector:
+        return self._duals(y, 0.0)
+
+    def ray(self, x: Vector) -> Vector:
+        return self.removal.ray(x)
+
+    def forward(self, point: Point) -> Point:
+        return self.removal.forward(point)
+
+
+def drop_settled_rows(stats: Statistics) -> Reduced | None:
+    lp, (m, n) = stats.lp, stats.lp.A.shape
+    least, below = stats.signs.least(lp.lower, lp.upper)
+    greatest, above = stats.signs.greatest(lp.lower, lp.upper)
+    settled = (least + below >= lp.row_lower) & (greatest - above <= lp.row_upper)
+    at_lower = (greatest - above <= lp.row_lower) & (lp.row_lower <= greatest + above)
+    at_upper = (least - below <= lp.row_upper) & (lp.row_upper <= least + below)
+    forcing = (at_lower | at_upper) & ~settled
+    if not stats.pays(np.count_nonzero(settled | forcing), stats.row_counts[forcing].sum()):
+        return None
+    if not forcing.any():
+        return Reduced(*remove(lp, np.flatnonzero(settled)))
+
+    entries = row_entries(lp.A, np.flatnonzero(forcing))
+    entries = entries.where(lp.lower[entries.columns] < lp.upper[entries.columns])
+    sides = np.where(at_lower, 1.0, -1.0)
+    raised = sides[entries.rows] * entries.values > 0
+    torn = mask_of(entries.columns[raised], n) & mask_of(entries.columns[~raised], n)  # infeasible: left to the core
+    forcing &= ~mask_of(entries.rows[torn[entries.columns]], m)
+    if not (settled | forcing).any():
+        return None
+    entries = entries.where(forcing[entries.rows])
+    owners = entries.where(best_in_groups(entries.columns, abs(entries.values), n))
+    values = np.where(sides[owners.rows] * owners.values > 0, lp.upper[owners.columns], lp.lower[owners.columns])
+    smaller, removal = remove(lp, np.flatnonzero(settled | forcing), owners.columns, values)
+    return Reduced(smaller, _Forced(removal, owners, sides[owners.rows], Prices.of(lp, owners.columns)))

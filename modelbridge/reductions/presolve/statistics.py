@@ -1,0 +1,84 @@
+"""The facts that presolve rules look at, each worked out once, and whether a reduction is worth making."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from glenewton.program import LinearProgram
+from glenewton.reductions.array_operations import Entries, Signs, column_entries
+from glenewton.reductions.chain import Reduced
+from glenewton.solvers.arrays import Index, Matrix
+
+_LARGE = 100_000  # entries; below this a copy of A costs little more than the calls around it
+_SAMPLE = 40  # entries for each row
+
+
+def is_wide(m: int, n: int, entries: int) -> bool:
+    """Whether passes over the columns, and not the factorisation, will be the cost of a solve."""
+    return (entries > _LARGE and n > 10 * m and m * m < 10 * entries) or n > 50 * m + 2000
+
+
+def _row_counts(A: Matrix, step: int = 1) -> Index:
+    """The nonzeros in each row, among one in `step` of the entries."""
+    if isinstance(A, np.ndarray):
+        return np.count_nonzero(A[:, ::step], axis=1)
+    rows, values = A.indices[::step], A.data[::step]
+    return np.bincount(rows if values.all() else rows[values != 0], minlength=A.shape[0])
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """A program under presolve. With `skips_small_gains`, a large A is copied only when a reduction repays it."""
+
+    lp: LinearProgram
+    skips_small_gains: bool = True
+
+    @cached_property
+    def wide(self) -> bool:
+        """A large array with no zero counts sooner, since it has no structure for the costlier rules to find."""
+        A, (m, n) = self.lp.A, self.lp.A.shape
+        return is_wide(m, n, A.size) or (isinstance(A, np.ndarray) and A.size > _LARGE and n > m and bool(A.all()))
+
+    def pays(self, rows: int | np.integer = 0, columns: int | np.integer = 0) -> bool:
+        """Whether to copy A so as to remove this many rows and columns."""
+        if not (rows or columns):
+            return False
+        if self.lp.A.size <= _LARGE or not self.skips_small_gains:
+            return True
+        m, n = self.lp.A.shape
+        row_share, column_share = (0.05, 0.3) if self.wide else (0.002, 0.02)
+        return bool(rows >= row_share * m or columns >= column_share * n)
+
+    @cached_property
+    def row_counts(self) -> Index:
+        return _row_counts(self.lp.A)
+
+    @cached_property
+    def column_counts(self) -> Index:
+        """The stored entries of each column, so a sparse A must have no stored zeros."""
+        A = self.lp.A
+        return np.count_nonzero(A, axis=0) if isinstance(A, np.ndarray) else np.diff(A.indptr)
+
+    @cached_property
+    def _may_have_short_rows(self) -> bool:
+        """A sample is enough to show that long rows are long."""
+        step = self.lp.A.size // (_SAMPLE * self.lp.A.shape[0] + 1)
+        return step < 4 or self.pays(rows=np.count_nonzero(_row_counts(self.lp.A, step | 1) <= 1))
+
+    def short_rows(self, count: int) -> Index:
+        """The rows with no entry, or those with one."""
+        return np.flatnonzero(self.row_counts == count) if self._may_have_short_rows else np.empty(0, np.intp)
+
+    @cached_property
+    def singleton_columns(self) -> Entries:
+        return column_entries(self.lp.A, np.flatnonzero(self.column_counts == 1))
+
+    @cached_property
+    def signs(self) -> Signs:
+        return Signs.of(self.lp.A)
+
+
+Rule = Callable[[Statistics], Reduced | None]
+"""A reduction that gives None when it finds nothing worth doing."""

@@ -1,0 +1,27 @@
+"""The smallest system for a problem: that of its presolved form, or of the dual."""
+
+from collections.abc import Callable
+from functools import partial
+
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import dense, is_full
+from glenewton.reductions.chain import Chain, Reduced
+from glenewton.reductions.dual import dual_is_smaller, dual_is_wide, dualize
+from glenewton.reductions.presolve.rounds import light_presolve, presolve
+from glenewton.reductions.presolve.statistics import Statistics
+
+
+def simplify(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
+    """Presolve, and pass to the presolved dual if that is clearly the smaller system.
+
+    The undo is for points. A certificate of the dual is of the other kind, so seek certificates by way of `presolve`.
+    """
+    steps = [light_presolve(lp, check_time)]
+    if not dual_is_wide(Statistics(steps[-1].lp)):
+        steps.append(presolve(steps[-1].lp, check_time))
+    if dual_is_smaller(Statistics(steps[-1].lp)):
+        steps.append(dualize(steps[-1].lp, partial(presolve, check_time=check_time)))
+    reduced = steps[-1].lp
+    if reduced.A is not lp.A and is_full(reduced.A.size, reduced.A.shape):
+        reduced = derived(reduced, A=dense(reduced.A))
+    return Reduced(reduced, Chain(tuple(step.undo for step in steps)))

@@ -1,0 +1,1 @@
+"""glenewton as a CVXPY solver."""

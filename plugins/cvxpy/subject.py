@@ -1,0 +1,62 @@
+"""The parts of a CVXPY problem, as an explanation refers to them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.constraints import Equality, Inequality
+
+from glenewton.explaining.explanation import Part
+from glenewton.explaining.subject import Subject, Written
+from glenewton.options import OptionError
+from glenewton.plugins.cvxpy.translation import translate
+
+
+class CvxpySubject(Subject):
+    def __init__(self, problem: Any) -> None:
+        if not isinstance(problem, cp.Problem):
+            raise TypeError(f"expected a CVXPY problem, not {type(problem).__name__}")
+        translation = translate(problem)
+        super().__init__(translation.lp)
+        self.auxiliary = np.concatenate([translation.auxiliary_rows, translation.auxiliary_columns])
+        self._spans: dict[Any, Any] = {variable: [] for variable in problem.variables()}
+        self._spans |= translation.rows | {v: self.rows + columns for v, columns in translation.columns.items()}
+        self._owners = {place: owner for owner, places in self._spans.items() for place in map(int, places)}
+
+    def part(self, place: int) -> Part:
+        part, owner = super().part(place), self._owners[place]
+        subscripts = part.name.rpartition("[")[2].removesuffix("]").split(",") if owner.shape else []
+        return replace(part, component=owner, index=tuple(map(int, subscripts)))
+
+    def written(self, side: int, place: int) -> Written:
+        """A constraint's bound is its constant side. If it has none, it is 0, on the left side minus the right."""
+        if place >= self.rows:
+            return super().written(side, place)
+        constraint, index = self._owners[place], self.part(place).index
+        if not isinstance(constraint, Equality | Inequality):
+            return Written(0.0)
+        left, right = constraint.args
+        negated = isinstance(constraint, Inequality)  # the row of a <= b is b - a, and that of a == b is a - b
+        if right.is_constant():
+            return Written(_entry(right, constraint.shape, index), negated)
+        if left.is_constant():
+            return Written(_entry(left, constraint.shape, index), not negated)
+        return Written(0.0, negated)
+
+    def places_of(self, item: Any) -> Iterable[int] | None:
+        if not isinstance(item, cp.Constraint | cp.Expression):
+            return None
+        if item not in self._spans:
+            raise OptionError(
+                f"option 'hard' has {item}, which is not one of the problem's own constraints or variables; "
+                "pass the very object, or the name of an entry"
+            )
+        return self._spans[item]
+
+
+def _entry(constant: Any, shape: tuple[int, ...], index: Any) -> float:
+    values = constant.value
+    return float(np.broadcast_to(values.toarray() if sp.issparse(values) else values, shape)[index])

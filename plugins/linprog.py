@@ -1,0 +1,214 @@
+"""`linprog`: SciPy's way to state a linear program, and to receive its answer."""
+
+import difflib
+import numbers
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from glenewton import validation
+from glenewton.options import OptionError, Options
+from glenewton.program import LinearProgram, Matrix, Vector
+from glenewton.result import Result, Status, Step
+from glenewton.solving import solve
+from glenewton.validation import ModelError
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
+_STATUS_CODES = {
+    Status.optimal: 0,
+    Status.time_limit: 1,
+    Status.iteration_limit: 1,
+    Status.interrupted: 1,
+    Status.infeasible: 2,
+    Status.unbounded: 3,
+    Status.inaccurate: 4,
+}
+_RENAMED = {"maxiter": "iteration_limit", "disp": "verbose"}
+_TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm_optimality_tolerance")
+_WITHOUT_EFFECT = (  # they tune the insides of SciPy's own methods
+    *("simplex_dual_edge_weight_strategy", "mip_rel_gap", "mip_max_nodes", "autoscale", "rr", "rr_method", "bland"),
+    *("maxupdate", "mast", "pivot", "alpha0", "beta", "sparse", "lstsq", "sym_pos", "cholesky", "pc", "ip"),
+    "permc_spec",
+)
+_OURS = {option.name: option.metadata["rule"] for option in fields(Options) if option.name != "callback"}
+
+
+def linprog(
+    c: ArrayLike,
+    A_ub: Any = None,
+    b_ub: ArrayLike | None = None,
+    A_eq: Any = None,
+    b_eq: ArrayLike | None = None,
+    bounds: Any = (0, None),
+    method: str = "highs",
+    callback: Callable[["OptimizeResult"], object] | None = None,
+    options: Mapping[str, Any] | None = None,
+    x0: ArrayLike | None = None,
+    integrality: ArrayLike | None = None,
+) -> "OptimizeResult":
+    """Minimise c'x subject to A_ub x <= b_ub, A_eq x = b_eq and the bounds, as `scipy.optimize.linprog` does.
+
+    Every `method` runs glenewton. As in SciPy, the optimum is a vertex unless the method is "interior-point".
+    `options` takes SciPy's names and glenewton's own. Integer variables are refused.
+    """
+    if integrality is not None and np.any(integrality):
+        at = np.flatnonzero(integrality)[0]
+        raise ModelError(
+            f"variable {at} is not continuous; omit integrality to solve the relaxation, or use scipy.optimize.milp"
+        )
+    settings = _settings(method, options or {})
+    lp, inequalities = _program(c, A_ub, b_ub, A_eq, b_eq, bounds)
+    if x0 is not None:
+        settings["start"] = validation.as_vector(_squeezed(x0, "x0"), "x0", lp.c.size)
+    relay = None if callback is None else _Relay(callback)
+    result = solve(lp, callback=relay, **settings)
+    if result.status is Status.interrupted and not (relay and relay.stopped):
+        raise KeyboardInterrupt  # code written for SciPy expects Ctrl-C to end its loop, not to return a status
+    return _answer(lp, inequalities, result)
+
+
+def _settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(method, str) or method.lower() not in _METHODS:
+        raise OptionError(f"unknown method {method!r}; the methods are {', '.join(map(repr, _METHODS))}")
+    settings: dict[str, Any] = {}
+    for name, value in options.items():
+        if value is None or name in _WITHOUT_EFFECT:
+            continue
+        if name in _TOLERANCES:
+            if not (isinstance(value, numbers.Real) and float(value) > 0):
+                raise OptionError(f"option {name!r} must be a positive number, not {value!r}")
+            settings["tolerance"] = min(max(float(value), 1e-12), settings.get("tolerance", Options.tolerance))
+        elif name in _RENAMED or name in _OURS:
+            ours = _RENAMED.get(name, name)
+            if name != ours and not _OURS[ours].accepts(value):
+                raise OptionError(f"option {name!r} must be {_OURS[ours].expected}, not {value!r}")
+            settings[ours] = value
+        else:
+            _reject_or_warn(name)
+    if method.lower() != "interior-point" and not settings.get("min_norm") and "nearest_to" not in settings:
+        settings.setdefault("vertex", True)
+    return settings
+
+
+def _reject_or_warn(name: str) -> None:
+    """SciPy lets HiGHS's many options through with a warning, so only what looks misspelt is an error."""
+    from scipy.optimize import OptimizeWarning
+
+    if nearest := difflib.get_close_matches(str(name).lower(), (*_RENAMED, *_TOLERANCES, *_OURS), n=1, cutoff=0.8):
+        raise OptionError(f"unknown option {name!r}; did you mean {nearest[0]!r}?")
+    warnings.warn(f"unknown option {name!r} is ignored", OptimizeWarning, stacklevel=4)
+
+
+def _program(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> tuple[LinearProgram, int]:
+    """The program, with its inequalities first, and their number."""
+    costs = validation.as_vector(_squeezed(c, "c"), "c")
+    (upper_rows, at_most), (equal_rows, exactly) = (
+        _rows(A_ub, b_ub, "ub", costs.size),
+        _rows(A_eq, b_eq, "eq", costs.size),
+    )
+    if not (at_most.size and exactly.size):
+        A = upper_rows if at_most.size else equal_rows
+    elif sp.issparse(upper_rows) or sp.issparse(equal_rows):
+        A = sp.vstack([sp.csc_array(upper_rows), sp.csc_array(equal_rows)], format="csc")
+    else:
+        A = np.vstack([upper_rows, equal_rows])
+    names = [f"A_ub[{i}]" for i in range(at_most.size)] + [f"A_eq[{i}]" for i in range(exactly.size)]
+    row_lower, row_upper = np.append(np.full(at_most.size, -np.inf), exactly), np.append(at_most, exactly)
+    return LinearProgram(costs, A, row_lower, row_upper, *_box(bounds, costs.size), row_names=names), at_most.size
+
+
+def _squeezed(values: Any, what: str) -> Vector:
+    return np.atleast_1d(validation.as_floats(values, what).squeeze())
+
+
+def _rows(A: Any, b: Any, kind: str, columns: int) -> tuple[Matrix, Vector]:
+    try:
+        matrix = validation.as_matrix(A, columns)
+    except ModelError as error:
+        raise ModelError(f"A_{kind}{str(error).removeprefix('A')}") from None
+    sides = _squeezed([] if b is None else b, f"b_{kind}")
+    if sides.shape != matrix.shape[:1]:
+        raise ModelError(
+            f"b_{kind} must have one entry for each of the {matrix.shape[0]} rows of A_{kind}, "
+            f"but it has shape {sides.shape}"
+        )
+    return matrix, sides
+
+
+def _box(bounds: Any, columns: int) -> tuple[Any, Any]:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    pairs = np.atleast_2d(validation.as_floats([] if bounds is None else bounds, "bounds"))
+    if pairs.size == 0:
+        return 0.0, np.inf
+    if pairs.shape not in ((columns, 2), (1, 2), (2, 1)):
+        raise ModelError(
+            f"bounds must be one (min, max) pair, or one for each of the {columns} variables, "
+            f"but it has shape {pairs.shape}"
+        )
+    pairs = pairs.reshape(-1, 2)
+    if np.isnan(pairs).any():  # None became NaN; one that the caller wrote stays, to be refused
+        absent = np.reshape([bound is None for bound in np.asarray(bounds, dtype=object).flat], (-1, 2))
+        pairs = np.where(absent, [-np.inf, np.inf], pairs)
+    return tuple(np.broadcast_to(pairs, (columns, 2)).T)
+
+
+class _Relay:
+    """Passes each step to a SciPy callback, which stops the solve by raising StopIteration."""
+
+    def __init__(self, callback: Callable[["OptimizeResult"], object]) -> None:
+        if not callable(callback):
+            raise OptionError(f"callback must be a function, not {callback!r}")
+        self.callback, self.stopped = callback, False
+
+    def __call__(self, step: Step) -> bool:
+        from scipy.optimize import OptimizeResult
+
+        state = OptimizeResult(x=None, fun=None, slack=None, con=None, success=False, status=0, message="", phase=2)
+        state.update(nit=step.iteration, step=step)
+        try:
+            self.callback(state)
+        except StopIteration:
+            self.stopped = True
+        return self.stopped
+
+
+def _answer(lp: LinearProgram, inequalities: int, result: Result) -> "OptimizeResult":
+    from scipy.optimize import OptimizeResult
+
+    x = None if result.objective is None else result.x  # only a feasible point is passed on
+    residuals: list[Vector | None] = [None] * 4
+    marginals: list[Vector | None] = [None] * 4
+    if x is not None:
+        residuals = [*np.split(lp.row_upper - lp.A @ x, [inequalities]), x - lp.lower, lp.upper - x]
+    if result.status is Status.optimal and result.row_duals is not None and result.reduced_costs is not None:
+        z = result.reduced_costs
+        on_lower, on_upper = (z > 0) & np.isfinite(lp.lower), (z < 0) & np.isfinite(lp.upper)
+        marginals = [*np.split(result.row_duals, [inequalities]), np.where(on_lower, z, 0), np.where(on_upper, z, 0)]
+    sides = {
+        name: OptimizeResult(residual=residual, marginals=marginal)
+        for name, residual, marginal in zip(("ineqlin", "eqlin", "lower", "upper"), residuals, marginals, strict=True)
+    }
+    return OptimizeResult(
+        x=x,
+        fun=result.objective,
+        slack=residuals[0],
+        con=residuals[1],
+        **sides,
+        status=_STATUS_CODES[result.status],
+        success=result.status is Status.optimal,
+        message=result.message,
+        nit=result.iterations,
+        crossover_nit=0,
+        mip_node_count=0,
+        mip_dual_bound=0.0,
+        mip_gap=0.0,
+    )

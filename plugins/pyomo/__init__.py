@@ -1,0 +1,1 @@
+"""glenewton as a Pyomo solver, behind the classic and the new interface."""

@@ -1,0 +1,63 @@
+"""The parts of a Pyomo model, as an explanation refers to them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from pyomo.core import Constraint, Var, value
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.kernel.base import ICategorizedObject
+
+from glenewton.explaining.bounds import LOWER
+from glenewton.explaining.explanation import Part
+from glenewton.explaining.subject import Subject, Written
+from glenewton.options import OptionError
+from glenewton.plugins.pyomo.translation import translate
+
+
+class PyomoSubject(Subject):
+    def __init__(self, model: Any) -> None:
+        translation = translate(model)
+        super().__init__(translation.program)
+        self._model, self._members = model, translation.rows.members + translation.columns.members
+        self._place_by_id = {id(member): place for place, member in enumerate(self._members)}
+        # A variable fixed outside its bounds has its value for one bound. The rows rely on that value.
+        for place, variable in enumerate(translation.columns.members, self.rows):
+            if variable.fixed:
+                self.pinned[:, place] = self.bounds[:, place] == variable.value
+
+    def part(self, place: int) -> Part:
+        return replace(super().part(place), component=self._members[place], index=None)
+
+    def written(self, side: int, place: int) -> Written:
+        if place >= self.rows:
+            return super().written(side, place)
+        lower, _, upper = self._members[place].to_bounded_expression()
+        return Written(float(value(lower if side == LOWER else upper)))
+
+    def places_of(self, item: Any) -> Iterable[int] | None:
+        """An inactive constraint, or a variable that is fixed or unused, has no place and needs none."""
+        if not isinstance(item, ComponentBase | ICategorizedObject):
+            return None
+        if _root(item) is not _root(self._model):
+            raise OptionError(f"option 'hard' has '{item.name}', which belongs to another model")
+        return [self._place_by_id[id(each)] for each in _leaves(item) if id(each) in self._place_by_id]
+
+
+def _root(component: Any) -> Any:
+    if isinstance(component, ComponentBase):
+        return component.model()
+    return component if component.parent is None else _root(component.parent)
+
+
+def _leaves(item: Any) -> list[Any]:
+    """The single constraints and variables in a component of either modelling layer."""
+    if hasattr(item, "component_data_objects"):
+        return [each for kind in (Constraint, Var) for each in item.component_data_objects(kind)]
+    if hasattr(item, "children"):
+        return [leaf for child in item.children() for leaf in _leaves(child)]
+    if isinstance(item, ComponentBase) and item.is_indexed():
+        return [leaf for child in item.values() for leaf in _leaves(child)]
+    if not (hasattr(item, "to_bounded_expression") or (hasattr(item, "fixed") and item.is_variable_type())):
+        raise OptionError(f"option 'hard' takes constraints, variables and blocks, but '{item.name}' is none of these")
+    return [item]

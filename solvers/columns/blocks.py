@@ -1,0 +1,214 @@
+"""A as column blocks. The methods reach A only through `Block` and `BlockMatrix`."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton.solvers.arrays import Index, Matrix, Precision, Vector
+from glenewton.solvers.columns import kernels
+from glenewton.solvers.runtime.jit import Indices
+from glenewton.solvers.runtime.threads import Team
+
+_LARGEST_BLOCK = 2**20  # entries, which bounds every temporary array
+_SMALLEST_SHARE = 100_000  # entries; on fewer, waking a thread costs more than it saves
+_MANY_COLUMNS, _SHORT_COLUMN = 20_000, 6  # where a processor can no longer guess or learn the lengths
+_BLAS_DENSITY = 0.3  # above this, BLAS on the zeros too beats a sparse loop
+
+
+class Block(Protocol):
+    """Consecutive columns of A."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def counts(self) -> Index:
+        """The number of stored entries in each column."""
+
+    def take(self, columns: Index) -> Matrix:
+        """A copy of some columns."""
+
+    def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
+        """Places in `columns`: for each row, those of least score that meet it, one from each of 2^k classes."""
+
+    def add_product(self, x: Vector, out: Vector) -> None:
+        """out += A x."""
+
+    def transposed_product(self, y: Vector, out: Vector) -> None:
+        """out = A'y."""
+
+    def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
+        """out += the diagonal of A D A'."""
+
+    def add_gram(self, d: Vector, out: Vector) -> None:
+        """Add A D A' to a square array. Only the upper triangle is sure to be right."""
+
+
+def unsigned(indices: Index) -> Indices:
+    return np.ascontiguousarray(indices, np.int32).view(np.uint32)
+
+
+class SparseBlock:
+    def __init__(self, A: sp.csc_array, first: int, last: int) -> None:
+        entries = slice(A.indptr[first], A.indptr[last])
+        self.shape = (A.shape[0], last - first)
+        self.arrays = (
+            unsigned(A.indptr[first : last + 1] - entries.start),
+            unsigned(A.indices[entries]),
+            A.data[entries],
+        )
+
+    def counts(self) -> Index:
+        starts = self.arrays[0].view(np.int32)
+        return starts[1:] - starts[:-1]
+
+    def take(self, columns: Index) -> Matrix:
+        starts = np.zeros(columns.size + 1, np.int32)
+        np.cumsum(self.arrays[0][columns + 1] - self.arrays[0][columns], out=starts[1:])
+        rows, values = np.empty(starts[-1], np.uint32), np.empty(starts[-1])
+        kernels.copy_columns(*self.arrays, unsigned(columns), rows, values)
+        return sp.csc_array((values, rows.view(np.int32), starts), shape=(self.shape[0], columns.size))
+
+    def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
+        best, leaders = np.full(self.shape[0] * classes, np.inf), np.empty(self.shape[0] * classes, np.uint32)
+        kernels.row_leaders(*self.arrays, unsigned(columns), scores, classes, best, leaders)
+        return leaders[best < np.inf].astype(np.intp)
+
+    def add_product(self, x: Vector, out: Vector) -> None:
+        kernels.add_product(*self.arrays, x, out)
+
+    def transposed_product(self, y: Vector, out: Vector) -> None:
+        if out.size > _MANY_COLUMNS and self.arrays[2].size < _SHORT_COLUMN * out.size:
+            out[:] = 0.0
+            kernels.short_transposed_product(*self.arrays, y, np.zeros(2048, np.uint32), out)
+        else:
+            kernels.transposed_product(*self.arrays, y, out)
+
+    def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
+        kernels.add_gram_diagonal(*self.arrays, d, out)
+
+    def add_gram(self, d: Vector, out: Vector) -> None:
+        kernels.add_dense_gram(*self.arrays, d, self.shape[0], out.reshape(-1))
+
+
+class DenseBlock:
+    def __init__(self, A: Vector) -> None:
+        self.A = A
+        self.shape = (A.shape[0], A.shape[1])
+
+    def counts(self) -> Index:
+        return np.full(self.shape[1], self.shape[0])
+
+    def take(self, columns: Index) -> Matrix:
+        return self.A[:, columns]
+
+    def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
+        return columns[:0]  # every column meets every row, so the leaders are just the best
+
+    def add_product(self, x: Vector, out: Vector) -> None:
+        out += self.A @ x
+
+    def transposed_product(self, y: Vector, out: Vector) -> None:
+        np.matmul(y, self.A, out=out)
+
+    def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
+        out += np.einsum("ij,ij,j->i", self.A, self.A, d)
+
+    def add_gram(self, d: Vector, out: Vector) -> None:
+        active = np.flatnonzero(d)
+        half = np.multiply(self.A if active.size == d.size else self.A[:, active], np.sqrt(d[active]), dtype=out.dtype)
+        out += half @ half.T  # NumPy sees the transpose, and calls the symmetric routine
+
+
+def split(A: Matrix, threads: int) -> list[Block]:
+    """Views of A with about equal work, a whole number of them for each thread unless A is small."""
+    n = A.shape[1]
+    work = A.size + n
+    count = -(-work // (_LARGEST_BLOCK * threads)) * max(1, min(threads, work // _SMALLEST_SHARE))
+    if isinstance(A, np.ndarray) or A.size < n:
+        cuts = np.linspace(0, n, count + 1).astype(int)
+    else:
+        cuts = np.searchsorted(A.indptr, np.linspace(0, A.size, count + 1).astype(A.indptr.dtype))
+    edges = sorted({0, *map(int, cuts[1:-1]), n})
+    spans = list(itertools.pairwise(edges)) or [(0, 0)]
+    if isinstance(A, np.ndarray):
+        return [DenseBlock(A[:, first:last]) for first, last in spans]
+    return [SparseBlock(A, first, last) for first, last in spans]
+
+
+def join(parts: Sequence[Matrix]) -> Matrix:
+    """The parts side by side: dense if they all are."""
+    if len(parts) == 1:
+        return parts[0]
+    if all(isinstance(part, np.ndarray) for part in parts):
+        return np.hstack(parts)
+    sparse = [part if isinstance(part, sp.csc_array) else sp.csc_array(part) for part in parts]
+    offsets = list(itertools.accumulate((part.nnz for part in sparse), initial=0))
+    index = np.int32 if offsets[-1] < 2**31 else np.int64
+    pieces = [part.indptr[:-1].astype(index) + offset for part, offset in zip(sparse, offsets, strict=False)]
+    starts = np.concatenate([*pieces, np.array(offsets[-1:], index)])
+    rows, values = np.concatenate([part.indices for part in sparse]), np.concatenate([part.data for part in sparse])
+    return sp.csc_array((values, rows, starts), shape=(sparse[0].shape[0], starts.size - 1))
+
+
+def spans_of(widths: Sequence[int]) -> list[slice]:
+    """Which columns of the whole each of some consecutive blocks holds."""
+    return [slice(*edges) for edges in itertools.pairwise(itertools.accumulate(widths, initial=0))]
+
+
+def _densified(block: Block) -> Block:
+    m, n = block.shape
+    if isinstance(block, SparseBlock) and block.arrays[2].size >= _BLAS_DENSITY * m * n > 0:
+        return DenseBlock(sp.csc_array(block.take(np.arange(n))).toarray())
+    return block
+
+
+class BlockMatrix:
+    """A whole matrix whose products are summed block by block, on a team of threads."""
+
+    def __init__(self, A: Matrix, team: Team) -> None:
+        blocks = [_densified(block) for block in split(A, team.size)]
+        self.shape: tuple[int, int] = (A.shape[0], A.shape[1])
+        self.team = team
+        self._parts = list(zip(blocks, spans_of([block.shape[1] for block in blocks]), strict=True))
+        self.counts = np.concatenate([block.counts() for block in blocks])
+
+    def times(self, x: Vector) -> Vector:
+        return self._sum(self.shape[:1], lambda block, span, out: block.add_product(x[span], out))
+
+    def transposed_times(self, y: Vector) -> Vector:
+        out = np.empty(self.shape[1])
+
+        def fill(parts: Sequence[tuple[Block, slice]]) -> None:
+            for block, span in parts:
+                block.transposed_product(y, out[span])
+
+        self.team.share(fill, self._parts)
+        return out
+
+    def gram_diagonal(self, d: Vector) -> Vector:
+        return self._sum(self.shape[:1], lambda block, span, out: block.add_gram_diagonal(d[span], out))
+
+    def gram(self, d: Vector, precision: Precision = np.float64) -> Vector:
+        """A square array whose upper triangle is that of A D A'. Only BLAS gains from a lower precision."""
+        dtype = precision if all(isinstance(block, DenseBlock) for block, _ in self._parts) else np.float64
+        return self._sum(self.shape[:1] * 2, lambda block, span, out: block.add_gram(d[span], out), dtype)
+
+    def sparse(self) -> sp.csc_array:
+        return sp.csc_array(join([block.take(np.arange(block.shape[1])) for block, _ in self._parts]))
+
+    def _sum(
+        self, shape: tuple[int, ...], add: Callable[[Block, slice, Vector], None], dtype: Precision = np.float64
+    ) -> Vector:
+        def partial_sum(parts: Sequence[tuple[Block, slice]]) -> Vector:
+            out: Any = np.zeros(shape, dtype)
+            for block, span in parts:
+                add(block, span, out)
+            return out
+
+        total, *others = self.team.share(partial_sum, self._parts)
+        for other in others:
+            total += other
+        return total

@@ -1,0 +1,195 @@
+"""The hot loops. A sparse matrix comes as compressed columns: `starts`, `rows` (sorted in each column) and `values`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.runtime.jit import Indices, Out, OutIndices, kernel
+
+
+@kernel
+def add_product(starts: Indices, rows: Indices, values: Vector, x: Vector, out: Out) -> None:
+    """out += A x, over the columns where x is not zero."""
+    for j in range(x.size):
+        factor = x[j]
+        if factor != 0.0:
+            for k in range(starts[j], starts[j + 1]):
+                out[rows[np.uint32(k)]] += values[np.uint32(k)] * factor
+
+
+@kernel
+def transposed_product(starts: Indices, rows: Indices, values: Vector, y: Vector, out: Out) -> None:
+    """out = A'y."""
+    for j in range(out.size):
+        total = 0.0
+        for k in range(starts[j], starts[j + 1]):
+            total += values[np.uint32(k)] * y[rows[np.uint32(k)]]
+        out[j] = total
+
+
+@kernel
+def short_transposed_product(
+    starts: Indices, rows: Indices, values: Vector, y: Vector, marks: OutIndices, out: Out
+) -> None:
+    """out += A'y, in one loop over the entries: on short columns, guessing where each ends costs more than its sum.
+
+    `marks` is zero. For each stretch of entries it takes the columns that start there; older marks are smaller.
+    """
+    j, column = 0, np.uint32(0)
+    for first in range(0, values.size, marks.size):
+        last = min(first + marks.size, values.size)
+        while starts[j] < last:
+            marks[np.uint32(starts[j] - first)] = j
+            j += 1
+        for k in range(first, last):
+            column = max(column, marks[np.uint32(k - first)])
+            out[column] += values[np.uint32(k)] * y[rows[np.uint32(k)]]
+
+
+@kernel
+def copy_columns(
+    starts: Indices, rows: Indices, values: Vector, columns: Indices, new_rows: OutIndices, new_values: Out
+) -> None:
+    count = 0
+    for j in columns:
+        for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
+            new_rows[np.uint32(count)], new_values[np.uint32(count)] = rows[k], values[k]
+            count += 1
+
+
+@kernel
+def row_leaders(
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    columns: Indices,
+    scores: Vector,
+    classes: int,
+    best: Out,
+    out: OutIndices,
+) -> None:
+    """The least score in each row and class, and its place. A hash of the place and the entry's sign give the class."""
+    for place in range(columns.size):
+        j, mixed = columns[place], place * 2654435761 >> 15 & classes - 2
+        for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
+            slot = np.uint64(np.int64(rows[k]) * classes + mixed + (values[k] < 0))
+            if scores[place] < best[slot]:
+                best[slot], out[slot] = scores[place], place
+
+
+@kernel
+def add_gram_diagonal(starts: Indices, rows: Indices, values: Vector, d: Vector, out: Out) -> None:
+    """out += the diagonal of A D A'."""
+    for j in range(d.size):
+        if d[j] != 0.0:
+            for k in range(starts[j], starts[j + 1]):
+                out[rows[k]] += values[k] * values[k] * d[j]
+
+
+@kernel
+def add_dense_gram(starts: Indices, rows: Indices, values: Vector, d: Vector, m: int, out: Out) -> None:
+    """Add the upper triangle of A D A', over the active columns, to a flattened m x m array in row order."""
+    for j in range(d.size):
+        if d[j] != 0.0:
+            last = np.uint64(starts[j + 1])
+            for k in range(np.uint64(starts[j]), last):
+                factor = values[k] * d[j]
+                line = np.uint64(rows[k]) * np.uint64(m)
+                for t in range(np.uint64(k), last):
+                    out[line + rows[t]] += factor * values[t]
+
+
+@kernel
+def gram_pattern(
+    starts: Indices,
+    rows: Indices,
+    row_starts: Indices,
+    columns: Indices,
+    seen: OutIndices,
+    ends: OutIndices,
+    out: OutIndices,
+) -> int:
+    """The pattern of the lower triangle of A A' + I by rows, each with its diagonal last; returns its size.
+
+    `row_starts` and `columns` are A by rows, and `seen` is zero. What does not fit in `out` is only counted.
+    """
+    count = 0
+    for i in range(ends.size):
+        for k in range(row_starts[i], row_starts[i + 1]):
+            t = starts[columns[k]]
+            while rows[t] < i:
+                if seen[rows[t]] <= i:
+                    seen[rows[t]] = i + 1
+                    if count < out.size:
+                        out[count] = rows[t]
+                    count += 1
+                t += np.uint32(1)
+        if count < out.size:
+            out[count] = i
+        count += 1
+        ends[i] = count
+    return count
+
+
+@kernel
+def sparse_gram(
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    row_starts: Indices,
+    columns: Indices,
+    places: Indices,
+    d: Vector,
+    gram_starts: Indices,
+    gram_columns: Indices,
+    first: int,
+    last: int,
+    work: Out,
+    out: Out,
+) -> None:
+    """Rows first to last of the lower triangle of A D A' on a known pattern, over the active columns.
+
+    `row_starts` and `columns` are A by rows, `places` finds each of those entries in `values`, and `work` is zero.
+    """
+    for i in range(first, last):
+        for k in range(np.uint64(row_starts[i]), np.uint64(row_starts[i + 1])):
+            j = columns[k]
+            if d[j] != 0.0:
+                factor = values[places[k]] * d[j]
+                for t in range(np.uint64(starts[j]), np.uint64(places[k]) + np.uint64(1)):
+                    work[rows[t]] += factor * values[t]
+        for k in range(np.uint64(gram_starts[i]), np.uint64(gram_starts[i + 1])):
+            out[k] = work[gram_columns[k]]
+            work[gram_columns[k]] = 0.0
+
+
+@kernel
+def find_breakpoints(
+    z: Vector, w: Vector, g: Vector, lower: Vector, upper: Vector, horizon: float, times: Out, changes: Out
+) -> tuple[int, float]:
+    """Where z + t w g enters and leaves the box for t up to the horizon.
+
+    A component adds w g^2 to the curvature while it is inside. Writes each time and its change of curvature, and
+    returns their number and the curvature just after 0.
+    """
+    count = 0
+    curvature = 0.0
+    for j in range(z.size):
+        speed = w[j] * g[j]
+        end = z[j] + horizon * speed
+        if speed == 0.0 or max(z[j], end) <= lower[j] or min(z[j], end) >= upper[j]:
+            continue
+        to_lower, to_upper = (lower[j] - z[j]) / speed, (upper[j] - z[j]) / speed
+        enters, leaves = min(to_lower, to_upper), max(to_lower, to_upper)
+        if enters >= leaves:
+            continue
+        if enters <= 0.0:
+            curvature += speed * g[j]
+        else:
+            times[count], changes[count] = enters, speed * g[j]
+            count += 1
+        if leaves < horizon:
+            times[count], changes[count] = leaves, -speed * g[j]
+            count += 1
+    return count, curvature

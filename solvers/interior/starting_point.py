@@ -1,0 +1,78 @@
+"""The variables of the interior method, and where they start."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.columns.blocks import unsigned
+from glenewton.solvers.linalg.normal_equations import NormalEquations
+from glenewton.solvers.norms import largest, typical_size
+from glenewton.solvers.problem import BoxProblem
+
+
+class Bounds:
+    """The finite bounds of the variables that can move, as one list."""
+
+    def __init__(self, problem: BoxProblem) -> None:
+        movable = problem.lower < problem.upper
+        below = np.flatnonzero(movable & np.isfinite(problem.lower))
+        above = np.flatnonzero(movable & np.isfinite(problem.upper))
+        self.movable = movable.astype(float)
+        self.open_side = np.isfinite(problem.lower) - np.isfinite(problem.upper).astype(float)  # 0 for none or both
+        self.column = unsigned(np.concatenate([below, above]))
+        self.sign = np.concatenate([np.ones(below.size), -np.ones(above.size)])
+        self.value = np.concatenate([problem.lower[below], problem.upper[above]])
+
+    def distances(self, x: Vector) -> Vector:
+        return self.sign * (x[self.column] - self.value)
+
+    def multipliers(self, reduced_costs: Vector) -> Vector:
+        return self.sign * reduced_costs[self.column]
+
+
+class Variables(NamedTuple):
+    x: Vector
+    y: Vector
+    s: Vector
+    z: Vector
+
+
+def cold_start(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> Variables:
+    """Mehrotra's: least-squares x and y, with s and z pushed inside. A far bound takes no part in the averages."""
+    A = problem.A
+    normal.set_weights(bounds.movable, 1e-8)
+    x = problem.clip(np.zeros(A.shape[1]))
+    x += bounds.movable * normal.solve(problem.b - A.times(x), 1e-4).image
+    y, image, _ = normal.solve(A.times(bounds.movable * problem.gradient(x)), 1e-4)
+    s = bounds.distances(x)
+    z = bounds.multipliers(problem.gradient(x) - image) / np.bincount(bounds.column)[bounds.column]
+    near = s <= 1e3 * (1 + largest(x))
+    if not near.any():
+        return Variables(x, y, s, 1 / s)
+    s = s + max(-1.5 * s.min(), 1e-2)
+    z = z + max(-1.5 * z[near].min(), 1e-2)
+    product = s[near] @ z[near]
+    s, z = s + product / z[near].sum() / 2, z + product / s[near].sum() / 2
+    return Variables(x, y, s, np.where(near, z, np.mean(s[near] * z[near]) / s))
+
+
+def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector) -> Variables:
+    """The given point, moved onto the central path just far enough out for its residuals to be mended.
+
+    With s and z in comparable units, each pair keeps its difference and takes the product mu.
+    """
+    x = problem.clip(x)
+    d = bounds.movable * (problem.gradient(x) - problem.A.transposed_times(y))
+    s, z = bounds.distances(x), np.maximum(bounds.multipliers(d), 0.0)
+    primal_size, dual_size = typical_size(x) + 1e-9, (np.median(abs(d)) if d.size else 0.0) + 1e-9
+    ratio = primal_size / dual_size
+    pressing = ratio * z > s
+    unpriced = d - np.bincount(bounds.column, bounds.sign * z * pressing, x.size)
+    misfit = max(typical_size(problem.b - problem.A.times(x)), ratio * typical_size(unpriced))
+    gap = np.mean((s * z)[pressing]) if pressing.any() else 0.0
+    mu = max(gap, misfit**2 / ratio / 2, 0.04 * misfit * dual_size, 1e-10 * primal_size * dual_size)
+    difference = s - ratio * z
+    larger = (abs(difference) + np.sqrt(difference**2 + 4 * ratio * mu)) / 2
+    s = np.where(difference > 0, larger, ratio * mu / larger)
+    return Variables(x, y, s, mu / s)

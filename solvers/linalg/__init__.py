@@ -1,0 +1,1 @@
+"""The linear system of a step: its assembly, factorisation and refinement."""

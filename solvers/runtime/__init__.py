@@ -1,0 +1,1 @@
+"""What the machine provides: compiled kernels, threads and memory."""

@@ -1,0 +1,118 @@
+"""The judge must refuse answers that are nearly right, whatever the core offers it."""
+
+import numpy as np
+import pytest
+
+import glenewton
+from glenewton import LinearProgram
+from glenewton.pipeline import judge
+from glenewton.reductions.chain import Point
+from glenewton.solvers.columns.blocks import BlockMatrix
+from glenewton.solvers.runtime.threads import Team
+
+INF = np.inf
+# The optimum is x = (3, 1, 0) with duals (-0.5, -0.5).
+LP = LinearProgram([-1, -2, 1], [[1, 1, 0], [1, 3, 2]], row_upper=[4, 6])
+
+
+def model(lp):
+    return judge.Model.of(lp, Team())
+
+
+def measure(lp, x, y):
+    return judge.measure(model(lp), Point(np.array(x, float), np.array(y, float)))
+
+
+def test_an_optimum_has_no_residuals():
+    measured = measure(LP, [3, 1, 0], [-0.5, -0.5])
+    assert (measured.residuals, measured.value, measured.dual_value) == ((0, 0, 0), -5, -5)
+    assert list(measured.reduced_costs) == [0, 0, 2]
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "residuals"),
+    [
+        pytest.param([4, 1, 0], [-0.5, -0.5], (1 / 6, 0, 1 / 12), id="violated rows"),
+        pytest.param([2, 1, 0], [-0.5, -0.5], (0, 0, 1 / 10), id="priced slack rows"),
+        pytest.param([0, 0, 0], [0, 0], (0, 2 / 3, 0), id="a reduced cost of the wrong sign"),
+        pytest.param([0, 0, 0], [1, 1], (0, 2 / 3, 0), id="duals on absent bounds count as 0"),
+        pytest.param([3.5, 0.5, 0.5], [-0.5, -0.5], (0, 0, 1 / 10), id="a expensive variable in use"),
+        pytest.param([4.5, 0.5, 0], [-0.5, -0.5], (1 / 6, 0, 0.5 / 11.5), id="better than the optimum"),
+        pytest.param([5, 0, 0], [-0.5, -0.5], (1 / 6, 0, 1 / 11), id="errors that cancel in the objective"),
+        pytest.param([3, 1, -1e-300], [-0.5, -0.5], (INF, 0, 0), id="just outside a bound"),
+    ],
+)
+def test_residuals_by_hand(x, y, residuals):
+    assert measure(LP, x, y).residuals == pytest.approx(residuals)
+
+
+@pytest.mark.parametrize(
+    ("x", "y"), [([np.nan, 1, 0], [-0.5, -0.5]), ([INF, 1, 0], [-0.5, -0.5]), ([3, 1, 0], [-INF, 0])]
+)
+def test_what_is_not_finite_is_never_close(x, y):
+    with np.errstate(all="ignore"):
+        assert measure(LP, x, y).error == INF
+
+
+def test_a_large_row_does_not_hide_a_small_one():
+    lp = LinearProgram([0, 0], [[1, 0], [0, 1]], [1e12, 1], [1e12, 1])
+    assert measure(lp, [1e12, 1.001], [0, 0]).residuals.primal > 1e-4
+
+
+def test_a_tiny_reduced_cost_counts_when_its_bound_is_far():
+    assert measure(LinearProgram([-1e-10], upper=1e12), [0], []).residuals.gap > 0.9
+
+
+def test_farkas_multipliers():
+    def proves(y, needed=3.0, upper=1.0, slope=0.0):
+        lp = LinearProgram([0, 0, 0], [[1, 1, slope], [1, -1, 0]], [needed, -INF], [INF, 9], upper=[1, upper, INF])
+        return judge.proves_infeasible(model(lp), np.array(y, float))
+
+    assert proves([1, 0])
+    assert proves([1e-30, 0])
+    assert not proves([0, 0])
+    assert not proves([-1, 0])
+    assert not proves([1, 1e-12])  # on a bound that is not there
+    assert not proves([1, 0], needed=2)
+    assert not proves([1, 0], needed=2 + 1e-15)
+    assert not proves([1, 0], upper=INF)
+    assert not proves([1, 0], slope=1e-12)  # feasible, though only far away
+
+
+def test_rays():
+    def proves(ray, cost=-1.0, upper=INF, slope=0.0):
+        lp = LinearProgram([cost, 0], [[1, -1], [slope, 0]], row_upper=1, upper=upper)
+        return judge.proves_unbounded(model(lp), np.array(ray, float))
+
+    assert proves([1, 1])
+    assert proves([1, 2])
+    assert not proves([0, 0])
+    assert not proves([1, 1 - 1e-6])
+    assert not proves([1, 1], cost=0)
+    assert not proves([-1, -1], cost=1)
+    assert not proves([1, 1], upper=1e19)
+    assert not proves([1, 1], slope=1e-12)  # bounded, though only far away
+
+
+@pytest.mark.parametrize("presolve", [False, True])
+@pytest.mark.parametrize(
+    ("lp", "value"),
+    [
+        (LinearProgram([0, 1], [[1, 1e-12]], row_lower=2, upper=[1, INF]), 1e12),
+        (LinearProgram([-1, 0], [[1, -1], [1e-12, 0]], row_upper=1), -1e12),
+        (LinearProgram([-1, -1], [[1, -1], [-1 + 2**-20, 1]], row_upper=1), 1 - 2**22),
+    ],
+)
+def test_a_far_optimum_is_not_taken_for_none(lp, value, presolve):
+    result = glenewton.solve(lp, presolve=presolve)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-8))
+
+
+def test_a_point_that_the_judge_refuses_is_not_optimal(monkeypatch):
+    """The core's matrix is spoilt, so it converges, to the answer of another problem."""
+    build = BlockMatrix.__init__
+    monkeypatch.setattr(BlockMatrix, "__init__", lambda self, A, *rest: build(self, A * 1.00001, *rest))
+    result = glenewton.solve(LinearProgram(LP.c, LP.A, [4, 6], [4, 6]), presolve=False)
+    assert (result.status, result.certificate) == ("inaccurate", None)
+    assert 1e-9 < max(result.residuals) < 1e-4
+    np.testing.assert_allclose(result.x, [3, 1, 0], atol=1e-3)

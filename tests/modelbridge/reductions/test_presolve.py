@@ -1,0 +1,188 @@
+"""Each presolve rule beside its inverse. SciPy solves the reduced problem, and the answer is checked on the whole."""
+
+import functools
+from collections import Counter
+
+import numpy as np
+import postsolve
+import problems
+import pytest
+import scipy.sparse as sp
+
+import glenewton
+from glenewton import LinearProgram
+from glenewton.reductions.chain import Point
+from glenewton.reductions.dual import dualize
+from glenewton.reductions.presolve.absolute_values import split_absolute_values
+from glenewton.reductions.presolve.bound_tightening import bound_by_singleton_rows, merge_parallel_rows
+from glenewton.reductions.presolve.dominated_columns import fix_dominated_columns
+from glenewton.reductions.presolve.forcing_rows import drop_settled_rows
+from glenewton.reductions.presolve.implied_bounds import needless_bounds
+from glenewton.reductions.presolve.multiples import find_multiples
+from glenewton.reductions.presolve.parallel_columns import merge_parallel_columns
+from glenewton.reductions.presolve.removal import drop_fixed_columns, drop_vacuous_rows
+from glenewton.reductions.presolve.rounds import presolve
+from glenewton.reductions.presolve.statistics import Statistics
+from glenewton.reductions.presolve.substitution import absorb_slacks, substitute_columns
+from glenewton.reductions.scaling import scale
+from glenewton.reductions.simplification import simplify
+from glenewton.reductions.slacks import add_slacks
+from glenewton.reductions.standard_form import standard_form
+
+INF = np.inf
+RULES = [
+    drop_vacuous_rows,
+    drop_fixed_columns,
+    bound_by_singleton_rows,
+    split_absolute_values,
+    substitute_columns,
+    drop_settled_rows,
+    fix_dominated_columns,
+    merge_parallel_rows,
+    merge_parallel_columns,
+    absorb_slacks,
+]
+
+
+def no_clock():
+    pass
+
+
+def whole_presolve(lp):
+    return presolve(lp, no_clock)
+
+
+def presolved_dual(lp):
+    return dualize(lp, whole_presolve)
+
+
+@functools.cache
+def example(seed):
+    return postsolve.structured_lp(seed)
+
+
+@functools.cache
+def status_of(seed):
+    return problems.reference(example(seed))[0]
+
+
+def assert_inverse(reduce, dualized=False):
+    """Round trips on the first examples of each status that the reduction changes."""
+    wanted = Counter(optimal=16, infeasible=5, unbounded=5)
+    for seed in range(3000):
+        lp = example(seed)
+        reduced = reduce(lp)
+        if reduced is not None and wanted[status_of(seed)] > 0:
+            assert postsolve.round_trip(lp, reduced, dualized) == status_of(seed), seed
+            wanted[status_of(seed)] -= 1
+        if not +wanted:
+            return
+    pytest.fail(f"too few examples were reduced: {wanted}")
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_rule_and_its_inverse(rule):
+    assert_inverse(lambda lp: rule(Statistics(lp)))
+
+
+@pytest.mark.parametrize("reduction", [whole_presolve, standard_form, add_slacks, scale])
+def test_a_reduction_and_its_inverse(reduction):
+    assert_inverse(reduction)
+
+
+@pytest.mark.parametrize("reduction", [dualize, presolved_dual])
+def test_the_dual_and_its_inverse(reduction):
+    assert_inverse(reduction, dualized=True)
+
+
+# Each has one optimum and one set of duals. Then come the shape that is left, x and the duals.
+BY_HAND = {
+    drop_vacuous_rows: (LinearProgram([1, 2], [[1, 1], [0, 0], [1, 5]], [1, -1, -INF]), (1, 2), [1, 0], [1, 0, 0]),
+    drop_fixed_columns: (LinearProgram([1, 2], [[1, 1]], 5, lower=[0, 2], upper=[9, 2]), (1, 1), [3, 2], [1]),
+    bound_by_singleton_rows: (
+        LinearProgram([1, 2], [[1, 1], [-2, 0], [1, 0]], [5, -6, -INF], [INF, INF, 4]),
+        (1, 2),
+        [3, 2],
+        [2, 0.5, 0],
+    ),
+    split_absolute_values: (  # t >= |x - 3|, with x at most 1
+        LinearProgram([0, 2], [[-1, 1], [1, 1]], [-3, 3], lower=None, upper=[1, INF]),
+        (1, 3),
+        [1, 2],
+        [0, 2],
+    ),
+    substitute_columns: (
+        LinearProgram([1, 3, 4], [[1, 1, 1], [0, 1, 2]], [1, 4], [1, INF], lower=[-INF, 0, 0]),
+        (1, 2),
+        [-1, 0, 2],
+        [1, 1.5],
+    ),
+    drop_settled_rows: (LinearProgram([1, -1], [[1, 1], [1, -1]], row_upper=[9, 9], upper=2), (0, 2), [0, 2], [0, 0]),
+    fix_dominated_columns: (
+        LinearProgram([-1, 1, -1], [[1, 1, 0]], row_upper=3, upper=[9, 9, 2]),
+        (1, 1),
+        [3, 0, 2],
+        [-1],
+    ),
+    merge_parallel_rows: (LinearProgram([1, 2], [[1, 1], [-2, -2]], [1, -INF], [9, -6]), (1, 2), [3, 0], [0, -0.5]),
+    merge_parallel_columns: (LinearProgram([1, -1, 3], [[1, -1, 2]], -2, upper=[0, 5, 9]), (1, 2), [0, 2, 0], [1]),
+    absorb_slacks: (LinearProgram([1, 2, 0], [[1, 1, 1]], 5, 5, upper=[9, 9, 2]), (1, 2), [3, 0, 2], [1]),
+}
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_rule_by_hand_and_forward(rule):
+    lp, shape, x, y = BY_HAND[rule]
+    small, undo = rule(Statistics(lp))
+    assert small.A.shape == shape
+    back = undo.point(postsolve.optimum(small))
+    np.testing.assert_allclose(back.x, x, atol=1e-12)
+    np.testing.assert_allclose(back.y, y, atol=1e-12)
+    problems.assert_optimal(small, *undo.forward(Point(np.array(x, float), np.array(y, float))))
+
+
+def test_a_forcing_row_gets_the_least_dual_that_proves_it():
+    lp = LinearProgram([1, 6], [[1, 2]], row_lower=5, upper=[1, 2])
+    small, undo = drop_settled_rows(Statistics(lp))
+    assert (small.A.shape, small.offset) == ((0, 0), 13)
+    assert [list(part) for part in undo.point(Point(np.empty(0), np.empty(0)))] == [[1, 2], [3]]
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_rule_leaves_a_general_problem_alone(rule):
+    rng = np.random.default_rng(0)
+    assert rule(Statistics(LinearProgram(rng.normal(size=7), rng.normal(size=(5, 7)), -1, 1, -9, 9))) is None
+
+
+def test_two_bounds_do_not_vouch_for_each_other():
+    """With x + w = y and w = 0, each of x >= 0 and y >= 0 follows from the other, but one must stay."""
+    lp = LinearProgram([1, 1, 0], [[1, -1, 1]], 0, 0, upper=[INF, INF, 0])
+    marked, none = np.array([True, True, False]), np.zeros(3, bool)
+    assert needless_bounds(lp, marked, none)[0].sum() <= 1
+    assert list(needless_bounds(lp, np.array([True, False, False]), none)[0]) == [True, False, False]
+
+
+@pytest.mark.parametrize("storage", [np.array, sp.csc_array])
+def test_only_exact_multiples_are_found(storage):
+    row = np.array([1, 0.3, 0, 7])
+    A = np.array([row, row * [1, 1 + 1e-12, 1, 1], [0, 0, 0, 0], [0, 0, 0, 0], row[::-1], -0.1 * row[::-1]])
+    (copy,), (original,), (factor,) = find_multiples(storage(A), np.count_nonzero(A, axis=1))
+    assert {copy, original} == {4, 5}
+    np.testing.assert_allclose(A[copy], factor * A[original])
+
+
+def test_stored_zeros_in_a_problem_that_is_wide_until_its_fixed_columns_go():
+    rng, n = np.random.default_rng(0), 40_000
+    kept = sp.csc_array(np.array([[1.0, 1, 0], [1, 0, 1], [0, 1, 1]]))
+    kept.data[0] = 0
+    A = sp.hstack([kept, sp.csc_array(rng.uniform(1, 2, (3, n)))], format="csc")
+    lp = LinearProgram(np.ones(n + 3), A, row_lower=1, upper=np.repeat([INF, 0], [3, n]))
+    assert Statistics(lp).wide
+    assert not lp.A.data.all()
+    problems.assert_solved(lp, glenewton.solve(lp), ("optimal", 2))
+
+
+def test_a_large_matrix_is_not_copied_for_a_trifle():
+    lp = problems.covering_lp(0, 50, 50_000)
+    lp = problems.changed(lp, upper=np.where(np.arange(50_000) < 10, 0, INF))
+    assert simplify(lp, no_clock).lp.A is lp.A

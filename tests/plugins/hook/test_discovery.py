@@ -1,0 +1,122 @@
+"""How the hosts come to know our solver. Imports happen once, so each test starts a process of its own."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+import pytest
+
+HOSTS = "import cvxpy as cp, pyomo.environ as pyo"
+MODELS = """
+x = cp.Variable()
+problem = cp.Problem(cp.Minimize(x), [x >= 2])
+model = pyo.ConcreteModel()
+model.x = pyo.Var(bounds=(3, None))
+model.cost = pyo.Objective(expr=model.x)
+"""
+BOTH_SOLVE = f"""{MODELS}
+assert problem.solve(solver="GLENEWTON") == 2
+pyo.SolverFactory("glenewton").solve(model)
+assert model.x.value == 3
+"""
+
+
+@pytest.fixture
+def python(tmp_path):
+    def run(*parts, hook=True):
+        environment = {**os.environ, "GLENEWTON_NO_HOOK": "0" if hook else "1"}
+        command = [sys.executable, "-c", "\n".join(["import sys", *map(textwrap.dedent, parts)])]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done
+
+    return run
+
+
+def test_start_up_loads_the_hook_and_nothing_else(python):
+    with_hook, without = (set(python("print(*sys.modules)", hook=hook).stdout.split()) for hook in (True, False))
+    assert with_hook - without == {"_glenewton_hook", "_glenewton_hook.autoload"}
+
+
+def test_the_name_alone_is_enough_even_beside_modules_named_like_our_folders(python, tmp_path):
+    for name in ("solvers", "plugins", "modelbridge", "hook"):
+        (tmp_path / f"{name}.py").write_text("raise AssertionError('the wrong module')")
+    unchanged = """
+        assert "GLENEWTON" in cp.installed_solvers() and "GLENEWTON" not in cp.settings.SOLVERS
+        problem.solve()
+        assert problem.solver_stats.solver_name == "CLARABEL"
+        assert type(cp.__loader__) is type(cp.__spec__.loader) is type(cp.settings.__loader__)
+    """
+    assert python(HOSTS, BOTH_SOLVE, unchanged).stderr == ""
+
+
+def test_switched_off_the_hosts_know_us_only_after_import_glenewton(python):
+    unknown = """
+        assert "glenewton" not in sys.modules and "glenewton" not in pyo.SolverFactory
+        assert "GLENEWTON" not in cp.installed_solvers()
+    """
+    python(HOSTS, unknown, "import glenewton", BOTH_SOLVE, hook=False)
+
+
+def test_import_glenewton_first_loads_no_host(python):
+    alone = "import glenewton; from glenewton import *; assert not {'pyomo', 'cvxpy'} & set(sys.modules)"
+    python(alone, HOSTS, BOTH_SOLVE, hook=False)
+
+
+def test_a_plugin_module_may_be_what_imports_the_host(python):
+    """As when a worker process unpickles a solver."""
+    python("import glenewton.plugins.cvxpy.solver, glenewton.plugins.pyomo.registration", HOSTS, BOTH_SOLVE)
+
+
+def test_the_pyomo_command_finds_us_without_the_hook(python, tmp_path):
+    (tmp_path / "plan.py").write_text(
+        "import pyomo.environ as pyo\n"
+        "model = pyo.ConcreteModel()\n"
+        "model.x = pyo.Var(bounds=(0, 7))\n"
+        "model.gain = pyo.Objective(expr=6 * model.x, sense=pyo.maximize)\n"
+    )
+    command = "from pyomo.scripting.pyomo_main import main; main(['solve', '--solver=glenewton', 'plan.py'])"
+    assert "Function Value: 42" in python(command, hook=False).stdout
+
+
+def test_a_plugin_that_will_not_load_says_why_and_spares_the_other_solvers(python):
+    broken = (
+        "sys.modules['glenewton.plugins.pyomo.registration'] = sys.modules['glenewton.plugins.cvxpy.layout'] = None"
+    )
+    asking = """
+        import pytest, glenewton
+        from pyomo.contrib.solver.common.factory import SolverFactory
+
+        assert problem.solve(solver="SCIPY") == problem.solve("HIGHS") == 2
+        pyo.SolverFactory("highs").solve(model)
+        assert model.x.value == 3
+        with pytest.raises(cp.SolverError, match=f"cannot work with cvxpy {cp.__version__}.*cvxpy.layout.*Upgrade"):
+            problem.solve(solver="glenewton")
+        with pytest.raises(ImportError, match="cannot work with cvxpy"):
+            glenewton.GLENEWTON
+        for factory in (pyo.SolverFactory, SolverFactory):
+            assert not factory("glenewton").available(False)
+            with pytest.raises(RuntimeError, match="cannot work with pyomo .*Upgrade"):
+                factory("glenewton").solve(model)
+    """
+    assert python(broken, HOSTS, MODELS, asking).stderr == ""
+
+
+@pytest.mark.parametrize("host", ["cvxpy", "pyomo.environ"])
+def test_a_host_that_we_do_not_recognise_at_all_still_imports(python, tmp_path, host):
+    folder = tmp_path / host.replace(".", "/")
+    folder.mkdir(parents=True)
+    (tmp_path / host.partition(".")[0] / "__init__.py").touch()
+    (folder / "__init__.py").write_text("loaded = True")
+    assert python(f"import {host}; assert {host}.loaded").stderr == ""
+
+
+def test_an_error_of_the_host_itself_comes_through(python, tmp_path):
+    (tmp_path / "cvxpy.py").write_text("raise LookupError('its own')")
+    python("""
+        import pytest
+        with pytest.raises(LookupError, match="its own"):
+            import cvxpy
+        assert "glenewton" not in sys.modules
+    """)

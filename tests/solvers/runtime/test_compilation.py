@@ -1,0 +1,96 @@
+"""When the kernels are compiled, and that compiling changes no answer."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import probes
+import problems
+import pytest
+
+import glenewton
+from glenewton.solvers.linalg import normal_equations
+from glenewton.solvers.linalg.gram import DiagonalGram, SparseGram
+from glenewton.solvers.runtime import jit
+
+ROOT = Path(__file__).parents[3]
+LARGE_SOLVE = """
+    import sys
+    import numpy as np
+    import glenewton
+
+    rng = np.random.default_rng(0)
+    for _ in range(2):
+        lp = glenewton.LinearProgram(rng.random(1500), rng.random((20, 1500)), row_lower=1)
+        assert glenewton.solve(lp).status == "optimal"
+    assert "numba" in sys.modules
+    print(glenewton.__file__)
+"""
+
+
+def sparse_gram(A):
+    return SparseGram(A, np.empty(0, int))
+
+
+@pytest.mark.parametrize("algorithm", ["newton", "interior"])
+@pytest.mark.parametrize("choose_gram", [normal_equations.choose_gram, sparse_gram, DiagonalGram])
+def test_interpreted_and_compiled_kernels_give_the_same_bits(monkeypatch, algorithm, choose_gram):
+    monkeypatch.setattr(normal_equations, "choose_gram", choose_gram)
+    lp, options = problems.random_lp(1, 12, 20, density=0.2), {"presolve": False, "iteration_limit": 25}
+    jit._library.compile_all()
+    compiled = glenewton.solve(lp, algorithm=algorithm, **options)
+
+    interpreted_calls = []
+    monkeypatch.setattr(jit._library, "compiled", {})
+    monkeypatch.setattr(jit._library, "call", lambda source, args: interpreted_calls.append(source) or source(*args))
+    assert probes.bits(glenewton.solve(lp, algorithm=algorithm, **options)) == probes.bits(compiled)
+    assert len(set(interpreted_calls)) >= 4
+
+
+def test_a_tiny_model_imports_neither_numba_nor_a_host(tmp_path):
+    script = """
+        import sys
+        import glenewton, problems
+
+        for make in (problems.random_lp, problems.infeasible_lp, problems.unbounded_lp):
+            lp = make(0, m=8, n=10)
+            problems.assert_solved(lp, glenewton.solve(lp, presolve=False))
+        assert not {"numba", "pyomo", "cvxpy"} & set(sys.modules)
+    """
+    run = probes.run_python(script, tmp_path)
+    assert run.stdout == run.stderr == ""
+
+
+def test_a_later_process_loads_the_kernels_in_silence(tmp_path):
+    jit._library.compile_all()
+    assert probes.run_python(LARGE_SOLVE, tmp_path).stderr == ""
+
+
+def test_a_read_only_install_compiles_and_says_so_once(tmp_path):
+    """A file stands where each cache folder would go, which stops even a user who ignores file modes."""
+    package, blocked = tmp_path / "glenewton", tmp_path / "blocked"
+    for source, place in [("modelbridge", package), ("solvers", package / "solvers"), ("plugins", package / "plugins")]:
+        shutil.copytree(ROOT / source, place, ignore=shutil.ignore_patterns("__pycache__"))
+    for path in [blocked, *(module.parent / "__pycache__" for module in package.rglob("__init__.py"))]:
+        path.touch()
+    before = set(package.rglob("*"))
+    caches = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"], os.fspath(blocked))
+    run = probes.run_python(LARGE_SOLVE, tmp_path, **caches)
+    assert Path(run.stdout.strip()).parent.samefile(package)
+    assert len(run.stderr.splitlines()) == 1
+    assert "compiling" in run.stderr
+    assert set(package.rglob("*")) == before
+
+
+def test_two_threads_may_need_the_compiler_at_once(tmp_path):
+    script = """
+        from concurrent.futures import ThreadPoolExecutor
+        import numpy as np, scipy.sparse as sp
+        from glenewton.solvers.columns.blocks import SparseBlock
+
+        block, sums = SparseBlock(sp.csc_array(np.ones((2, 1000))), 0, 1000), np.zeros((2, 2))
+        list(ThreadPoolExecutor(2).map(lambda out: block.add_product(np.ones(1000), out), sums))
+        print(sums.sum())
+    """
+    assert probes.run_python(script, tmp_path).stdout.strip() == "4000.0"
