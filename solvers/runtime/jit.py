@@ -21,6 +21,10 @@ from numpy.typing import NDArray
 Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares a test for negative indices at each use
 Out: TypeAlias = NDArray[np.float64]
 OutIndices: TypeAlias = NDArray[np.uint32]
+Integers: TypeAlias = NDArray[np.int64]
+OutIntegers: TypeAlias = NDArray[np.int64]
+Bytes: TypeAlias = NDArray[np.uint8]
+OutBytes: TypeAlias = NDArray[np.uint8]
 
 _TINY = 600  # entries in the largest argument
 _INTERPRETER_SECONDS = 2.0  # a process that has spent this long on tiny problems is better off compiling
@@ -29,15 +33,30 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-class _Library:
-    def __init__(self) -> None:
+class Library:
+    """Kernels that are compiled together. They are interpreted while no argument has more than `tiny` entries."""
+
+    lock = threading.Lock()
+
+    def __init__(self, tiny: int = _TINY) -> None:
+        self.tiny = tiny
         self.sources: list[Callable[..., Any]] = []
         self.compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
         self.interpreted_seconds = 0.0
-        self.lock = threading.Lock()
+
+    def kernel(self, source: Callable[P, R]) -> Callable[P, R]:
+        """Mark a function as a kernel. It takes positional arguments only, and calls no other kernel."""
+        self.sources.append(source)
+
+        @functools.wraps(source)
+        def call(*args: Any) -> Any:
+            compiled = self.compiled.get(source)
+            return compiled(*args) if compiled else self.call(source, args)
+
+        return call  # type: ignore[return-value]
 
     def call(self, source: Callable[..., Any], args: tuple[Any, ...]) -> Any:
-        tiny = all(np.size(argument) <= _TINY for argument in args)
+        tiny = all(np.size(argument) <= self.tiny for argument in args)
         if self.compiled or not tiny or self.interpreted_seconds > _INTERPRETER_SECONDS:
             self.compile_all()
             return self.compiled[source](*args)
@@ -82,6 +101,10 @@ def _compile(source: Callable[..., Any]) -> Callable[..., Any]:
         "Indices": numba.types.Array(numba.uint32, 1, "C", readonly=True),
         "Out": numba.float64[::1],
         "OutIndices": numba.uint32[::1],
+        "Integers": numba.types.Array(numba.int64, 1, "C", readonly=True),
+        "OutIntegers": numba.int64[::1],
+        "Bytes": numba.types.Array(numba.uint8, 1, "C", readonly=True),
+        "OutBytes": numba.uint8[::1],
         "float": numba.float64,
         "int": numba.int64,
     }
@@ -93,18 +116,7 @@ def _compile(source: Callable[..., Any]) -> Callable[..., Any]:
         return build()(source)
 
 
-_library = _Library()
+_library = Library()
+kernel = _library.kernel
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: setattr(_library, "lock", threading.Lock()))
-
-
-def kernel(source: Callable[P, R]) -> Callable[P, R]:
-    """Mark a function as a kernel. It takes positional arguments only, and calls no other kernel."""
-    _library.sources.append(source)
-
-    @functools.wraps(source)
-    def call(*args: Any) -> Any:
-        compiled = _library.compiled.get(source)
-        return compiled(*args) if compiled else _library.call(source, args)
-
-    return call  # type: ignore[return-value]
+    os.register_at_fork(after_in_child=lambda: setattr(Library, "lock", threading.Lock()))
