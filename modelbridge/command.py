@@ -2,8 +2,6 @@
 
 import argparse
 import difflib
-import io
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import glenewton
+from glenewton.feedback import streams
 from glenewton.files import decoding, solution
 from glenewton.options import FLAG, Options, parse_options
 from glenewton.result import Result, Status
@@ -33,8 +32,11 @@ _SOLVER_OPTIONS = [option for option in fields(Options) if option.metadata["rule
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # the console may lack the letters of a name
+    with streams.optional_console():
+        return _run(arguments)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         return _solve(*_parse(arguments))
     except KeyboardInterrupt:
@@ -70,14 +72,11 @@ def _outcome(result: Result) -> str:
 
 
 def _show(text: str) -> None:
-    try:
-        print(text, end="", flush=True)
-    except BrokenPipeError:  # the reader has left, as `head` does; the file and the exit code are still wanted
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    streams.write(sys.stdout, text)
 
 
 def _complain(text: str) -> None:
-    print(f"glenewton: {text}", file=sys.stderr)
+    streams.write(sys.stderr, f"glenewton: {text}\n")
 
 
 def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, dict[str, Any]]:

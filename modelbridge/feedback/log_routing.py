@@ -8,10 +8,11 @@ import logging
 import sys
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, TextIO
 
 from glenewton.feedback import progress
+from glenewton.feedback.streams import write
 
 logger = logging.getLogger("glenewton")
 
@@ -47,7 +48,7 @@ class _RoutedLogger(_Logger):
         with progress.hidden():
             if record.levelno >= logging.INFO:
                 for stream in _thread.streams:
-                    _write(stream, record.getMessage() + "\n")
+                    write(stream, record.getMessage() + "\n")
             if not _thread.streams or super().isEnabledFor(record.levelno):
                 super().handle(record)
 
@@ -71,15 +72,6 @@ def _is_served(stream: object) -> bool:
     console = {id(each) for each in (sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__) if each is not None}
     same_place = console if id(stream) in console else {id(stream)}
     return any(id(ours) in same_place for ours in _thread.streams)
-
-
-def _write(stream: TextIO, text: str) -> None:
-    with suppress(OSError, ValueError):  # a closed pipe or file must not cost the user the answer
-        try:
-            stream.write(text)
-        except UnicodeEncodeError:
-            stream.write(text.encode("ascii", "backslashreplace").decode())
-        stream.flush()
 
 
 logger.__class__ = _RoutedLogger

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import gzip
+import io
 import json
 import os
 import subprocess
@@ -249,3 +250,28 @@ def test_a_closed_pipe_and_an_ascii_console_cost_nothing(tmp_path):
         run = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, env=environment, timeout=300)
     assert (run.returncode, run.stderr) == (3, b"")
     assert written(str(tmp_path / "out.json"))["rows"][0]["name"] == "heures_é"
+
+
+@pytest.mark.parametrize("name", ["stdout", "stderr"])
+@pytest.mark.parametrize("state", ["absent", "closed", "full"])
+def test_the_solution_is_written_whatever_the_state_of_a_stream(run, monkeypatch, name, state):
+    class Full(io.StringIO):
+        def flush(self):
+            raise OSError(28, "No space left on device")
+
+    closed = io.TextIOWrapper(io.BytesIO())
+    closed.close()
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, name, {"absent": None, "closed": closed, "full": Full()}[state])
+        code, out, err = run(LP.replace("tea", "thé").encode("cp1252"), "--verbose", "-o", "out.json")
+    assert (code, written()["objective"]) == (0, pytest.approx(21.25))
+    assert ("21.25" in out, "warning" in out, "warning" in err) == (name == "stderr", False, name == "stdout")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a shell and /dev/full")
+@pytest.mark.parametrize("redirections", ["<&- >&- 2>&-", ">/dev/full 2>/dev/full"])
+def test_closed_or_full_descriptors_cost_neither_the_file_nor_the_exit_code(tmp_path, redirections):
+    model = saved(tmp_path, INFEASIBLE.replace("tea", "thé").encode("cp1252"))
+    command = [sys.executable, "-m", "glenewton", "solve", model, "--verbose", "--explain", "-o", tmp_path / "out.json"]
+    assert subprocess.run(["sh", "-c", f'"$@" {redirections}', "sh", *command], timeout=300).returncode == 3
+    assert written(str(tmp_path / "out.json"))["status"] == "infeasible"
