@@ -3,15 +3,20 @@
 # ruff: noqa: RUF009 - `_option` returns a dataclass field
 
 import difflib
+import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 import numpy as np
 
+from glenewton.foreign_options import is_foreign
 from glenewton.solvers.monitor import Step
+
+_LIBRARIES = ("glenewton", "pyomo", "cvxpy")  # a warning points past these, to the line that called them
 
 
 class OptionError(ValueError):
@@ -79,7 +84,9 @@ class Options:
         _number("a number from 1e-14 to 1e-4", lambda v: 1e-14 <= v <= 1e-4),
         "The largest relative residual or gap that counts as optimal.",
     )
-    threads: int | None = _option(None, _whole(1), "Use at most this many threads, BLAS included. Default: every core.")
+    threads: int | None = _option(
+        None, _whole(0), "Use at most this many threads, BLAS included. Default, or 0: as many as are available."
+    )
     verbose: bool = _option(False, FLAG, "Print the log.")
     callback: Callable[[Step], object] | None = _option(
         None, Rule("a function", callable), "Called with each `Step`; a true return value stops the solve."
@@ -123,6 +130,8 @@ class Options:
             value, rule = getattr(self, option.name), option.metadata["rule"]
             if not (value is None and option.default is None):
                 rule.check(option.name, value)
+        if self.threads == 0:
+            object.__setattr__(self, "threads", None)
         if self.min_norm + (self.nearest_to is not None) + self.vertex > 1:
             raise OptionError("options 'min_norm', 'nearest_to' and 'vertex' each choose the optimum: give only one")
         for name, given in (("weights", self.weights is not None), ("objective_slack", self.objective_slack > 0)):
@@ -135,19 +144,37 @@ class Options:
         return self.min_norm or self.nearest_to is not None
 
 
+RULES: Mapping[str, Rule] = {option.name: option.metadata["rule"] for option in fields(Options)}
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning that names the caller's line, however deep in glenewton and its host it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def own_options(given: Mapping[str, Any], also: Sequence[str] = ()) -> dict[str, Any]:
+    """The options without those of other solvers, which get a warning. Any other unknown name is an error."""
+    foreign = [name for name in given if name not in RULES]
+    for name in foreign:
+        if not is_foreign(name, RULES):
+            nearest = difflib.get_close_matches(str(name).lower(), [*RULES, *also], n=1, cutoff=0.5)
+            advice = f"did you mean {nearest[0]!r}?" if nearest else f"the options are {', '.join(RULES)}"
+            raise OptionError(f"unknown option {name!r}; {advice}")
+    for name in foreign:
+        warn(f"option {name!r} is ignored: it belongs to another solver, not to glenewton")
+    return {name: value for name, value in given.items() if name in RULES}
+
+
 def parse_options(given: Mapping[str, Any], also: Sequence[str] = ()) -> Options:
     """Options from keywords. Values may be text, as they are on a command line. `also` are the caller's keywords."""
-    rules = {option.name: option.metadata["rule"] for option in fields(Options)}
-    values = {}
-    for name, value in given.items():
-        if name not in rules:
-            nearest = difflib.get_close_matches(str(name).lower(), [*rules, *also], n=1, cutoff=0.5)
-            advice = f"did you mean {nearest[0]!r}?" if nearest else f"the options are {', '.join(rules)}"
-            raise OptionError(f"unknown option {name!r}; {advice}")
-        values[name] = value
-        if isinstance(value, str) and rules[name].parse is not None:
+    values = own_options(given, also)
+    for name, value in values.items():
+        if isinstance(value, str) and (parse := RULES[name].parse) is not None:
             try:
-                values[name] = rules[name].parse(value)
+                values[name] = parse(value)
             except ValueError:
-                raise OptionError(f"option {name!r} must be {rules[name].expected}, not {value!r}") from None
+                raise OptionError(f"option {name!r} must be {RULES[name].expected}, not {value!r}") from None
     return Options(**values)

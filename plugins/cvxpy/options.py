@@ -9,17 +9,18 @@ import scipy.sparse as sp
 from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 
 from glenewton import validation
-from glenewton.options import OptionError, parse_options
+from glenewton.options import OptionError, own_options, parse_options
 from glenewton.plugins.cvxpy.layout import Layout
 from glenewton.program import Vector
 from glenewton.result import Result
 
 ByVariable = dict[cp.Variable, Vector]  # a value for each of `Layout.entries`
+_OF_CVXPY = ("use_quad_obj",)  # CVXPY uses it, and passes it on as well
 
 
 def array_options(given: Mapping[str, Any], layout: Layout) -> dict[str, Any]:
     """The keywords for `glenewton.solve`."""
-    options = {name: value for name, value in given.items() if name != "use_quad_obj"}  # CVXPY's own, which it leaks
+    options = own_options({name: value for name, value in given.items() if name not in _OF_CVXPY})
     checked = parse_options(options)
     if checked.start is not None and not isinstance(checked.start, Result):
         plan = _plan("start", checked.start, layout)

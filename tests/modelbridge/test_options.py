@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import string
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ import problems
 import pytest
 
 import glenewton
-from glenewton.options import Options, parse_options
+from glenewton.foreign_options import is_foreign
+from glenewton.options import RULES, Options, parse_options
 
 LP = problems.random_lp(0, 12, 20)
 
@@ -29,11 +31,47 @@ def test_an_unknown_option_gets_advice(typed, advice):
         glenewton.solve(LP, **{typed: 1})
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mip_rel_gap",
+        "ipm_iteration_limit",
+        "BarConvTol",
+        "barrier.convergetol",
+        "tmlim",
+        "ratioGap",
+        "eps_abs",
+        "Method",
+    ],
+)
+def test_an_option_of_another_solver_gets_one_warning_at_the_callers_line(name):
+    with pytest.warns(UserWarning, match=f"'{name}' is ignored") as caught:
+        assert glenewton.solve(LP, **{name: 0}).status == "optimal"
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_every_option_of_the_installed_peers_is_known():
+    highs, clarabel = pytest.importorskip("highspy"), pytest.importorskip("clarabel")
+    names = {name for each in (highs.HighsOptions(), clarabel.DefaultSettings()) for name in dir(each)}
+    assert not {name for name in names - {*RULES, "default"} if not (name.startswith("_") or is_foreign(name, RULES))}
+
+
+def test_no_slip_in_one_of_our_names_passes_for_another_solvers():
+    slips = set()
+    for name in RULES:
+        slips |= {name.upper(), name.title().replace("_", "")}
+        for at in range(len(name) + 1):
+            head, tail = name[:at], name[at:]
+            slips |= {head + tail[1:], head + tail[1::-1] + tail[2:]}
+            slips |= {head + letter + rest for letter in string.ascii_lowercase for rest in (tail, tail[1:])}
+    assert not {slip for slip in slips if is_foreign(slip, RULES)}
+
+
 BAD_VALUES = {
     "time_limit": [-1, np.nan, True, "soon", [1]],
     "iteration_limit": [-1, 2.5, np.inf, True],
     "tolerance": [0, 1e-15, 0.1, None],
-    "threads": [0, -1, 1.5, "many"],
+    "threads": [-1, 1.5, "many"],
     "verbose": [2, "maybe", None],
     "callback": [1, "print"],
     "algorithm": ["simplex", "Newton", 1, None],
@@ -61,6 +99,8 @@ def test_a_bad_value_is_refused_with_the_options_name(name, value):
         ("time_limit", None, None),
         ("iteration_limit", "1e3", 1000),
         ("threads", "2", 2),
+        ("threads", 0, None),
+        ("threads", "0", None),
         ("threads", np.int64(1), 1),
         ("tolerance", np.float32(2**-20), 2**-20),
         ("presolve", "OFF", False),
