@@ -1,7 +1,7 @@
 """Which rows and columns of CVXPY's compiled program are the user's constraints and variables, and their names."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
+from glenewton.plugins.cvxpy.internals import Compiled
 from glenewton.program import Vector
 
 Indices = NDArray[np.intp]
@@ -28,43 +29,34 @@ class Entries(NamedTuple):
 class Layout:
     """Works nothing out until it is asked, so a plain solve pays nothing for names."""
 
-    def __init__(self, compiled: Any, problem: cp.Problem | None, reductions: Sequence[Any]) -> None:
-        """`reductions` made `compiled` from `problem`. Without the problem, everything counts as auxiliary."""
-        self.compiled, self.problem, self.reductions = compiled, problem, reductions
+    def __init__(self, compiled: Compiled, problem: cp.Problem | None, absorbed: Collection[int] = ()) -> None:
+        """Without the problem, everything counts as auxiliary. The `absorbed` constraints have no rows."""
+        self.compiled, self.problem, self.absorbed = compiled, problem, absorbed
         self._entries: dict[cp.Variable, Entries] = {}
+
+    @property
+    def maximize(self) -> bool:
+        return self.problem is not None and isinstance(self.problem.objective, cp.Maximize)
 
     @cached_property
     def row_blocks(self) -> list[tuple[Any, range]]:
         """Each compiled constraint and its rows, equalities first. One of the user's keeps its id."""
-        constraints = self.compiled.constraints
+        constraints = [each for each in self.compiled.constraints if each.id not in self.absorbed]
         edges = accumulate((constraint.size for constraint in constraints), initial=0)
         return [(constraint, range(*ends)) for constraint, ends in zip(constraints, pairwise(edges), strict=True)]
 
     @cached_property
-    def _column_blocks(self) -> list[tuple[cp.Variable, range]]:
-        starts = self.compiled.var_id_to_col
-        blocks = [(v, range(starts[v.id], starts[v.id] + v.size)) for v in self.compiled.variables]
-        return sorted(blocks, key=lambda block: (block[1].start, block[1].stop))
-
-    @cached_property
     def variables(self) -> dict[cp.Variable, range]:
         """The columns of each real variable of the user's. A complex one is in pieces that count as auxiliary."""
-        by_id = {variable.id: columns for variable, columns in self._column_blocks}
-        # From CVXPY 1.9 on, a variable that is replaced, such as a diagonal one by a vector, gets a new id.
-        renamings = [getattr(reduction, "var_id_map", {}) for reduction in self.reductions]
-        found = {}
-        for variable in self.problem.variables() if self.problem else ():
-            key = variable.id
-            for renaming in renamings:
-                key = renaming.get(key, [key])[0]
-            if key in by_id and variable.is_real():
-                found[variable] = by_id[key]
-        return found
+        by_id = {variable.id: columns for variable, columns in self.compiled.columns}
+        variables = self.problem.variables() if self.problem else []
+        keys = zip(variables, self.compiled.ids_of(variables), strict=True)
+        return {variable: by_id[key] for variable, key in keys if key in by_id and variable.is_real()}
 
     @property
     def own_columns(self) -> NDArray[np.bool_]:
         """Marks the columns of `variables`."""
-        own = np.zeros(self.compiled.x.size, dtype=bool)
+        own = np.zeros(self.compiled.size, dtype=bool)
         for columns in self.variables.values():
             own[columns.start : columns.stop] = True
         return own
@@ -85,14 +77,14 @@ class Layout:
 
     @property
     def column_names(self) -> Sequence[str]:
-        return _Names(self.compiled.x.size, self._column_name)
+        return _Names(self.compiled.size, self._column_name)
 
     @property
     def row_names(self) -> Sequence[str]:
-        return _Names(self.compiled.constr_size, self._row_name)
+        return _Names(self.row_blocks[-1][1].stop if self.row_blocks else 0, self._row_name)
 
     def _column_name(self, column: int) -> str:
-        compiled, columns = _block_of(self._column_blocks, column)
+        compiled, columns = _block_of(self.compiled.columns, column)
         at = column - columns.start
         if (variable := self._variable_with.get(columns)) is None:
             return _auxiliary(self._sources.get(compiled.id), column)
@@ -118,14 +110,14 @@ class Layout:
     @cached_property
     def _sources(self) -> dict[int, str]:
         """By id, the part of the user's problem that an auxiliary variable or constraint was made for."""
-        auxiliary = {v.id: columns for v, columns in self._column_blocks if columns not in self._variable_with}
+        auxiliary = {v.id: columns for v, columns in self.compiled.columns if columns not in self._variable_with}
         links: dict[int, list[int]] = {}
         for constraint, _ in self.row_blocks:
             for variable in constraint.variables():
                 if variable.id in auxiliary:
                     links.setdefault(constraint.id, []).append(variable.id)
                     links.setdefault(variable.id, []).append(constraint.id)
-        costed = np.diff(self.compiled.q.tocsr().indptr) > 0
+        costed = self.compiled.costed
         sources = {key: "the objective" for key, columns in auxiliary.items() if costed[columns].any()}
         sources |= self._constraint_names
         reached = list(sources)

@@ -6,10 +6,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 
 from glenewton import validation
 from glenewton.options import OptionError, own_options, parse_options
+from glenewton.plugins.cvxpy.internals import current_value
 from glenewton.plugins.cvxpy.layout import Layout
 from glenewton.program import Vector
 from glenewton.result import Result
@@ -43,7 +43,7 @@ def _by_column(plan: ByVariable, weights: ByVariable, layout: Layout) -> tuple[V
 
     Mirrored entries share a column. Their two squared distances are, up to a constant, one from their weighted mean.
     """
-    sums, totals = np.zeros(layout.compiled.x.size), np.zeros(layout.compiled.x.size)
+    sums, totals = np.zeros(layout.compiled.size), np.zeros(layout.compiled.size)
     for variable, values in plan.items():
         columns, weight = layout.entries(variable).columns, weights.get(variable, 1.0)
         np.add.at(totals, columns, weight)
@@ -56,7 +56,7 @@ def _user_variables(option: str, layout: Layout, only: Any = None) -> list[cp.Va
     """The problem's variables, provided that each one (or each one in `only`) has columns in its own units."""
     if layout.problem is None:
         raise OptionError(f"option {option!r} needs the user's problem: call problem.solve()")
-    if any(isinstance(reduction, Dgp2Dcp) for reduction in layout.reductions):
+    if layout.compiled.is_geometric:
         raise OptionError(f"option {option!r} does not work with gp=True, which solves for logarithms")
     for variable in layout.problem.variables() if only is None else only:
         if not variable.is_real():
@@ -71,7 +71,7 @@ def _plan(option: str, given: Any, layout: Layout) -> ByVariable:
     if isinstance(given, str):
         if given != "current":
             raise OptionError(f"option {option!r} must map variables to values, or be 'current', not {given!r}")
-        values = {v: v.value if v.sparse_idx is None else _sparse_value(v) for v in _user_variables(option, layout, ())}
+        values = {v: current_value(v) for v in _user_variables(option, layout, ())}
         given = {variable: value for variable, value in values.items() if value is not None}
         if not given:
             raise OptionError(f"option {option!r} is 'current', but no variable has a value yet")
@@ -79,11 +79,6 @@ def _plan(option: str, given: Any, layout: Layout) -> ByVariable:
     if not plan:
         raise OptionError(f"option {option!r} gives a value for no variable")
     return plan
-
-
-def _sparse_value(variable: cp.Variable) -> Any:
-    """`value` would warn, and make it dense."""
-    return None if variable._value is None else variable.value_sparse
 
 
 def _weights(given: Any, plan: ByVariable, layout: Layout) -> ByVariable:

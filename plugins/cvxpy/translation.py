@@ -1,20 +1,27 @@
 """From a CVXPY problem to a `LinearProgram`.
 
 The rows are CVXPY's own, unchanged: `a == b` is a - b = 0, and both `a >= b` and `b <= a` are a - b >= 0, each with
-its constant moved to the right.
+its constant moved to the right. On the way lies CVXPY's "problem data", which a caller may read and edit.
 """
 
+import copy
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.constraints import NonNeg, Zero
+from cvxpy import settings
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from numpy.typing import NDArray
 
+from glenewton.plugins.cvxpy.bounds import declared_bounds, rows_to_bounds
+from glenewton.plugins.cvxpy.internals import NAME, Compiled, current_value
 from glenewton.plugins.cvxpy.layout import Indices, Layout
 from glenewton.plugins.cvxpy.refusals import refusal
 from glenewton.program import LinearProgram, Vector
+
+LAYOUT = "layout"  # the one key that we add to CVXPY's problem data
 
 
 class Translation(NamedTuple):
@@ -38,7 +45,7 @@ class Translation(NamedTuple):
 def translate(problem: cp.Problem) -> Translation:
     """Translate without solving. The problem keeps its values, its status and its compiled form."""
     for parameter in problem.parameters():
-        if parameter.value is None:
+        if current_value(parameter) is None:
             raise cp.error.ParameterError(f"parameter '{parameter.name()}' has no value")
     # CVXPY does not compile a problem that has no variables.
     objective = (
@@ -46,18 +53,13 @@ def translate(problem: cp.Problem) -> Translation:
         if problem.variables()
         else type(problem.objective)(problem.objective.expr + 0 * cp.Variable())
     )
-    compiled: Any = cp.Problem(objective, list(dict.fromkeys(problem.constraints)))
+    twin = cp.Problem(objective, list(dict.fromkeys(problem.constraints)))
     try:
-        chain = compiled._construct_chain(solver="GLENEWTON", ignore_dpp=not problem.is_dpp())
+        data = twin.get_problem_data(NAME, ignore_dpp=not problem.is_dpp())[0]
     except cp.SolverError:
         raise refusal(problem) from None
-    # Or CVXPY would bound its own variables by what the user's bounds imply, and relaxing those would not free them.
-    chain.solver_context.solver_supports_bounds = False
-    for reduction in chain.reductions[:-1]:
-        compiled, _ = reduction.apply(compiled)
-
-    layout = Layout(compiled, problem, chain.reductions)
-    lp = linear_program(layout)
+    layout = Layout(data[LAYOUT].compiled, problem, data[LAYOUT].absorbed)
+    lp = linear_program(data | {LAYOUT: layout})
     spans = {constraint.id: span for constraint, span in layout.row_blocks}
     rows = {c: np.array(spans.get(c.id, ()), dtype=np.intp) for c in problem.constraints}
     columns = {variable: np.arange(span.start, span.stop) for variable, span in layout.variables.items()}
@@ -71,46 +73,63 @@ def _outside(parts: dict[Any, Indices], size: int) -> NDArray[np.bool_]:
     return outside
 
 
-def linear_program(layout: Layout) -> LinearProgram:
-    """The compiled program, at the present values of its parameters."""
-    compiled = layout.compiled
-    # CVXPY's own test looks at the atoms, and misses what a reduction brings in, such as the booleans of a FiniteSet.
-    if compiled.is_mixed_integer() or any(type(c) not in (Zero, NonNeg) for c in compiled.constraints):
-        raise refusal(layout.problem)
-    c, offset, A, constants = _coefficients(compiled)
-    row_lower = 0.0 - constants
-    row_upper = np.where(np.arange(constants.size) < compiled.cone_dims.zero, row_lower, np.inf)
-    maximize = layout.problem is not None and isinstance(layout.problem.objective, cp.Maximize)
+def problem_data(compiled: Compiled, problem: cp.Problem | None) -> dict[str, Any]:
+    """In CVXPY's usual form: minimise c'x + offset, with Ax = b in the first `dims.zero` rows and Ax <= b below.
+
+    Nothing is checked yet, since parameters may still lack their values.
+    """
+    if not compiled.is_linear:
+        raise refusal(problem)
+    c, offset, A, constants = compiled.coefficients()
+    layout, (lower, upper) = Layout(compiled, problem), declared_bounds(compiled)
+    dims = compiled.dims
+    if absorbed := rows_to_bounds(layout, A, constants, lower, upper):
+        kept = np.concatenate([np.full(len(rows), each.id not in absorbed) for each, rows in layout.row_blocks])
+        A, constants, layout, dims = A[kept], constants[kept], Layout(compiled, problem, absorbed), copy.copy(dims)
+        dims.nonneg = constants.size - dims.zero
+    A, b = _inequalities_negated(A, 0.0 - constants, dims.zero)
+    return {
+        settings.C: c,
+        settings.OFFSET: offset,
+        settings.A: A,
+        settings.B: b,
+        settings.LOWER_BOUNDS: lower,
+        settings.UPPER_BOUNDS: upper,
+        ConicSolver.DIMS: dims,
+        LAYOUT: layout,
+    }
+
+
+def name_bad_data(data: Mapping[str, Any]) -> None:
+    """Raise the `ModelError` for NaN or an infinite coefficient, before CVXPY refuses it without saying where."""
+    sides = (data[key] for key in (settings.B, settings.LOWER_BOUNDS, settings.UPPER_BOUNDS))
+    coefficients = data[settings.C], data[settings.A].data
+    if any(np.isnan(each).any() for each in sides) or not all(np.isfinite(each).all() for each in coefficients):
+        linear_program(data)
+
+
+def linear_program(data: Mapping[str, Any]) -> LinearProgram:
+    """The program in the problem data, in the user's sense. If the caller has added rows, the rows have no names."""
+    layout, equalities = data[LAYOUT], data[ConicSolver.DIMS].zero
+    A, row_lower = _inequalities_negated(sp.csc_array(data[settings.A]), data[settings.B], equalities)
+    c, offset = np.asarray(data[settings.C]), np.asarray(data[settings.OFFSET]).item()
     return LinearProgram(
-        0.0 - c if maximize else c,
+        0.0 - c if layout.maximize else c,
         A,
         row_lower,
-        row_upper,
-        compiled.lower_bounds,
-        compiled.upper_bounds,
-        offset=np.asarray(0.0 - offset if maximize else offset).item(),
-        maximize=maximize,
-        row_names=layout.row_names,
+        np.where(np.arange(row_lower.size) < equalities, row_lower, np.inf),
+        data.get(settings.LOWER_BOUNDS),
+        data.get(settings.UPPER_BOUNDS),
+        offset=0.0 - offset if layout.maximize else offset,
+        maximize=layout.maximize,
+        row_names=layout.row_names if len(layout.row_names) == A.shape[0] else None,
         column_names=layout.column_names,
     )
 
 
-def _coefficients(compiled: Any) -> tuple[Vector, Any, Any, Vector]:
-    """c, d, A and b of: minimise c'x + d where Ax + b is zero in the first rows and nonnegative in the rest."""
-    m, n = compiled.constr_size, compiled.x.size
-    if compiled.parameters or not m or getattr(compiled, "lb_tensor", None) is not None:
-        c, d, A, b = compiled.apply_parameters()
-        return c, d, A, b[:m]
-    # With no parameters, CVXPY's tensor is [A b] in one column, in column-major order, so it is CSC but for the
-    # indices. CVXPY's own conversion would sort it twice and copy it several times.
-    flat = sp.csc_array(compiled.A)
-    flat.sum_duplicates()
-    flat.eliminate_zeros()
-    starts = np.searchsorted(flat.indices, m * np.arange(n + 1))
-    end = starts[-1]
-    narrow = sp.get_index_dtype(maxval=max(m, n, flat.nnz))
-    rows = np.remainder(flat.indices, m, out=np.empty(flat.nnz, narrow), casting="unsafe")
-    b = np.zeros(m)
-    b[rows[end:]] = flat.data[end:]
-    costs = compiled.q.toarray().ravel()
-    return costs[:n], costs[n], sp.csc_array((flat.data[:end], rows[:end], starts.astype(narrow)), shape=(m, n)), b
+def _inequalities_negated(A: sp.csc_array, sides: Any, equalities: int) -> tuple[sp.csc_array, Vector]:
+    """Between Ax >= b and Ax <= b. The values are new, and the indices shared."""
+    values, sides = np.array(A.data, dtype=float), np.array(sides, dtype=float)
+    np.negative(values, out=values, where=A.indices >= equalities)
+    sides[equalities:] = 0.0 - sides[equalities:]
+    return sp.csc_array((values, A.indices, A.indptr), shape=A.shape), sides
