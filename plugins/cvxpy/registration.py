@@ -1,4 +1,4 @@
-"""Make the name "GLENEWTON" known to CVXPY."""
+"""The class behind `glenewton.GLENEWTON`. The start-up hook registers the name."""
 
 from _glenewton_hook.unavailable import reason
 
@@ -10,19 +10,3 @@ def solver_class() -> type:
     except Exception as error:
         raise ImportError(reason("cvxpy", error)) from error
     return GLENEWTON
-
-
-def register() -> None:
-    """Add the solver at the end of CVXPY's tables, so that no default changes. Calling it again does nothing."""
-    from cvxpy.reductions.solvers import defines
-
-    from glenewton.plugins.cvxpy.solver import GLENEWTON
-
-    solver = GLENEWTON()
-    # Look every table up before changing one: a name that is in only some of them would break other solvers.
-    solvers = defines.SOLVER_MAP_CONIC
-    lists = defines.CONIC_SOLVERS, defines.INSTALLED_CONIC_SOLVERS, defines.INSTALLED_SOLVERS
-    solvers[solver.name()] = solver
-    for names in lists:
-        if solver.name() not in names:
-            names.append(solver.name())

@@ -1,7 +1,7 @@
-"""Register glenewton with Pyomo and CVXPY as each of them loads, since neither looks for plugins.
+"""Give glenewton's name to Pyomo and CVXPY as each of them loads, since neither looks for plugins.
 
 This package runs at the start of every Python process. That is why it stands outside `glenewton`, and imports only
-modules that the interpreter has loaded already.
+modules that the interpreter has loaded already. The solver itself is loaded when a program first asks for it.
 """
 
 import sys
@@ -13,39 +13,32 @@ if TYPE_CHECKING:
     from types import ModuleType
     from typing import Any
 
-_HOSTS = {"pyomo.environ": "pyomo", "cvxpy": "cvxpy"}  # the module to wait for, and its host
+# The module to wait for, then the module of this package and the function in it to call.
+_AWAITED = {
+    "pyomo.environ": ("for_pyomo", "register"),
+    "pyomo.contrib.benders.benders_cuts": ("for_pyomo", "declare_dual_sign"),
+    "cvxpy": ("for_cvxpy", "register"),
+}
 _loading: set[str] = set()
 
 
 def install() -> None:
-    """Register with the hosts that have loaded, and watch for the others. Calling it again does nothing."""
-    if _Finder not in sys.meta_path:
-        sys.meta_path.insert(0, _Finder)
-        for name in _HOSTS:
-            _register_if_ready(name)
+    """Register with the hosts that have loaded, and watch for the others.
+
+    Another finder may have got in front of ours and loaded a host unseen, so each call does both again.
+    """
+    sys.meta_path[:] = [_Finder, *(finder for finder in sys.meta_path if finder is not _Finder)]
+    for name in _AWAITED:
+        if sys.modules.get(name) is not None and name not in _loading:
+            _register(name)
 
 
-def _awaited_with(name: str) -> str | None:
-    """The awaited module that `name` is, or is a plugin module for."""
-    for awaited, host in _HOSTS.items():
-        if name == awaited or name.startswith(f"glenewton.plugins.{host}."):
-            return awaited
-    return None
-
-
-def _register_if_ready(awaited: str) -> None:
-    # When a plugin module is what imports the host, it is half made when the host has loaded: wait for it too.
-    if sys.modules.get(awaited) is None or awaited in map(_awaited_with, tuple(_loading)):
-        return
-    host = _HOSTS[awaited]
-    _loading.add(awaited)
-    try:
-        __import__(f"glenewton.plugins.{host}.registration", fromlist=["register"]).register()
-    except Exception as error:
-        from _glenewton_hook.unavailable import stand_in
-
-        stand_in(host, error)
-    # `awaited` stays in the set, which makes this the only attempt.
+def _register(awaited: str) -> None:
+    module, function = _AWAITED[awaited]
+    try:  # noqa: SIM105 - contextlib is not loaded yet
+        getattr(__import__(f"{__name__}.{module}", fromlist=[function]), function)()
+    except Exception:
+        pass  # a host that we cannot join must still load, and will call our name unknown
 
 
 class _Finder:
@@ -55,7 +48,7 @@ class _Finder:
     def find_spec(
         cls, name: str, path: "Sequence[str] | None" = None, target: "ModuleType | None" = None
     ) -> "ModuleSpec | None":
-        if _awaited_with(name) is None:
+        if name not in _AWAITED:
             return None
         # Only those behind us: one in front has passed, or is the one asking.
         for finder in sys.meta_path[sys.meta_path.index(cls) + 1 :]:
@@ -85,5 +78,4 @@ class _Loader:
             self._loader.exec_module(module)
         finally:
             _loading.discard(name)
-        if awaited := _awaited_with(name):
-            _register_if_ready(awaited)
+        _register(name)

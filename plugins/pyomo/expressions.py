@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
 from pyomo.common.errors import PyomoException
 from pyomo.core.expr import NegationExpression, SumExpression, value
-from pyomo.repn.linear import LinearRepnVisitor
+from pyomo.repn import generate_standard_repn
 
+from glenewton.plugins.pyomo.internals import expand_template, linear_walker
 from glenewton.validation import ModelError
 
 _ROUNDING = 1e-12  # of the terms of a constant row: what summing them can have lost
@@ -21,6 +23,18 @@ class Row(NamedTuple):
     constant: float
     lower: float = -math.inf
     upper: float = math.inf
+
+
+def as_float(number: Any) -> float:
+    """Pyomo takes an array of one entry for a number, but NumPy's `float` does not."""
+    try:
+        return float(number)
+    except TypeError:
+        if np.ndim(number) == 0:
+            raise
+        if np.size(number) != 1:
+            raise ValueError(f"it has an array of {np.size(number)} entries in place of a number") from None
+        return float(np.asarray(number).item())
 
 
 @contextmanager
@@ -43,7 +57,7 @@ class Reader:
 
     def __init__(self) -> None:
         self.var_map: dict[int, Any] = {}
-        self._walk = LinearRepnVisitor({}, var_recorder=self).walk_expression
+        self._walk = linear_walker(self)
 
     def add(self, variable: Any) -> None:
         """The visitor calls this on meeting a new variable."""
@@ -55,12 +69,11 @@ class Reader:
 
     def constraint(self, constraint: Any) -> Row:
         with blaming("constraint", constraint):
-            if hasattr(constraint, "template_expr"):
-                _ = constraint.expr  # expands the template for this index
+            expand_template(constraint)
             lower, body, upper = constraint.to_bounded_expression()
             coefficients, constant = self._linear(body, "constraint", constraint)
-            lower = -math.inf if lower is None else float(value(lower))
-            upper = math.inf if upper is None else float(value(upper))
+            lower = -math.inf if lower is None else as_float(value(lower))
+            upper = math.inf if upper is None else as_float(value(upper))
             if not coefficients and not lower <= constant <= upper:
                 nearest = lower if constant < lower else upper
                 if abs(constant - nearest) <= _ROUNDING * self._magnitude(body):
@@ -70,13 +83,23 @@ class Reader:
     def _linear(self, expression: Any, kind: str, owner: Any) -> tuple[dict[int, Any], float]:
         parts = self._walk(expression)
         if parts.nonlinear is not None:
+            self._add_remainder(parts, kind, owner)
+        if not math.isfinite(constant := float(parts.constant)):
+            raise ModelError(f"the constant term of {kind} '{owner.name}' is {constant}; it must be a finite number")
+        return parts.linear, constant
+
+    def _add_remainder(self, parts: Any, kind: str, owner: Any) -> None:
+        """The visitor calls a term nonlinear even if a factor of 0 removes it. Pyomo's slower reader sees that."""
+        remainder = generate_standard_repn(parts.nonlinear, quadratic=False)
+        if not remainder.is_linear():
             raise ModelError(
                 f"{kind} '{owner.name}' is not linear, and glenewton solves linear programs only; "
                 "fix or linearise its nonlinear terms, or choose a nonlinear solver"
             )
-        if not math.isfinite(constant := float(parts.constant)):
-            raise ModelError(f"the constant term of {kind} '{owner.name}' is {constant}; it must be a finite number")
-        return parts.linear, constant
+        parts.constant += remainder.constant
+        for variable, coefficient in zip(remainder.linear_vars, remainder.linear_coefs, strict=True):
+            self.add(variable)
+            parts.linear[id(variable)] = parts.linear.get(id(variable), 0) + coefficient
 
     def _magnitude(self, expression: Any) -> float:
         """The sum of the absolute constant terms, before they cancel."""

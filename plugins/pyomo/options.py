@@ -10,6 +10,7 @@ from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.core.kernel.variable import IVariable
 
 from glenewton.options import OptionError
+from glenewton.plugins.pyomo.expressions import as_float
 from glenewton.plugins.pyomo.translation import Translation
 from glenewton.program import Vector
 from glenewton.result import Result
@@ -39,7 +40,7 @@ def as_arrays(options: Mapping[str, Any], translation: Translation) -> dict[str,
 
 def warm_start(translation: Translation, duals: Mapping[int, float]) -> tuple[Vector, Vector] | None:
     """The variables' values, and the duals given under the `id` of their constraints. None if neither has any."""
-    x = np.array([variable.value for variable in translation.columns.members], dtype=float)
+    x = np.array([math.nan if each.value is None else as_float(each.value) for each in translation.columns.members])
     y = np.array([duals.get(id(constraint)) for constraint in translation.rows.members], dtype=float)
     if not (np.isfinite(x).any() or np.isfinite(y).any()):
         return None
@@ -110,7 +111,7 @@ def _scalars(option: str, variable: Any, values: Any) -> Iterator[tuple[Any, Any
 
 def _number(option: str, variable: Any, given: Any) -> float:
     try:
-        number = float(value(given))
+        number = as_float(value(given))
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number):

@@ -13,11 +13,11 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 from pyomo.dae import DerivativeVar
 from pyomo.network import Port
-from pyomo.repn.util import InvalidNumber, categorize_valid_components
 
 from glenewton import validation
 from glenewton.plugins.pyomo.components import Components, Names, collector_paused
-from glenewton.plugins.pyomo.expressions import Reader, Row, blaming
+from glenewton.plugins.pyomo.expressions import Reader, Row, as_float, blaming
+from glenewton.plugins.pyomo.internals import InvalidNumber, other_components
 from glenewton.plugins.pyomo.version import changes_reported
 from glenewton.program import LinearProgram, Vector, label
 from glenewton.validation import ModelError
@@ -75,8 +75,7 @@ def _refuse_unsupported(model: Any) -> None:
     if not model.active:
         raise ModelError(f"block '{model.name}' is deactivated, so there is nothing to solve; activate it")
     understood = {Block, Constraint, Expression, Objective, Param, Port, Suffix, Var}
-    _, others = categorize_valid_components(model, active=True, valid=understood)
-    for kind, components in others.items():
+    for kind, components in other_components(model, understood).items():
         remedy = _REMEDIES.get(kind.__name__, "deactivate it, or transform it into linear constraints")
         raise ModelError(
             f"{kind.__name__} '{components[0].name}' is not part of a linear program, "
@@ -116,7 +115,7 @@ def _column_bounds(variables: list[Any]) -> tuple[Vector, Vector]:
     try:
         for variable in variables:
             low, high = variable.bounds
-            low, high = -math.inf if low is None else low, math.inf if high is None else high
+            low, high = -math.inf if low is None else as_float(low), math.inf if high is None else as_float(high)
             if variable.fixed:
                 low, high = _fixed_bounds(variable.value, low, high)
             lower.append(low)
@@ -131,6 +130,7 @@ def _fixed_bounds(fixed: float | None, low: float, high: float) -> tuple[float, 
     """Bounds that cross if the value is outside the variable's own."""
     if fixed is None:
         return low, high
+    fixed = as_float(fixed)
     nearest = min(max(fixed, low), high)
     if low <= high and math.isclose(fixed, nearest, rel_tol=_FIXING_TOLERANCE, abs_tol=_FIXING_TOLERANCE):
         return fixed, fixed

@@ -1,58 +1,47 @@
 """A `Result` on the model's own variables, constraints and suffixes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
-from pyomo.contrib.solver.common.solution_loader import SolutionLoader
-from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
 from pyomo.core import Suffix
-from pyomo.core.staleflag import StaleFlagManager
 
 from glenewton.plugins.pyomo.components import Components, collector_paused
+from glenewton.plugins.pyomo.internals import mark_stale
 from glenewton.plugins.pyomo.translation import Translation
 from glenewton.program import Vector
 from glenewton.result import Result, Status
 
 
 def import_suffixes(model: Any) -> list[Any]:
-    """The active suffixes that a solver may fill, the model's own before those of its blocks."""
-    return [suffix for suffix in model.component_objects(Suffix, active=True) if suffix.import_enabled()]
+    """The active suffixes that a solver may fill, those nearest the root first."""
+    return sorted((each for each in model.component_objects(Suffix, active=True) if each.import_enabled()), key=_depth)
 
 
-class Loader(SolutionLoader):
-    """Gives a point only if it is feasible, and duals only if they are feasible too."""
+def _depth(component: Any) -> int:
+    """In blocks. A kernel component's parent may also be a container."""
+    parent = component.parent_block() if hasattr(component, "parent_block") else component.parent
+    return 0 if parent is None else _depth(parent) + hasattr(parent, "component_objects")
+
+
+class Answer:
+    """A result beside its translation. It has a point only if that is feasible, and duals only if they are too."""
 
     def __init__(self, translation: Translation, result: Result) -> None:
-        self._pyomo_model = translation.model
         self.translation, self.result = translation, result
         self.x = None if result.objective is None else result.x
         priced = self.x is not None and result.objective_bound is not None
         self.duals = result.row_duals if priced else None
         self.reduced_costs = result.reduced_costs if priced else None
 
-    def get_number_of_solutions(self) -> int:
-        return int(self.x is not None)
+    def load_values(self, only: Sequence[Any] | None = None) -> None:
+        """Without a point, the variables keep their values."""
+        if self.x is not None:
+            for variable, number in self.translation.columns.paired(self.x, only):
+                variable.set_value(number, True)
+            mark_stale(delayed=True)
 
-    def values(self, only: Sequence[Any] | None = None) -> Iterator[tuple[Any, float]]:
-        return self.translation.columns.paired(_required(self.x, NoSolutionError), only)
-
-    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
-        return ComponentMap(self.values(vars_to_load))
-
-    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        return dict(self.translation.rows.paired(_required(self.duals, NoDualsError), cons_to_load))
-
-    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
-        return self.translation.columns.mapped(_required(self.reduced_costs, NoReducedCostsError), vars_to_load)
-
-    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
-        for variable, number in self.values(vars_to_load):
-            variable.set_value(number, True)
-        StaleFlagManager.mark_all_as_stale(delayed=True)
-
-    def load_import_suffixes(self) -> None:
+    def load_suffixes(self) -> None:
         """Empty the import suffixes, and fill the outermost of each name that there are values for."""
         filled = set()
         with collector_paused():
@@ -95,9 +84,3 @@ class Loader(SolutionLoader):
             "unique": result.unique,
             "alternative": None if result.alternative is None else self.translation.columns.mapped(result.alternative),
         }
-
-
-def _required(values: Vector | None, error: type[Exception]) -> Vector:
-    if values is None:
-        raise error()
-    return values

@@ -1,4 +1,4 @@
-"""The versions of Pyomo that the plugin works with, and what becomes of the others."""
+"""What becomes of a Pyomo that is newer than those tested. The start-up hook refuses one that is too old."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,13 +8,7 @@ from pyomo.version import version_info
 
 from _glenewton_hook.unavailable import reason
 
-_OLDEST = (6, 10, 1)
 _NEWEST_TESTED = (6, 11)
-
-
-def require_supported() -> None:
-    if version_info[:3] < _OLDEST:
-        raise ImportError(f"Pyomo {'.'.join(map(str, _OLDEST))} or later is needed")
 
 
 @contextmanager

@@ -3,10 +3,13 @@
 import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
+import pytest
 import scipy.sparse as sp
-from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.version import version_info
 
 import glenewton  # noqa: F401  (registers the solver where the start-up hook is off)
+
+needs_recent_pyomo = pytest.mark.skipif(version_info < (6, 10, 1), reason="this uses what an older Pyomo lacks")
 
 
 def classic(**keywords):
@@ -14,6 +17,10 @@ def classic(**keywords):
 
 
 def modern(**keywords):
+    if version_info < (6, 10, 1):
+        pytest.skip("the new interface needs Pyomo 6.10.1")
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
     return SolverFactory("glenewton", **keywords)
 
 

@@ -1,5 +1,5 @@
 """Importing this makes `formulation="standard"` glenewton's default in Pyomo, for running Pyomo's own tests."""
 
-from glenewton.plugins.pyomo.solver import Solver
+from glenewton.plugins.pyomo.config import CONFIG
 
-Solver.CONFIG.get("formulation").set_default_value("standard")
+CONFIG.get("formulation").set_default_value("standard")

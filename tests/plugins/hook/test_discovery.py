@@ -39,6 +39,23 @@ def test_start_up_loads_the_hook_and_nothing_else(python):
     assert with_hook - without == {"_glenewton_hook", "_glenewton_hook.autoload"}
 
 
+def test_importing_pyomo_loads_only_the_hook(python):
+    code = "import pyomo.environ; print(*sys.modules)"
+    with_hook, without = (set(python(code, hook=hook).stdout.split()) for hook in (True, False))
+    assert {name.partition(".")[0] for name in with_hook - without} == {"_glenewton_hook"}
+
+
+def test_a_program_that_uses_other_solvers_does_not_load_ours(python):
+    others = """
+        assert "GLENEWTON" in cp.installed_solvers() and "glenewton" in pyo.SolverFactory
+        problem.solve()
+        problem.solve(solver="SCIPY")
+        pyo.SolverFactory("appsi_highs").solve(model)
+        assert not {"glenewton", "numba"} & set(sys.modules)
+    """
+    python(HOSTS, MODELS, others)
+
+
 def test_the_name_alone_is_enough_even_beside_modules_named_like_our_folders(python, tmp_path):
     for name in ("solvers", "plugins", "modelbridge", "hook"):
         (tmp_path / f"{name}.py").write_text("raise AssertionError('the wrong module')")
@@ -64,9 +81,14 @@ def test_import_glenewton_first_loads_no_host(python):
     python(alone, HOSTS, BOTH_SOLVE, hook=False)
 
 
+@pytest.mark.parametrize("order", [(HOSTS, "import glenewton"), ("import glenewton", HOSTS)], ids=["hosts", "ours"])
+def test_import_glenewton_registers_when_another_finder_got_in_front(python, order):
+    python("import importlib.machinery as m; sys.meta_path.insert(0, m.PathFinder)", *order, BOTH_SOLVE)
+
+
 def test_a_plugin_module_may_be_what_imports_the_host(python):
     """As when a worker process unpickles a solver."""
-    python("import glenewton.plugins.cvxpy.solver, glenewton.plugins.pyomo.registration", HOSTS, BOTH_SOLVE)
+    python("import glenewton.plugins.cvxpy.solver, glenewton.plugins.pyomo.classic", HOSTS, BOTH_SOLVE)
 
 
 def test_the_pyomo_command_finds_us_without_the_hook(python, tmp_path):
@@ -81,26 +103,38 @@ def test_the_pyomo_command_finds_us_without_the_hook(python, tmp_path):
 
 
 def test_a_plugin_that_will_not_load_says_why_and_spares_the_other_solvers(python):
-    broken = (
-        "sys.modules['glenewton.plugins.pyomo.registration'] = sys.modules['glenewton.plugins.cvxpy.layout'] = None"
-    )
+    broken = "sys.modules['glenewton.plugins.pyomo.translation'] = sys.modules['glenewton.plugins.cvxpy.solver'] = None"
     asking = """
         import pytest, glenewton
-        from pyomo.contrib.solver.common.factory import SolverFactory
 
         assert problem.solve(solver="SCIPY") == problem.solve("HIGHS") == 2
-        pyo.SolverFactory("highs").solve(model)
+        pyo.SolverFactory("appsi_highs").solve(model)
         assert model.x.value == 3
-        with pytest.raises(cp.SolverError, match=f"cannot work with cvxpy {cp.__version__}.*cvxpy.layout.*Upgrade"):
+        with pytest.raises(cp.SolverError, match=f"cannot work with cvxpy {cp.__version__}.*cvxpy.solver.*Upgrade"):
             problem.solve(solver="glenewton")
         with pytest.raises(ImportError, match="cannot work with cvxpy"):
             glenewton.GLENEWTON
-        for factory in (pyo.SolverFactory, SolverFactory):
+        whole = cp.Variable(integer=True)
+        assert cp.Problem(cp.Minimize(whole), [whole >= 0.5]).solve() == 1
+        new = sys.modules.get("pyomo.contrib.solver.common.factory", pyo)
+        for factory in (pyo.SolverFactory, new.SolverFactory):
             assert not factory("glenewton").available(False)
             with pytest.raises(RuntimeError, match="cannot work with pyomo .*Upgrade"):
                 factory("glenewton").solve(model)
     """
     assert python(broken, HOSTS, MODELS, asking).stderr == ""
+
+
+def test_a_cvxpy_whose_tables_have_changed_is_named_as_the_cause(python):
+    changed = """
+        del cp.reductions.solvers.defines.CONIC_SOLVERS
+        import pytest, _glenewton_hook.autoload
+
+        assert "GLENEWTON" not in cp.installed_solvers()
+        with pytest.raises(cp.SolverError, match="cannot work with cvxpy .*CONIC_SOLVERS"):
+            problem.solve(solver="GLENEWTON")
+    """
+    python(HOSTS, MODELS, changed, hook=False)
 
 
 @pytest.mark.parametrize("host", ["cvxpy", "pyomo.environ"])

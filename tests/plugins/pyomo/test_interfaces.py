@@ -15,14 +15,12 @@ import problems
 import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import ApplicationError
-from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError, NoSolutionError
 from pyomo_models import classic, model_of, modern, solve, status, transport, vector, workshop
 from pytest import approx  # noqa: PT013
 
 import glenewton
 from glenewton.options import Options
-from glenewton.plugins.pyomo import registration, translation, version
+from glenewton.plugins.pyomo import internals, translation, version
 
 both = pytest.mark.parametrize("interface", [classic, modern])
 LENIENT = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
@@ -33,7 +31,7 @@ def passed(monkeypatch):
     """The options of each call of `glenewton.solve`."""
     calls, real = [], glenewton.solve
     monkeypatch.setattr(
-        "glenewton.plugins.pyomo.solver.solve", lambda lp, **options: calls.append(options) or real(lp, **options)
+        "glenewton.plugins.pyomo.solving.solve", lambda lp, **options: calls.append(options) or real(lp, **options)
     )
     return calls
 
@@ -92,13 +90,15 @@ def test_an_infeasible_model_in_a_classic_call_gives_a_result_and_a_warning(capl
 
 
 def test_an_infeasible_model_in_a_new_call_raises_unless_told_not_to():
-    m = overbooked()
+    m, solver = overbooked(), modern()
+    from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+
     with pytest.raises(NoOptimalSolutionError, match="infeasible"):
-        modern().solve(m)
+        solver.solve(m)
     with pytest.raises(NoFeasibleSolutionError):
-        modern().solve(m, raise_exception_on_nonoptimal_result=False)
+        solver.solve(m, raise_exception_on_nonoptimal_result=False)
     results = modern().solve(m, **LENIENT)
-    assert results.termination_condition == TerminationCondition.provenInfeasible
+    assert results.termination_condition.name == "provenInfeasible"
     assert results.extra_info.certificate["order"] > 0
     assert m.tables.value == 1
 
@@ -122,7 +122,9 @@ def test_a_limit_without_a_feasible_point_loads_nothing(limit, classic_status, n
     assert all(variable.value is None for variable in m.x.values())
     results = modern().solve(m, **limit, **LENIENT)
     assert results.termination_condition.name == new_status
-    assert (results.solution_status, results.incumbent_objective) == (SolutionStatus.noSolution, None)
+    assert (results.solution_status.name, results.incumbent_objective) == ("noSolution", None)
+    from pyomo.contrib.solver.common.util import NoSolutionError
+
     with pytest.raises(NoSolutionError):
         results.solution_loader.load_vars()
 
@@ -130,11 +132,11 @@ def test_a_limit_without_a_feasible_point_loads_nothing(limit, classic_status, n
 def test_a_feasible_point_at_a_limit_is_loaded_without_unproven_duals(monkeypatch):
     m, best = workshop(), glenewton.solve(translation.translate(workshop()).program)
     stopped = {**vars(best), "status": glenewton.Status.time_limit, "objective_bound": None}
-    monkeypatch.setattr("glenewton.plugins.pyomo.solver.solve", lambda *_, **__: glenewton.Result(**stopped))
+    monkeypatch.setattr("glenewton.plugins.pyomo.solving.solve", lambda *_, **__: glenewton.Result(**stopped))
     results = solve(m)
     assert status(results) == "maxTimeLimit"
     assert (m.tables.value, len(m.dual), results.problem.upper_bound) == approx((6, 0, float("inf")))
-    assert modern().solve(m, **LENIENT).solution_status == SolutionStatus.feasible
+    assert modern().solve(m, **LENIENT).solution_status.name == "feasible"
 
 
 @both
@@ -199,7 +201,11 @@ def test_every_option_is_a_setting(interface):
         lambda m: solve(m, solver_options={"time_limit": 50}),
         lambda m: classic(options={"time_limit": 50}).solve(m),
         lambda m: classic(options={"time_limit": 9}).solve(m, timelimit=50),
+        lambda m: classic(options={"timelimit": 50}).solve(m, timelimit=None),
+        lambda m: classic(options={"timelimit": 9}).solve(m, options={"time_limit": 50}),
+        lambda m: classic(options="timelimit=50", time_limit=9).solve(m),
         lambda m: modern(time_limit=50).solve(m),
+        lambda m: modern(solver_options={"timelimit": 50}).solve(m),
         lambda m: modern(time_limit=9).solve(m, solver_options={"time_limit": 50}),
         lambda m: modern(solver_options={"time_limit": 9}).solve(m, time_limit=50),
     ],
@@ -254,7 +260,7 @@ def test_a_callback_and_a_client_arrive_uncopied_and_uncalled(interface, place, 
             raise AssertionError("copied")
 
     seen, real, given = {}, glenewton.solve, {"callback": Handle(), "client": Handle()}
-    monkeypatch.setattr("glenewton.plugins.pyomo.solver.solve", lambda lp, **options: seen.update(options) or real(lp))
+    monkeypatch.setattr("glenewton.plugins.pyomo.solving.solve", lambda lp, **options: seen.update(options) or real(lp))
     keywords = {"solver_options": given} if place.endswith("options") else given
     stored, called = (keywords, {}) if place.startswith("stored") else ({}, keywords)
     interface(**stored).solve(workshop(), **called)
@@ -325,20 +331,8 @@ def test_the_pyomo_command(tmp_path):
     assert written["Solution"][1]["Constraint"] == {"fed": approx({"Dual": 3})}
 
 
-def test_registering_again_changes_nothing():
-    before = type(classic()), type(modern())
-    registration.register()
-    assert (type(classic()), type(modern())) == before
-
-
-def test_an_old_pyomo_is_refused(monkeypatch):
-    monkeypatch.setattr(version, "version_info", (6, 9, 5))
-    with pytest.raises(ImportError, match=r"6\.10\.1 or later"):
-        registration.register()
-
-
 def test_a_pyomo_that_has_changed_is_named_as_the_cause(monkeypatch):
     monkeypatch.setattr(version, "version_info", (99, 0, 0))
-    monkeypatch.setattr(translation, "categorize_valid_components", lambda model: None)
+    monkeypatch.setattr(internals, "categorize_valid_components", lambda model: None)
     with pytest.raises(ApplicationError, match=r"cannot work with pyomo .*Upgrade glenewton"):
         solve(workshop())

@@ -10,7 +10,7 @@ import pytest
 from pyomo.core.base import constraint as constraint_module
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunction
-from pyomo_models import classic, modern, solve, status, with_suffixes, workshop
+from pyomo_models import classic, modern, needs_recent_pyomo, solve, status, with_suffixes, workshop
 from pytest import approx  # noqa: PT013
 
 from glenewton import ModelError
@@ -83,6 +83,7 @@ def test_a_constant_row_is_judged_up_to_rounding(as_variable, total, expected, s
     assert m.dual.get(m.constant) == (0 if expected == "optimal" else None)
 
 
+@needs_recent_pyomo
 def test_feasible_and_infeasible_placeholders_give_statuses():
     m = workshop()
     m.always = pyo.Constraint(rule=lambda _: pyo.Constraint.Feasible)

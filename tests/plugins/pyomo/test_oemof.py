@@ -5,11 +5,13 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+from pyomo_models import needs_recent_pyomo
 
 pytest.importorskip("oemof.solph")
 pytest.importorskip("highspy")
 
 
+@needs_recent_pyomo
 def test_the_dispatch_example_matches_highs(capsys):
     example = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "oemof_dispatch.py"), run_name="__main__")
     ours, theirs = example["dispatch_model"](), example["dispatch_model"]()

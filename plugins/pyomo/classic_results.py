@@ -1,0 +1,106 @@
+"""An answer as Pyomo's classic `SolverResults`, and as the record in a model's `solutions`."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from itertools import compress
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from pyomo.core import SymbolMap, maximize, minimize
+from pyomo.core.base.PyomoModel import ModelSolutions
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from glenewton.plugins.pyomo.internals import Entries, record_solution, set_symbols
+from glenewton.plugins.pyomo.values_and_duals import Answer
+from glenewton.result import Status
+
+# Pyomo refuses to load results whose status is `error`, so a model without an optimum is a `warning`.
+_STATUSES = {
+    Status.optimal: (SolverStatus.ok, TerminationCondition.optimal),
+    Status.infeasible: (SolverStatus.warning, TerminationCondition.infeasible),
+    Status.unbounded: (SolverStatus.warning, TerminationCondition.unbounded),
+    Status.time_limit: (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
+    Status.iteration_limit: (SolverStatus.aborted, TerminationCondition.maxIterations),
+    Status.interrupted: (SolverStatus.aborted, TerminationCondition.userInterrupt),
+    Status.inaccurate: (SolverStatus.warning, TerminationCondition.minStepLength),
+}
+
+
+def described(answer: Answer, solver_name: str, timing_info: dict[str, Any]) -> SolverResults:
+    """The results, as yet without a solution."""
+    results, translation, result = SolverResults(), answer.translation, answer.result
+    lp, problem, solver = translation.program, results.problem, results.solver
+    solver.name = solver_name
+    solver.status, solver.termination_condition = _STATUSES[result.status]
+    solver.message = solver.termination_message = result.message
+    solver.time = solver.wallclock_time = result.seconds
+    problem.name = translation.model.name
+    problem.sense = maximize if lp.maximize else minimize
+    problem.number_of_objectives = int(translation.objective is not None)
+    problem.number_of_constraints, problem.number_of_variables = lp.A.shape
+    problem.number_of_nonzeros = int(lp.A.size)
+    values = (None, None) if translation.objective is None else (result.objective_bound, result.objective)
+    lower, upper = reversed(values) if lp.maximize else values
+    problem.lower_bound = -math.inf if lower is None else float(lower)
+    problem.upper_bound = math.inf if upper is None else float(upper)
+    # As plain attributes, these stay out of the files that the results are written to.
+    vars(results).update(extra_info=SimpleNamespace(**answer.extra_info()), timing_info=timing_info)
+    set_symbols(results, None)
+    return results
+
+
+def record(answer: Answer, wanted: Iterable[str]) -> None:
+    """Replace what is in the model's `solutions`, which `solutions.store_to` and `pyomo solve` write out."""
+    if isinstance(solutions := getattr(answer.translation.model, "solutions", None), ModelSolutions):
+        solutions.clear(clear_symbol_maps=False)
+        if answer.x is not None:
+            record_solution(solutions, _summary(answer), _entries(answer, wanted))
+
+
+def attach_solution(
+    results: SolverResults, answer: Answer, wanted: Iterable[str], labeler: Callable[[Any], str] | None
+) -> None:
+    """For a later `model.solutions.load_from(results)`, or a kernel model's `load_solution(results.solution(0))`."""
+    solution, symbols = Solution(), SymbolMap()
+    for name, fact in _summary(answer).items():
+        setattr(solution, name, fact)
+    for kind, pairs in _entries(answer, wanted).items():
+        labelled = getattr(solution, kind)
+        for at, (component, entry) in enumerate(pairs):
+            label = f"{kind[0]}{at}" if labeler is None else labeler(component)
+            while label in symbols.bySymbol:  # a variable of another model may have the name of one of ours
+                label += "_"
+            symbols.addSymbol(component, label)
+            labelled[label] = entry
+    vars(solution).update(symbol_map=symbols, default_variable_value=None)
+    results.solution.insert(solution)
+    set_symbols(results, symbols)
+
+
+def _summary(answer: Answer) -> dict[str, Any]:
+    result, objective, bound = answer.result, answer.result.objective, answer.result.objective_bound
+    return {
+        "status": SolutionStatus.optimal if result.status is Status.optimal else SolutionStatus.feasible,
+        "gap": None if objective is None or bound is None else abs(objective - bound),
+    }
+
+
+def _entries(answer: Answer, wanted: Iterable[str]) -> Entries:
+    """The solution as Pyomo records it: for each component, its value and the suffixes that match a pattern."""
+    translation, objective = answer.translation, answer.translation.objective
+    values = () if answer.x is None else translation.columns.paired(answer.x)
+    entries: Entries = {
+        "variable": [(variable, {"Value": number}) for variable, number in values],
+        "constraint": [(constraint, {}) for constraint in translation.rows.members],
+        "objective": [] if objective is None else [(objective, {"Value": answer.result.objective})],
+    }
+    for name, kind in (("rc", "variable"), ("dual", "constraint"), ("slack", "constraint")):
+        if any(re.fullmatch(pattern, name) for pattern in wanted) and (found := answer.suffix(name)):
+            for (_, entry), number in zip(entries[kind], found[1].tolist(), strict=True):
+                entry[name.title()] = number
+    # Pyomo's writers give a solver no row without a bound, and its tests expect none back.
+    bounded = np.isfinite(translation.program.row_lower) | np.isfinite(translation.program.row_upper)
+    entries["constraint"] = [pair for pair in compress(entries["constraint"], bounded) if pair[1]]
+    return entries

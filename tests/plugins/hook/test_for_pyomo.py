@@ -1,0 +1,49 @@
+"""What stands in Pyomo's factories until the solver is loaded."""
+
+import pickle
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.opt import OptSolver
+from pyomo_models import classic, status, workshop
+
+from _glenewton_hook import for_pyomo
+
+
+def test_the_registered_class_serves_as_a_class():
+    registered = pyo.SolverFactory.get_class("glenewton")
+
+    class Mine(registered):
+        pass
+
+    assert status(Mine().solve(workshop())) == "optimal"
+    assert issubclass(Mine, registered)
+    assert issubclass(registered, OptSolver)
+    assert not isinstance(pyo.SolverFactory("glpk"), registered)
+    assert isinstance(pickle.loads(pickle.dumps(registered))(), registered)
+    assert "time_limit" in registered.CONFIG
+
+
+def test_registering_again_changes_nothing():
+    before = pyo.SolverFactory.get_class("glenewton")
+    for_pyomo.register()
+    assert pyo.SolverFactory.get_class("glenewton") is before
+
+
+def test_an_old_pyomo_is_refused(monkeypatch):
+    monkeypatch.setattr("pyomo.version.version_info", (6, 9, 0, "final", 0))
+    registered = pyo.SolverFactory.get_class("glenewton")
+    pyo.SolverFactory.unregister("glenewton")
+    try:
+        for_pyomo.register()
+        assert not classic().available(False)
+        with pytest.raises(RuntimeError, match=r"needs Pyomo 6\.9\.1 or later"):
+            classic().solve(workshop())
+    finally:
+        pyo.SolverFactory.register("glenewton")(registered)
+
+
+def test_benders_cuts_know_the_sign_of_our_duals():
+    """Importing them needs mpi4py in some versions of Pyomo. `python -m frameworks` runs the method itself."""
+    cuts = pytest.importorskip("pyomo.contrib.benders.benders_cuts", exc_type=ImportError)
+    assert cuts.solver_dual_sign_convention[classic().name] == cuts.solver_dual_sign_convention["glpk"]
