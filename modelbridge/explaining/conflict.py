@@ -1,6 +1,7 @@
 """Sets of bounds that are proved to have no solution, and the search for an irreducible one."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import scipy.sparse as sp
 from glenewton.explaining.bounds import INWARD, LOWER, UPPER, only, subsystem, table
 from glenewton.explaining.irreducible import is_circuit, is_idle
 from glenewton.explaining.session import Session
+from glenewton.explaining.single_row import single_row_proofs
 from glenewton.pipeline import judge
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.scaling import choose_scaling
@@ -19,6 +21,7 @@ from glenewton.solvers.norms import largest
 _NOISE_LEVELS = (1e-12, 1e-15, 0.0)  # well below what the judge forgives: a smaller multiplier can still be real
 _EXACT = 1e-13  # the residual of a point that shows feasibility: a narrow conflict passes the usual tolerance
 _PATIENCE = 5  # solves in a row that settle nothing, before the deletion filter gives up
+_ROWS_TRIED = 5  # rows that look out of reach, before the search for a single row gives up
 
 
 class Conflict(NamedTuple):
@@ -45,6 +48,16 @@ def _certified(lp: LinearProgram, y: Vector, session: Session) -> Conflict | Non
     return None
 
 
+def in_one_row(lp: LinearProgram, background: Mask, session: Session) -> Conflict | None:
+    """The smallest conflict between one row and the bounds of its variables, if there is any. It takes no solve."""
+    session.clock.check_time()
+    for y in islice(single_row_proofs(lp), _ROWS_TRIED):
+        if (conflict := _certified(lp, y, session)) is not None:
+            circuit = is_circuit(lp, conflict.members, y, session.clock)
+            return conflict._replace(irreducible=circuit and is_idle(lp, background, conflict.members, session.clock))
+    return None
+
+
 def conflict_from(lp: LinearProgram, result: Result, session: Session) -> Conflict | None:
     """The conflict behind an infeasible result."""
     if result.certificate is not None:
@@ -57,6 +70,7 @@ def conflict_from(lp: LinearProgram, result: Result, session: Session) -> Confli
 
 def conflict_among(lp: LinearProgram, kept: Mask, session: Session) -> tuple[Conflict | None, bool]:
     """A conflict among these bounds if one is found, and whether they were shown to have a solution instead."""
+    session.clock.check_time()  # a solve that presolve finishes may never look at the clock
     small, rows, _ = subsystem(lp, kept)
     result = session.solve(small)
     if result.status is not Status.infeasible:
@@ -99,6 +113,7 @@ def _least_widening(lp: LinearProgram, session: Session) -> tuple[LinearProgram,
 
 def at_vertex(lp: LinearProgram, kept: Mask, session: Session) -> Conflict | None:
     """A conflict among the given bounds, from an optimum that generic weights make unique."""
+    session.clock.check_time()
     small, rows, _ = subsystem(lp, kept)
     scaling = choose_scaling(small)
     widening, places = _least_widening(scaling.apply(small), session)
@@ -128,11 +143,11 @@ def shrinking(lp: LinearProgram, conflict: Conflict, background: Mask, session: 
 
 def _tightened(lp: LinearProgram, conflict: Conflict, background: Mask, session: Session) -> Conflict:
     """A vertex within the conflict, marked irreducible if the rank test proves that."""
-    if not (circuit := is_circuit(lp, conflict.members, conflict.y)) and conflict.y.any():
+    if not (circuit := is_circuit(lp, conflict.members, conflict.y, session.clock)) and conflict.y.any():
         vertex = at_vertex(lp, conflict.members, session)
         if vertex is not None and vertex.rough <= conflict.rough:
-            conflict, circuit = vertex, is_circuit(lp, vertex.members, vertex.y)
-    return conflict._replace(irreducible=circuit and is_idle(lp, background, conflict.members))
+            conflict, circuit = vertex, is_circuit(lp, vertex.members, vertex.y, session.clock)
+    return conflict._replace(irreducible=circuit and is_idle(lp, background, conflict.members, session.clock))
 
 
 def _deletion_filter(lp: LinearProgram, conflict: Conflict, background: Mask, session: Session) -> Iterator[Conflict]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.explaining.bounds import constraints_of, only
-from glenewton.explaining.conflict import Conflict, at_vertex, conflict_among, conflict_from, shrinking
+from glenewton.explaining.conflict import Conflict, at_vertex, conflict_among, conflict_from, in_one_row, shrinking
 from glenewton.explaining.ray import sparser
 from glenewton.explaining.repair import Repair, repairs
 from glenewton.explaining.session import Session
@@ -43,25 +43,35 @@ def inquire(subject: Subject, hard: Mask, seconds: float) -> Findings:
 
 
 def _investigate(subject: Subject, hard: Mask, session: Session, findings: Findings) -> None:
+    lp, background = constraints_of(subject.lp), np.tile(subject.auxiliary, (2, 1))
+    if (plain := in_one_row(lp, background, session)) is not None:
+        findings.status, findings.conflict = Status.infeasible, plain  # in case the solve runs out of time
     result = session.solve(subject.lp)
-    findings.status, findings.objective = result.status, result.objective
+    findings.status, findings.objective, findings.conflict = result.status, result.objective, None
     if result.status is Status.unbounded and result.certificate is not None:
         findings.ray = result.certificate
         findings.ray = sparser(subject.lp, result.certificate, session)
     elif result.objective is None:
-        lp = constraints_of(subject.lp)
-        if result.status is Status.infeasible:
+        crossed = result.status is Status.infeasible and result.certificate is None
+        if result.status is Status.infeasible and (crossed or plain is None):
             findings.conflict = conflict_from(lp, result, session)
-        findings.conflict = findings.conflict or at_vertex(lp, np.isfinite(subject.bounds), session)
+        findings.conflict = findings.conflict or plain or at_vertex(lp, np.isfinite(subject.bounds), session)
         if findings.conflict is not None:
             findings.status = Status.infeasible
         if findings.status is Status.infeasible:
-            _resolve(lp, hard, np.tile(subject.auxiliary, (2, 1)), session, findings)
+            _resolve(lp, hard, background, session, findings)
+
+
+def _among_hard(lp: LinearProgram, hard: Mask, background: Mask, session: Session) -> Conflict | None:
+    if not hard.any():
+        return None
+    conflict = conflict_among(lp, hard, session)[0]
+    return conflict and (in_one_row(only(lp, hard), background, session) or conflict)
 
 
 def _resolve(lp: LinearProgram, hard: Mask, background: Mask, session: Session, findings: Findings) -> None:
     """The repair, which may use half of the time, and then a better conflict."""
-    if hard.any() and (among_hard := conflict_among(lp, hard, session)[0]) is not None:
+    if (among_hard := _among_hard(lp, hard, background, session)) is not None:
         findings.conflict, findings.hard_conflict, lp = among_hard, True, only(lp, hard)
     else:
         try:

@@ -14,6 +14,7 @@ import glenewton
 from glenewton import LinearProgram, OptionError, explain
 from glenewton.explaining import conflict, session
 from glenewton.explaining.irreducible import is_circuit
+from glenewton.solvers.monitor import Monitor
 
 
 def shortage():
@@ -153,8 +154,8 @@ def test_the_rank_test_sees_a_needless_member(extra):
     members = np.array([[1, 0, 1, 0, 0], [0, 1, 0, 0, 0]], dtype=bool)
     for third, y in (([1.0, 1.0], [1, -1 - extra, extra]), ([1.0, 0.0], [1, -1, extra])):
         lp = LinearProgram([0, 0], sp.csc_array([[1.0, 1.0], [1.0, 1.0], third]), [1, None, 1], [None, 0, None], None)
-        assert not is_circuit(lp, members, np.array(y))
-        assert is_circuit(lp, members & (np.arange(5) != 2), np.array([1.0, -1.0, 0.0]))
+        assert not is_circuit(lp, members, np.array(y), Monitor())
+        assert is_circuit(lp, members & (np.arange(5) != 2), np.array([1.0, -1.0, 0.0]), Monitor())
 
 
 def test_a_tiny_coefficient_keeps_its_bound_in_the_conflict():
@@ -198,6 +199,42 @@ def test_a_limit_leaves_only_what_was_proved(solves, limit, monkeypatch):
     assert ("time limit" if limit == "time_limit" else "interrupted") in explanation.message
     assert bool(explanation.repair) == (solves >= 2)
     assert is_feasible(with_only(lp, explanation.conflict)) == (solves == 0)
+
+
+def overloaded_network(nodes, bounds_as_rows):
+    """Node 3 cannot ship its supply. The solver's own certificate involves nearly every node."""
+    rng = np.random.default_rng(nodes)
+    tail = np.tile(np.arange(nodes), 4)
+    head, arcs = (tail + rng.integers(1, nodes, tail.size)) % nodes, np.arange(tail.size)
+    A = sp.csr_array((np.repeat([1.0, -1.0], tail.size), (np.r_[tail, head], np.r_[arcs, arcs])))
+    flow = rng.integers(0, 10, tail.size)
+    supply, capacity = A @ flow, flow + 5.0
+    supply[3] += 500
+    supply[4:104] -= 5
+    if bounds_as_rows:
+        rows = sp.vstack([A, -2 * sp.eye_array(tail.size)])
+        return LinearProgram(flow, rows, np.r_[supply, -2 * capacity], np.r_[supply, 0 * capacity], None), A[[3]].nnz
+    return LinearProgram(flow, A, supply, supply, 0, capacity), A[[3]].nnz
+
+
+@pytest.mark.parametrize("bounds_as_rows", [False, True])
+def test_a_row_that_is_out_of_reach_is_found_before_any_solve_ends(bounds_as_rows, monkeypatch):
+    lp, arcs = overloaded_network(300, bounds_as_rows)
+    monkeypatch.setattr(
+        session, "solve", lambda *_, **__: glenewton.Result(status=glenewton.Status.time_limit, message="")
+    )
+    explanation = explain(lp)
+    assert (explanation.conflict[0].name, len(explanation.conflict)) == ("row 3", 1 + arcs)
+    assert_irreducible_conflict(lp, explanation)
+
+
+@pytest.mark.parametrize("marks", [{}, {"hard": range(120), "hard_bounds": True}])
+def test_a_row_that_is_out_of_reach_is_the_conflict(marks):
+    lp, arcs = overloaded_network(120, bounds_as_rows=False)
+    explanation = explain(lp, **marks)
+    assert len(explanation.conflict) <= 1 + arcs
+    assert explanation.hard_conflict == bool(marks)
+    assert_irreducible_conflict(lp, explanation)
 
 
 def test_no_time():
