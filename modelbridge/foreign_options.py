@@ -7,7 +7,7 @@ import difflib
 import re
 from collections.abc import Iterable
 
-_SLIP = 0.85  # the least similarity of a name with one wrong letter, for names of seven letters or more
+_SLIP = 2  # a name with at most this many wrong letters is a misspelling
 
 # A name that contains one of these belongs to a method, a feature or a product that is not ours.
 _PARTS = """
@@ -70,7 +70,7 @@ _KNOWN = frozenset(_plain(name) for names in _NAMES.values() for name in names.s
 
 
 def is_foreign(name: object, ours: Iterable[str]) -> bool:
-    """Whether this is known as an option of another solver, and is not one of `ours` with a slip of one letter."""
+    """Whether this is known as an option of another solver, and is not one of `ours` misspelt."""
     if not isinstance(name, str):
         return False
     plain = _plain(name)
@@ -78,5 +78,9 @@ def is_foreign(name: object, ours: Iterable[str]) -> bool:
         return True
     if not (name.lower().startswith(_PREFIXES) or any(part in plain for part in _PARTS.split())):
         return False
-    as_long = [each for each in map(_plain, ours) if abs(len(each) - len(plain)) <= 1]
-    return not difflib.get_close_matches(plain, as_long, cutoff=_SLIP)
+    return all(_wrong_letters(plain, _plain(each)) > _SLIP for each in ours)
+
+
+def _wrong_letters(first: str, second: str) -> int:
+    shared = sum(block.size for block in difflib.SequenceMatcher(None, first, second).get_matching_blocks())
+    return max(len(first), len(second)) - shared

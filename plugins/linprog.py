@@ -1,10 +1,9 @@
 """`linprog`: SciPy's way to state a linear program, and to receive its answer."""
 
+import copy
 import difflib
 import numbers
-import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,8 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from glenewton import validation
-from glenewton.options import OptionError, Options
+from glenewton.foreign_options import is_foreign
+from glenewton.options import RULES, OptionError, Options, warn
 from glenewton.program import LinearProgram, Matrix, Vector
 from glenewton.result import Result, Status, Step
 from glenewton.solving import solve
@@ -21,7 +21,8 @@ from glenewton.validation import ModelError
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
+_OLD_METHODS = ("simplex", "revised simplex", "interior-point")
+_METHODS = ("highs", "highs-ds", "highs-ipm", *_OLD_METHODS)
 _STATUS_CODES = {
     Status.optimal: 0,
     Status.time_limit: 1,
@@ -31,6 +32,11 @@ _STATUS_CODES = {
     Status.unbounded: 3,
     Status.inaccurate: 4,
 }
+_OPENINGS = {  # of the message, by status code: callers look for SciPy's words
+    0: "Optimization terminated successfully",
+    2: "The problem is infeasible",
+    3: "The problem is unbounded",
+}
 _RENAMED = {"maxiter": "iteration_limit", "disp": "verbose"}
 _TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm_optimality_tolerance")
 _WITHOUT_EFFECT = (  # they tune the insides of SciPy's own methods
@@ -38,7 +44,7 @@ _WITHOUT_EFFECT = (  # they tune the insides of SciPy's own methods
     *("maxupdate", "mast", "pivot", "alpha0", "beta", "sparse", "lstsq", "sym_pos", "cholesky", "pc", "ip"),
     "permc_spec",
 )
-_OURS = {option.name: option.metadata["rule"] for option in fields(Options) if option.name != "callback"}
+_OURS = {name: rule for name, rule in RULES.items() if name != "callback"}
 
 
 def linprog(
@@ -57,27 +63,44 @@ def linprog(
     """Minimise c'x subject to A_ub x <= b_ub, A_eq x = b_eq and the bounds, as `scipy.optimize.linprog` does.
 
     Every `method` runs glenewton. As in SciPy, the optimum is a vertex unless the method is "interior-point".
-    `options` takes SciPy's names and glenewton's own. Integer variables are refused.
+    `options` takes SciPy's names and glenewton's own. Integer programs are refused.
     """
-    if integrality is not None and np.any(integrality):
-        at = np.flatnonzero(integrality)[0]
-        raise ModelError(
-            f"variable {at} is not continuous; omit integrality to solve the relaxation, or use scipy.optimize.milp"
-        )
+    if not isinstance(method, str) or method.lower() not in _METHODS:
+        raise OptionError(f"unknown method {method!r}; the methods are {', '.join(map(repr, _METHODS))}")
+    method = method.lower()
+    _check_continuous(integrality, method)
     settings = _settings(method, options or {})
     lp, inequalities = _program(c, A_ub, b_ub, A_eq, b_eq, bounds)
     if x0 is not None:
         settings["start"] = validation.as_vector(_squeezed(x0, "x0"), "x0", lp.c.size)
-    relay = None if callback is None else _Relay(callback)
+    relay = None if callback is None else _Relay(callback, _blank(lp, inequalities, method))
     result = solve(lp, callback=relay, **settings)
     if result.status is Status.interrupted and not (relay and relay.stopped):
         raise KeyboardInterrupt  # code written for SciPy expects Ctrl-C to end its loop, not to return a status
-    return _answer(lp, inequalities, result)
+    answer = _answer(lp, inequalities, result)
+    if relay is not None and method in _OLD_METHODS:
+        relay.finish(answer)
+    return answer
+
+
+def _warn(message: str) -> None:
+    from scipy.optimize import OptimizeWarning
+
+    warn(message, OptimizeWarning)
+
+
+def _check_continuous(integrality: Any, method: str) -> None:
+    if integrality is None or not np.any(integrality):
+        return
+    if method == "highs":
+        at = np.flatnonzero(integrality)[0]
+        raise ModelError(
+            f"variable {at} is not continuous; omit integrality to solve the relaxation, or use scipy.optimize.milp"
+        )
+    _warn(f"integrality is ignored, as it is by SciPy's method {method!r}: all variables are continuous")
 
 
 def _settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    if not isinstance(method, str) or method.lower() not in _METHODS:
-        raise OptionError(f"unknown method {method!r}; the methods are {', '.join(map(repr, _METHODS))}")
     settings: dict[str, Any] = {}
     for name, value in options.items():
         if value is None or name in _WITHOUT_EFFECT:
@@ -93,18 +116,18 @@ def _settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
             settings[ours] = value
         else:
             _reject_or_warn(name)
-    if method.lower() != "interior-point" and not settings.get("min_norm") and "nearest_to" not in settings:
+    if method != "interior-point" and not settings.get("min_norm") and "nearest_to" not in settings:
         settings.setdefault("vertex", True)
     return settings
 
 
 def _reject_or_warn(name: str) -> None:
     """SciPy lets HiGHS's many options through with a warning, so only what looks misspelt is an error."""
-    from scipy.optimize import OptimizeWarning
-
-    if nearest := difflib.get_close_matches(str(name).lower(), (*_RENAMED, *_TOLERANCES, *_OURS), n=1, cutoff=0.8):
+    known = (*_RENAMED, *_TOLERANCES, *_OURS)
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.8)
+    if nearest and not is_foreign(name, known):
         raise OptionError(f"unknown option {name!r}; did you mean {nearest[0]!r}?")
-    warnings.warn(f"unknown option {name!r} is ignored", OptimizeWarning, stacklevel=4)
+    _warn(f"unknown option {name!r} is ignored")
 
 
 def _program(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> tuple[LinearProgram, int]:
@@ -161,24 +184,48 @@ def _box(bounds: Any, columns: int) -> tuple[Any, Any]:
     return tuple(np.broadcast_to(pairs, (columns, 2)).T)
 
 
+def _blank(lp: LinearProgram, inequalities: int, method: str) -> dict[str, Any]:
+    """What a callback gets for the point, which is known only at the end. One for an old method expects numbers."""
+    if method not in _OLD_METHODS:
+        return dict.fromkeys(("x", "fun", "slack", "con"))
+    sizes = {"x": lp.c.size, "slack": inequalities, "con": lp.row_lower.size - inequalities}
+    return {"fun": np.nan} | {name: np.full(size, np.nan) for name, size in sizes.items()}
+
+
 class _Relay:
     """Passes each step to a SciPy callback, which stops the solve by raising StopIteration."""
 
-    def __init__(self, callback: Callable[["OptimizeResult"], object]) -> None:
+    def __init__(self, callback: Callable[["OptimizeResult"], object], blank: Mapping[str, Any]) -> None:
         if not callable(callback):
             raise OptionError(f"callback must be a function, not {callback!r}")
-        self.callback, self.stopped = callback, False
+        self.callback, self.blank, self.stopped = callback, blank, False
+        self.step = Step(0, "presolve", np.nan, np.nan, np.nan, 0.0)
 
     def __call__(self, step: Step) -> bool:
+        self.step = step
+        self._send(success=False, status=0, message="", nit=step.iteration, complete=False)
+        return self.stopped
+
+    def finish(self, answer: "OptimizeResult") -> None:
+        """The last call, with the answer."""
+        if not self.stopped:
+            names = (*self.blank, "success", "status", "message", "nit")
+            self._send(**{name: copy.copy(answer[name]) for name in names if answer[name] is not None}, complete=True)
+
+    def _send(self, **facts: Any) -> None:
         from scipy.optimize import OptimizeResult
 
-        state = OptimizeResult(x=None, fun=None, slack=None, con=None, success=False, status=0, message="", phase=2)
-        state.update(nit=step.iteration, step=step)
         try:
-            self.callback(state)
+            self.callback(OptimizeResult({**self.blank, **facts, "phase": 2, "step": self.step}))
         except StopIteration:
             self.stopped = True
-        return self.stopped
+
+
+def _message(result: Result) -> str:
+    if (opening := _OPENINGS.get(_STATUS_CODES[result.status])) is None:
+        return result.message
+    rest = result.message.removeprefix(f"{opening}; ")
+    return f"{opening}. {rest[:1].upper()}{rest[1:]}"
 
 
 def _answer(lp: LinearProgram, inequalities: int, result: Result) -> "OptimizeResult":
@@ -205,7 +252,7 @@ def _answer(lp: LinearProgram, inequalities: int, result: Result) -> "OptimizeRe
         **sides,
         status=_STATUS_CODES[result.status],
         success=result.status is Status.optimal,
-        message=result.message,
+        message=_message(result),
         nit=result.iterations,
         crossover_nit=0,
         mip_node_count=0,

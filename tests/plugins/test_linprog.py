@@ -179,6 +179,7 @@ def test_a_callback_sees_each_step_and_can_stop():
         ({"integrality": [0, 1, 0]}, ModelError, "variable 1 is not continuous.*milp"),
         ({"method": "newton"}, OptionError, "unknown method 'newton'"),
         ({"options": {"maxitre": 3}}, OptionError, "did you mean 'maxiter'"),
+        ({"options": {"dual_feasibility_tolerence": 1e-9}}, OptionError, "did you mean 'dual_feasibility_tolerance'"),
         ({"options": {"maxiter": -1}}, OptionError, "'maxiter' must be a whole number"),
         ({"options": {"tol": 0}}, OptionError, "'tol' must be a positive number"),
         ({"callback": 3}, OptionError, "callback must be a function"),
@@ -190,7 +191,38 @@ def test_mistakes_are_value_errors_that_name_the_argument(changes, kind, cause):
     assert caught.type is kind
 
 
-def test_an_option_of_highs_is_ignored_with_scipys_warning():
-    with pytest.warns(scipy.optimize.OptimizeWarning, match="'random_seed' is ignored") as caught:
-        assert linprog(**PROBLEM, options={"random_seed": 3}).success
-    assert caught[0].filename == __file__
+@pytest.mark.parametrize("name", ["random_seed", "ipm_iteration_limit", "mip_feasibility_tolerance", "spam"])
+def test_an_option_of_highs_is_ignored_with_scipys_warning(name):
+    with pytest.warns(scipy.optimize.OptimizeWarning, match=f"'{name}' is ignored") as caught:
+        assert linprog(**PROBLEM, options={name: 1, "threads": 0}).success
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_integrality_is_ignored_where_scipy_ignores_it():
+    problem = PROBLEM | {"method": "highs-ds", "integrality": 1}
+    with pytest.warns(scipy.optimize.OptimizeWarning, match="integrality"):
+        assert_same(linprog(**problem), scipy.optimize.linprog(**problem))
+
+
+@pytest.mark.parametrize("changes", [{}, {"bounds": (9, 10)}, {"A_ub": None, "b_ub": None}])
+def test_the_message_begins_as_scipys_does(changes):
+    ours, theirs = (solve(**PROBLEM | changes).message for solve in (linprog, scipy.optimize.linprog))
+    assert ours.partition(".")[0] == theirs.partition(".")[0]
+
+
+@pytest.mark.parametrize("method", ["simplex", "revised simplex", "interior-point"])
+def test_a_callback_of_an_old_method_gets_arrays_and_at_last_the_answer(method):
+    seen = []
+    result = linprog(**PROBLEM, method=method, callback=seen.append, options={"presolve": False})
+    assert [state.complete for state in seen] == [False] * result.nit + [True]
+    for name in ("x", "fun", "slack", "con"):
+        assert {np.shape(state[name]) for state in seen} == {np.shape(result[name])}
+        np.testing.assert_array_equal(seen[-1][name], result[name])
+
+
+@pytest.mark.parametrize("method", ["highs", "simplex"])
+@pytest.mark.parametrize("callback", ["linprog_verbose_callback", "linprog_terse_callback"])
+def test_scipys_own_callbacks_run(method, callback, capsys):
+    callback = getattr(scipy.optimize._linprog, callback)
+    assert linprog(**PROBLEM, method=method, callback=callback, options={"presolve": False}).success
+    assert capsys.readouterr().out
