@@ -1,9 +1,10 @@
 """How much memory is left, so that a job too large is refused before it starts."""
 
 import sys
-from pathlib import Path
 
 import psutil
+
+from glenewton.solvers.runtime import cgroups
 
 _ALWAYS_GRANTED = 16 * 2**20  # asking the system costs more than a small solve does
 
@@ -18,18 +19,8 @@ def available() -> int:
             limit = process.rlimit(resource)[0]
             if limit != psutil.RLIM_INFINITY:
                 room.append(limit - used)
-        room.extend(limit - usage.rss for limit in _container_limits())
-    return max(0, min(room))
-
-
-def _container_limits() -> list[int]:
-    limits = []
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # cgroup versions 2 and 1
-        try:
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):  # no such controller, or "max"
-            continue
-    return limits
+        room.append(cgroups.memory_room(usage.rss))
+    return int(max(0, min(room)))
 
 
 def size_text(nbytes: float) -> str:

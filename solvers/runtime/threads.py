@@ -1,6 +1,7 @@
 """The threads of one solve: a pool for the kernels, and a bound on BLAS that is lifted afterwards."""
 
 import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -10,12 +11,16 @@ from typing import Any, TypeVar
 
 import threadpoolctl
 
+from glenewton.solvers.runtime import cgroups
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that the process may run on, or fewer if its quota of processor time would not keep them busy."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(count, cgroups.cpu_quota())) if count > 1 else 1
 
 
 class Team:
@@ -49,6 +54,7 @@ class _Blas:
         self.lock = threading.Lock()
         self.solves = 0
         self.saved: Any = None
+        self.callers_limit = 1
 
     @functools.cached_property
     def libraries(self) -> Any:
@@ -59,6 +65,7 @@ class _Blas:
     def enter(self) -> None:
         with self.lock:
             if not self.solves:
+                self.callers_limit = min((each.num_threads or 1 for each in self.libraries.lib_controllers), default=1)
                 self.saved = self.libraries.limit(limits=1)
                 self._let_go()
             self.solves += 1
@@ -83,7 +90,7 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def team_of(threads: int | None) -> Iterator[Team]:
-    team = Team(min(int(threads or cores()), cores()))
+    team = Team(1 if threads == 1 else int(min(threads or math.inf, cores())))
     _blas.enter()
     try:
         yield team
@@ -94,10 +101,11 @@ def team_of(threads: int | None) -> Iterator[Team]:
 
 @contextmanager
 def threaded_blas(team: Team) -> Iterator[None]:
-    """Give BLAS the team's cores for one call, unless that would change it under another solve."""
+    """Give BLAS the team's cores for one call, within the caller's own limit, unless another solve is under way."""
     with _blas.lock:
-        if _blas.solves == 1 and team.size > 1:
-            with _blas.libraries.limit(limits=team.size):
+        threads = min(team.size, _blas.callers_limit)
+        if _blas.solves == 1 and threads > 1:
+            with _blas.libraries.limit(limits=threads):
                 yield
             return
     yield

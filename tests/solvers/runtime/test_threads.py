@@ -10,7 +10,7 @@ import pytest
 import threadpoolctl
 
 import glenewton
-from glenewton.solvers.runtime.threads import Team, cores
+from glenewton.solvers.runtime.threads import Team, cores, team_of, threaded_blas
 
 
 def blas_threads():
@@ -58,6 +58,12 @@ def test_the_process_keeps_its_settings(own_limit, threads):
         before = settings()
         assert glenewton.solve(problems.covering_lp(0, 10, 30), threads=threads).status == "optimal"
         assert settings() == before
+
+
+@pytest.mark.parametrize(("own_limit", "team_size", "expected"), [(1, 4, 1), (2, 4, 2), (3, 2, 2), (2, 1, 1)])
+def test_a_large_factorization_stays_within_the_callers_blas_limit(own_limit, team_size, expected):
+    with threadpoolctl.threadpool_limits(own_limit), team_of(None), threaded_blas(Team(team_size)):
+        assert set(blas_threads()) <= {expected}
 
 
 def test_the_process_keeps_its_settings_after_an_error(large):
