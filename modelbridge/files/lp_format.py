@@ -1,114 +1,346 @@
-"""LP files, in the CPLEX dialect. HiGHS checks their grammar; this catches what it would let through changed."""
+"""LP files, in the CPLEX dialect. docs/files.md lists the conventions."""
 
 import re
+from array import array
 from collections import Counter
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from math import inf, isfinite
 
-from glenewton.files.parser import NUMBER, Parsed, parse
-from glenewton.validation import ModelError
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton.files import lp_syntax as syntax
+from glenewton.files.lp_syntax import Cursor, Keyword, direction, limit
+from glenewton.files.parsed import NOT_LINEAR, LineError, Notes, Parsed, first_success, replaced_bound, semi_continuous
+from glenewton.validation import INFINITE_BOUND, ModelError
 
 _COMMENT = re.compile(r"\\.*")
-_ODD_SPACE = re.compile(r"[^\S \n]")
-_END = re.compile(r"^ *end *$", re.IGNORECASE | re.MULTILINE)
-_HEADING = re.compile(
-    r"^ *(?:(?P<rows>subject +to|such +that|s\.?t\.?)|(?P<binary>bin(?:ary|aries)?)"
-    r"|bounds?|gen(?:erals?)?|integers?|semi(?:s|-continuous)?|sos|end)(?=\s)(?! *(?:[:<>=]|free\b))",
-    re.IGNORECASE | re.MULTILINE,
-)
-_MISTAKES = {  # each would be taken for a name, or for a part of one
-    re.compile("[\u2010-\u2015\u2212\u2264\u2265\u00d7]"): "is a typeset sign; write -, <=, >= and * in ASCII",
-    re.compile(r"\d(?<![^\s+\-<>=:]\d)[\d.]*,\d+"): "is not a number; write a decimal point and no thousands separator",
+_ASCII_SPACES = str.maketrans("\t\v\f\x1c\x1d\x1e\x1f", " " * 7)
+_WIDE_SPACE = re.compile(f"[{syntax.WIDE_SPACES}]")
+_WIDE_SPACE_BETWEEN_WORDS = re.compile(rf"(?<!\w)[{syntax.WIDE_SPACES}]|[{syntax.WIDE_SPACES}](?!\w)")
+_END = re.compile(r"(?<!\S)end(?!\S)", re.IGNORECASE)
+_MULTI_OBJECTIVES = re.compile(r" *multi-objectives\b", re.IGNORECASE)
+_INDICATOR = re.compile(r"\s*<?->")
+_PRODUCT = re.compile(r"\s*[*^\[]")
+_LIKE_A_FORMULA = re.compile(r"[(/\d].*|[^(]*\)|.*/[\d.]+|.*[;,]|.*\([^,]*\w(?<!\d[eE])\+.*")
+_NOT_FINITE = ("nan", "inf", "infinity")
+_SEVERAL_OBJECTIVES = "several objectives are not supported; keep one objective"
+_OPPOSITE = {"<": ">", ">": "<", "=": "="}
+_REFUSED = {
+    "lazy": "{word!r} is not read; put its rows under Subject To",
+    "nonlinear": "{word!r} is not linear; use another solver",
+    "sos": f"SOS constraints are {NOT_LINEAR}",
 }
-_UNSUPPORTED = {  # HiGHS refuses them, but does not say why
-    re.compile(r"^ *(?:lazy +constraints|user +cuts) *$", re.I | re.M): "is not read; put its rows under Subject To",
-    re.compile(r"^ *(?:general +constraints|pwlobj) *$", re.I | re.M): "is not linear; use another solver",
-    re.compile(r"\bmulti-objectives\b", re.I): "is not supported; keep one objective",
-}
-_LIKE_A_FORMULA = re.compile(r"\(.*|[^(]*\)|.*/[\d.]+|.*[;,]")
-_SIDE_OR_CONSTANT = re.compile(rf"[<>=][\s+-]*(?:{NUMBER})|(?P<constant>(?>{NUMBER}))(?=\s*[-+<>=])")
-# Gurobi writes names such as x[1,2]. For HiGHS a bracket opens a quadratic term, so these travel in disguise.
-_SUBSCRIPT = re.compile(r"\[(?<=[\w\]]\[)[^\s\[\]^*]*\]")
-_HIDE, _SHOW = str.maketrans("[]-+", "\ue000\ue001\ue002\ue003"), str.maketrans("\ue000\ue001\ue002\ue003", "[]-+")
-_NOT_LINEAR = re.compile(r"(\w+ constraints) are not supported by HiGHS")
 
 
-def parse_lp(text: str, notes: list[str]) -> Parsed:
-    """The model in an LP file. Whatever deserves a warning is added to `notes`."""
-    text = _ODD_SPACE.sub(" ", _COMMENT.sub("", text))
-    text = _SUBSCRIPT.sub(lambda subscript: subscript[0].translate(_HIDE), text)
-    if not _END.search(text):
-        raise ModelError("it has no End line, so it may be truncated")
-    _refuse(text, _MISTAKES)
+def parse_lp(pieces: Iterable[str]) -> Parsed:
+    """The model in an LP file, which is given in pieces of whole lines."""
+    text = "".join(_COMMENT.sub("", piece).translate(_ASCII_SPACES) for piece in pieces)
     try:
-        parsed = parse(text, "lp")
-    except ModelError as error:
-        _refuse(text, _UNSUPPORTED)
-        message = _NOT_LINEAR.sub(r"\1 are not linear; remove them, or use another solver", str(error))
-        raise ModelError(message.translate(_SHOW)) from None
-    if parsed.warnings:
-        _refuse_left_hand_constants(text)
-        notes.append(parsed.warnings[0].translate(_SHOW))
-    _bound_binaries(text, parsed)
-    _check_names(parsed.column_names, notes)
-    parsed.column_names = [name.translate(_SHOW) for name in parsed.column_names]
-    parsed.row_names = _row_names([name.translate(_SHOW) for name in parsed.row_names], notes)
-    return parsed
+        return first_success(_dialects(text))
+    except ModelError:
+        if _END.search(text):
+            raise
+        raise ModelError("it has no End line, so it may be truncated") from None
 
 
-def _refuse(text: str, faults: dict[re.Pattern[str], str]) -> None:
-    for pattern, fault in faults.items():
-        if found := pattern.search(text):
-            raise _fault_at(found, fault)
+def _dialects(text: str) -> Iterator[Callable[[], Parsed]]:
+    """Ideographic and no-break spaces separate words. If that makes no sense, they are inside names."""
+    if text.isascii() or not _WIDE_SPACE.search(text):
+        yield _Parser(text).parse
+    else:
+        yield from (_Parser(spaces.sub(" ", text)).parse for spaces in (_WIDE_SPACE, _WIDE_SPACE_BETWEEN_WORDS))
 
 
-def _fault_at(found: re.Match[str], fault: str) -> ModelError:
-    line = found.string.count("\n", 0, found.start()) + 1
-    return ModelError(f"line {line}: {found[0].strip()!r} {fault}")
+class _Parser:
+    """Each kind of section has a method that reads one statement of it."""
 
+    def __init__(self, text: str) -> None:
+        self.cursor = Cursor(text)
+        self.notes = Notes()
+        self.seen: set[str] = set()  # the kinds of heading
+        self.heading_indent = 0
+        self.columns: dict[str, int] = {}
+        self.costs, self.offset = (array("i"), array("d")), 0.0
+        self.row_starts, self.entries = array("q", [0]), (array("i"), array("d"))
+        self.row_names: list[str | None] = []
+        self.row_lower, self.row_upper = array("d"), array("d")
+        self.lower, self.upper = array("d"), array("d")  # NaN until given
+        self.integers: set[int] = set()
+        self.binaries: set[int] = set()
 
-def _sections(text: str, kind: str) -> Iterator[tuple[int, int]]:
-    """Where each section of this kind, "rows" or "binary", starts and ends."""
-    for heading, following in pairwise(_HEADING.finditer(text)):
-        if heading[kind]:
-            yield heading.end(), following.start()
+    def parse(self) -> Parsed:
+        cursor = self.cursor
+        statements: dict[str, Callable[[], None]] = {
+            "rows": self.row,
+            "bounds": self.bound,
+            "integers": partial(self.listed_variable, self.integers),
+            "binaries": partial(self.listed_variable, self.binaries),
+        }
+        heading = cursor.keyword()
+        while heading is not None and heading.kind != "end":
+            self.begin(heading)
+            if heading.kind in ("minimize", "maximize"):
+                heading = self.objective()
+                continue
+            statement = statements.get(heading.kind) or partial(self.refuse_section, heading)
+            section = heading.kind
+            while not (heading := self.heading(section)):
+                statement()
+        if heading is None:
+            raise cursor.unexpected("+, - or a heading such as Subject To")
+        cursor.at = heading.end
+        if not cursor.sees(syntax.FILE_END):
+            raise cursor.unexpected("end of file after End")
+        return self.finish()
 
+    def begin(self, heading: Keyword) -> None:
+        cursor, is_objective = self.cursor, heading.kind in ("minimize", "maximize")
+        if is_objective and (self.seen & {"minimize", "maximize"} or cursor.sees(_MULTI_OBJECTIVES, heading.end)):
+            raise cursor.fault(_SEVERAL_OBJECTIVES, heading.start)
+        self.seen.add(heading.kind)
+        cursor.at = heading.end
+        if heading.indent is not None:
+            self.heading_indent = heading.indent
+        if heading.kind == "rows":
+            cursor.take(syntax.COLON)
 
-def _refuse_left_hand_constants(text: str) -> None:
-    """HiGHS drops them with a warning, but it shows only its first few warnings."""
-    for start, end in _sections(text, "rows"):
-        for found in _SIDE_OR_CONSTANT.finditer(text, start, end):
-            if float(found["constant"] or 0):
-                raise _fault_at(found, "is a constant on the left of a constraint; move it to the right-hand side")
+    def heading(self, section: str) -> Keyword | None:
+        """The heading that comes next, between two statements of a section."""
+        word = self.cursor.keyword()
+        if word is None or word.indent is None or word.used_as_name:
+            return None
+        if word.kind in ("rows", "minimize", "maximize") and word.word in self.columns:
+            return None
+        if section in ("integers", "binaries", "semi") and word.word in self.columns:
+            return word if self.ends_list(word) else None
+        return word
 
+    def ends_list(self, word: Keyword) -> bool:
+        """Whether a word in a list of variables is a heading, though a variable has the same name."""
+        cursor = self.cursor
+        if word.kind == "end":
+            return bool(cursor.sees(syntax.FILE_END, word.end))
+        if word.indent != self.heading_indent or not cursor.sees(syntax.LINE_END, word.end):
+            return False
+        above = cursor.next_word(cursor.text.rfind("\n", 0, cursor.at) + 1)
+        if any((cursor.indent(at) or 0) > self.heading_indent for at in (above, cursor.next_word(word.end))):
+            return True  # this file indents its variables
+        self.note_keyword_as_name(word)
+        return False
 
-def _bound_binaries(text: str, parsed: Parsed) -> None:
-    """HiGHS lets the Bounds section widen a binary variable."""
-    binaries = {name for start, end in _sections(text, "binary") for name in text[start:end].split()}
-    lower, upper = parsed.numbers["lower"], parsed.numbers["upper"]
-    for j in parsed.integers:
-        if parsed.column_names[j] in binaries:
-            lower[j], upper[j] = max(lower[j], 0.0), min(upper[j], 1.0)
+    def note_keyword_as_name(self, word: Keyword) -> None:
+        self.note("heading", word.start, f"{word.word!r} is read as a variable, not as a heading")
 
+    def ends_objective(self, word: Keyword) -> bool:
+        """Whether a word is a heading, where the objective can end and can also go on with a variable."""
+        cursor = self.cursor
+        if word.is_phrase:
+            return True
+        following = cursor.keyword(word.end)
+        if word.indent is None:
+            return False
+        if following and following.kind == "rows" and not following.used_as_name:
+            if word.indent <= self.heading_indent:
+                self.note_keyword_as_name(word)
+            return False
+        if word.used_as_name or word.kind in ("minimize", "maximize"):
+            return word.kind == "rows" and bool(cursor.sees(syntax.COLON, word.end))
+        if word.kind == "end":
+            return bool(cursor.sees(syntax.FILE_END, word.end))
+        goes_on = following is not None or cursor.sees(syntax.SIGN, word.end)
+        return not (goes_on and word.indent > self.heading_indent)
 
-def _check_names(names: list[str], notes: list[str]) -> None:
-    for name in names:
-        if name.lower() in ("nan", "inf", "infinity"):
-            raise ModelError(f"{name!r} stands as a term of the objective or of a row; terms must be finite")
-    if name := next(filter(_LIKE_A_FORMULA.fullmatch, names), ""):
-        notes.append(f"{name!r} is read as one variable; the format has no parentheses, division or separators")
+    def note(self, kind: str, at: int, text: str) -> None:
+        if kind not in self.notes:  # finding the line takes a pass over the text
+            self.notes.add(kind, self.cursor.line(at), text)
 
+    def new_column(self, name: str, at: int) -> int:
+        if name.lower() in _NOT_FINITE:
+            raise self.cursor.fault(f"{name!r} stands as a term or as a variable; terms must be finite", at)
+        if not name.isidentifier() and _LIKE_A_FORMULA.fullmatch(name):
+            text = f"{name!r} is read as one variable; the format has no parentheses, division or separators"
+            self.note("formula", at, text)
+        j = self.columns[name] = len(self.columns)
+        self.lower.append(np.nan)
+        self.upper.append(np.nan)
+        return j
 
-def _row_names(names: list[str], notes: list[str]) -> list[str]:
-    """The file's own, with R1, R2 and so on, by position, for the rows that have none."""
-    counts = Counter(names)
-    if name := next((name for name in counts if counts[name] > 1), ""):
-        notes.append(f"{counts[name]} rows are named {name!r}; all are kept")
-    if name := next((name for name in counts if name.startswith("#")), ""):
-        notes.append(f"{name!r} is read as a row; a comment begins with a backslash")
-    for i, name in enumerate(names):
-        if name == f"HiGHS_R{i}":
-            names[i] = f"R{i + 1}"
-            while names[i] in counts:
-                names[i] += "_"
-    return names
+    def variable(self) -> tuple[str, int]:
+        if not (found := self.cursor.take(syntax.NAME)):
+            raise self.cursor.unexpected("a variable")
+        j = self.columns.get(name := found["name"])
+        return name, self.new_column(name, found.start()) if j is None else j
+
+    def terms(self, columns: "array[int]", values: "array[float]", in_objective: bool) -> None:
+        """Append the terms of a sum, and stop before the first word that cannot continue it."""
+        cursor, known, match = self.cursor, self.columns.get, syntax.TERM.match
+        text, at, start, count = cursor.text, cursor.at, cursor.at, len(columns)
+        while term := match(text, at):
+            signs, number, name = term.groups()
+            if not signs and at != start:
+                break
+            end = term.end()
+            if in_objective and name and (number or not signs) and syntax.KEYWORDS.match(name):
+                word = cursor.keyword(term.start("name"))
+                if word and self.ends_objective(word):
+                    name, end = None, term.end("number") if number else at
+            value = float(number) if number else 1.0
+            if signs.count("-") % 2:
+                value = -value
+            if name:
+                j = known(name)
+                columns.append(self.new_column(name, term.start("name")) if j is None else j)
+                values.append(value)
+            elif number:
+                self.constant(value, term, in_objective)
+            elif zero := cursor.sees(syntax.ZERO_QUADRATIC, end):
+                end = zero.end()
+            elif signs:
+                cursor.at = end
+                self.refuse_products(in_objective)
+                raise cursor.unexpected("a number or a variable after the sign")
+            else:
+                break
+            at = end
+        cursor.at = at
+        self.refuse_products(in_objective)
+        if "repeated" not in self.notes and len(set(columns[count:])) < len(columns) - count:
+            name = list(self.columns)[Counter(columns[count:]).most_common(1)[0][0]]
+            self.note("repeated", start, f"variable {name!r} appears more than once; its coefficients are summed")
+
+    def constant(self, value: float, term: re.Match[str], in_objective: bool) -> None:
+        cursor = self.cursor
+        if in_objective:
+            self.offset += value
+        elif value and (cursor.sees(syntax.SIGN, term.end()) or cursor.sees(syntax.COMPARISON, term.end())):
+            raise self.left_constant(term)
+
+    def left_constant(self, found: re.Match[str]) -> LineError:
+        text = f"{found['number']!r} is a constant on the left of a constraint; move it to the right-hand side"
+        return self.cursor.fault(text, found.start("number"))
+
+    def refuse_products(self, in_objective: bool) -> None:
+        if self.cursor.sees(_PRODUCT):
+            subject = "the objective has quadratic terms, which" if in_objective else "quadratic constraints"
+            raise self.cursor.fault(f"{subject} are {NOT_LINEAR}")
+
+    def objective(self) -> Keyword | None:
+        """Gives the heading that follows."""
+        cursor = self.cursor
+        cursor.take(syntax.LABEL)
+        self.terms(*self.costs, in_objective=True)
+        word = cursor.keyword()
+        if word is None and cursor.sees(syntax.LABEL):
+            raise cursor.fault(f"expected Subject To before this row; {_SEVERAL_OBJECTIVES}")
+        return word if word and (word.indent is not None or word.kind == "rows") else None
+
+    def row(self) -> None:
+        """One of `terms < b`, `a < terms < b` and `0 < b`, with any comparison."""
+        cursor = self.cursor
+        label, left = cursor.take(syntax.LABEL), cursor.sees(syntax.LEFT_SIDE)
+        if left and (alone := cursor.sees(syntax.RIGHT_SIDE, left.start("comparison"))):
+            left = None if cursor.sees(syntax.LINE_END, alone.end()) else left
+        if left:
+            cursor.at = left.end()
+        self.terms(*self.entries, in_objective=False)
+        if left and not cursor.sees(syntax.COMPARISON):
+            raise self.left_constant(left)
+        right = self.right_side("+, - or a comparison")
+        if not (cursor.sees(syntax.LINE_END) or cursor.sees(syntax.LABEL)):
+            if cursor.sees(_INDICATOR):
+                raise cursor.fault(f"indicator constraints are {NOT_LINEAR}")
+            raise cursor.unexpected("the end of the row after its right-hand side")
+        lower, upper = self.interval(left, right)
+        name = label["name"] if label else None
+        lower, upper = -inf if lower is None else lower, inf if upper is None else upper
+        if lower >= INFINITE_BOUND or upper <= -INFINITE_BOUND:
+            side = f"lower bound of {lower}" if lower >= INFINITE_BOUND else f"upper bound of {upper}"
+            subject = f"row {name!r}" if name else "the row"
+            raise cursor.fault(f"{subject} has {side}; it must be a finite number", right.start())
+        self.row_names.append(name)
+        self.row_lower.append(lower)
+        self.row_upper.append(upper)
+        self.row_starts.append(len(self.entries[0]))
+
+    def right_side(self, expected: str) -> re.Match[str]:
+        if right := self.cursor.take(syntax.RIGHT_SIDE):
+            return right
+        raise self.cursor.unexpected("a number" if self.cursor.take(syntax.COMPARISON) else expected)
+
+    def interval(self, left: re.Match[str] | None, right: re.Match[str] | None) -> tuple[float | None, float | None]:
+        """The lower and the upper limit that the sides of a statement give."""
+        limits = {direction(right): limit(right)} if right else {}
+        if left:
+            limits[_OPPOSITE[direction(left)]] = limit(left)
+            if right and limits.keys() != {"<", ">"}:
+                raise self.cursor.fault("the two comparisons must both be <= or both be >=", right.start())
+        return limits.get(">", limits.get("=")), limits.get("<", limits.get("="))
+
+    def bound(self) -> None:
+        cursor = self.cursor
+        start, left = cursor.at, cursor.take(syntax.LEFT_SIDE)
+        name, j = self.variable()
+        if left:
+            sides = self.interval(left, cursor.take(syntax.RIGHT_SIDE))
+        else:
+            sides = (-inf, inf) if cursor.take(syntax.FREE) else self.interval(None, self.right_side("a bound or free"))
+        for bounds, value in zip((self.lower, self.upper), sides, strict=True):
+            if value is not None:
+                if isfinite(bounds[j]) and bounds[j] != value:
+                    self.note("bound", start, replaced_bound(name))
+                bounds[j] = value
+
+    def listed_variable(self, members: set[int]) -> None:
+        start, count = self.cursor.at, len(self.columns)
+        name, j = self.variable()
+        members.add(j)
+        if j == count:
+            self.note("listed", start, f"{name!r} is read as an integer variable, though nothing before it uses it")
+
+    def refuse_section(self, heading: Keyword) -> None:
+        """It is harmless only while it is empty."""
+        if heading.kind == "semi":
+            raise self.cursor.fault(semi_continuous(self.variable()[0]), self.cursor.at - 1)
+        raise self.cursor.fault(_REFUSED[heading.kind].format(word=heading.word), heading.start)
+
+    def finish(self) -> Parsed:
+        m, n = len(self.row_names), len(self.columns)
+        index_type = np.int32 if len(self.entries[0]) <= np.iinfo(np.int32).max else np.int64
+        columns, starts = (np.asarray(each, index_type) for each in (self.entries[0], self.row_starts))
+        A = sp.csr_array((np.frombuffer(self.entries[1]), columns, starts), (m, n)).tocsc()
+        A.sum_duplicates()
+        A.eliminate_zeros()
+        lower, upper, binaries = np.frombuffer(self.lower), np.frombuffer(self.upper), list(self.binaries)
+        lower[np.isnan(lower)], upper[np.isnan(upper)] = 0.0, inf
+        lower[binaries], upper[binaries] = np.maximum(lower[binaries], 0.0), np.minimum(upper[binaries], 1.0)
+        arguments = {
+            "c": np.bincount(np.frombuffer(self.costs[0], np.intc), np.frombuffer(self.costs[1]), n),
+            "A": A,
+            "row_lower": np.frombuffer(self.row_lower),
+            "row_upper": np.frombuffer(self.row_upper),
+            "lower": lower,
+            "upper": upper,
+            "offset": self.offset,
+            "maximize": "maximize" in self.seen,
+            "row_names": self.final_row_names(),
+            "column_names": list(self.columns),
+        }
+        return Parsed(arguments, sorted(self.integers | self.binaries), list(self.notes.values()))
+
+    def final_row_names(self) -> list[str]:
+        """The file's own, with R1, R2 and so on, by position, for the rows that have none."""
+        counts = Counter(filter(None, self.row_names))
+        if name := next((name for name in counts if counts[name] > 1), ""):
+            self.notes["shared name"] = f"{counts[name]} rows are named {name!r}; all are kept"
+        if name := next((name for name in counts if name.startswith("#")), ""):
+            self.notes["hash"] = f"{name!r} is read as a row; a comment begins with a backslash"
+
+        def generated(i: int) -> str:
+            name = f"R{i + 1}"
+            while name in counts:
+                name += "_"
+            return name
+
+        return [name or generated(i) for i, name in enumerate(self.row_names)]

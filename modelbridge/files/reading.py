@@ -7,7 +7,7 @@ import warnings
 from glenewton.files import decoding, unpacking
 from glenewton.files.lp_format import parse_lp
 from glenewton.files.mps_format import parse_mps
-from glenewton.files.parser import Parsed
+from glenewton.files.parsed import Parsed
 from glenewton.program import LinearProgram
 from glenewton.validation import ModelError
 
@@ -39,42 +39,38 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, encoding: str | N
     notes: list[str] = []
     try:
         with open(os.fspath(path), "rb") as file:
-            text = decoding.decode(unpacking.contents(file), encoding, notes)
-        unpacking.require_room_to_parse(text)
-        parsed = _parse(text, notes)
-        _require_linear(parsed, relax)
-        lp = LinearProgram(**parsed.numbers, row_names=parsed.row_names, column_names=parsed.column_names)
+            text = decoding.Text(unpacking.contents(file), encoding, notes)
+            unpacking.require_room(text.size, text.words)
+            parsed = _parse(text)
+        if not relax:
+            _refuse_integers(parsed)
+        lp = LinearProgram(**parsed.arguments)
     except ModelError as error:
         raise ModelError(f"{os.fsdecode(path)}: {error}") from None
-    for note in notes:
+    for note in notes + parsed.notes:
         warnings.warn(f"{os.fsdecode(path)}: {note}", stacklevel=2)
     return lp
 
 
-def _parse(text: str, notes: list[str]) -> Parsed:
-    if not (found := _FIRST_LINE.search(text)):
+def _parse(text: decoding.Text) -> Parsed:
+    if not (found := next(filter(None, map(_FIRST_LINE.search, text)), None)):
         raise ModelError("it is empty, or holds only comments")
     first = found[1]
     if _MPS_START.match(first):
-        return parse_mps(text, notes)
+        return parse_mps(text)
     for start, kind in _FOREIGN_STARTS.items():
         if re.match(start, first, re.IGNORECASE):
             raise ModelError(f"it is not an MPS or LP file, but looks like {kind}")
     if _LP_START.match(first):
-        return parse_lp(text, notes)
+        return parse_lp(text)
     raise ModelError(
         f"it is not an MPS or LP file: it begins with {first[:40]!r}, not with NAME, ROWS, Minimize or Maximize"
     )
 
 
-def _require_linear(parsed: Parsed, relax: bool) -> None:
-    if parsed.quadratic:
-        raise ModelError("the objective has quadratic terms; remove them, or use another solver")
-    if parsed.semicontinuous:
-        name = parsed.column_names[parsed.semicontinuous[0]]
-        raise ModelError(f"variable {name!r} is semi-continuous; give it plain bounds, or use another solver")
-    if parsed.integers and not relax:
-        name, others = parsed.column_names[parsed.integers[0]], len(parsed.integers) - 1
+def _refuse_integers(parsed: Parsed) -> None:
+    if parsed.integers:
+        name, others = parsed.arguments["column_names"][parsed.integers[0]], len(parsed.integers) - 1
         subject = f"variable {name!r} and {others} more are" if others else f"variable {name!r} is"
         raise ModelError(
             f"{subject} integer; to solve the continuous relaxation, pass relax=True (--relax in the command)"

@@ -7,11 +7,15 @@ import io
 import lzma
 import os
 import re
+import struct
 import subprocess
 import sys
 import tarfile
+import threading
+import tracemalloc
 import warnings
 import zipfile
+from contextlib import suppress
 
 import pytest
 from model_files import LP, MPS, PLAN, TEXTS, contents, saved
@@ -19,14 +23,16 @@ from problems import corpus, reference
 
 import glenewton
 from glenewton import ModelError
+from glenewton.files import decoding
+from glenewton.solvers.runtime import memory
 
 pytestmark = pytest.mark.filterwarnings("error")
 both_formats = pytest.mark.parametrize("text", TEXTS.values(), ids=TEXTS)
 
 
-def zipped(members):
+def zipped(members, method=zipfile.ZIP_DEFLATED):
     data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(data, "w", method) as archive:
         for name, member in members.items():
             archive.writestr(name, member)
     return data.getvalue()
@@ -71,6 +77,25 @@ SAVINGS = {
 def test_the_way_a_file_is_saved_changes_nothing(tmp_path, capfd, text, saving):
     assert contents(glenewton.read(saved(tmp_path, SAVINGS[saving](text)))) == PLAN
     assert capfd.readouterr() == ("", "")
+
+
+@both_formats
+@pytest.mark.parametrize("saving", ["CRLF", "CR", "utf-8-sig", "utf-16", "DOS end mark", "no-break spaces"])
+def test_the_cuts_between_pieces_change_nothing(tmp_path, monkeypatch, text, saving):
+    good, bad = (saved(tmp_path, SAVINGS[saving](text.replace("1.25", side)), side) for side in ("1.25", "1,25"))
+    line = text[: text.index("1.25")].count("\n") + 1
+    for size in (1, 7, 50):
+        monkeypatch.setattr(decoding, "_PIECE", size)
+        assert contents(glenewton.read(good)) == PLAN
+        with pytest.raises(ModelError, match=f"line {line}: '1,25' is not a number"):
+            glenewton.read(bad)
+
+
+@both_formats
+@pytest.mark.parametrize("name", ["東京\u3000A", "a\xa0b\xa0c"])
+def test_a_wide_space_can_be_inside_a_name(tmp_path, text, name):
+    lp = glenewton.read(saved(tmp_path, text.replace("tea", name).replace("hours", name)))
+    assert contents(lp) == PLAN | {"column_names": [name, "coffee", "stock"], "row_names": [name, "demand", "blend"]}
 
 
 @both_formats
@@ -138,6 +163,15 @@ def test_an_archive_that_is_cut_or_damaged_is_refused(tmp_path, packing):
             glenewton.read(saved(tmp_path, damaged, f"{len(damaged)}.mps"))
 
 
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_any_changed_byte_of_an_archive_gives_the_model_or_a_model_error(tmp_path, packing):
+    data = zipped({"model.lp": LP}) if packing == "zip" else PACKINGS[packing](LP.encode())
+    for at, byte in enumerate(data):
+        for changed in (0, byte ^ 0xFF):
+            with suppress(ModelError):
+                assert contents(glenewton.read(saved(tmp_path, data[:at] + bytes([changed]) + data[at + 1 :]))) == PLAN
+
+
 FOREIGN = {
     "empty": b"",
     "only comments": "* nothing\n\n",
@@ -191,26 +225,21 @@ def run_python(script, *arguments):
 WITHOUT_HIGHSPY = """
 import sys
 sys.modules["highspy"] = sys.modules["scipy.optimize"] = None  # SciPy's optimisers hold a copy of HiGHS
+sys.modules["numba"] = None
 import glenewton
-from glenewton.command import main
-lp = glenewton.LinearProgram([3, 2], [[1, 1], [1, 3], [2, 1]], row_upper=[4, 6, 7], maximize=True)
-print(f"{glenewton.solve(lp).objective:.6f}")
-sys.stderr = sys.stdout
-print(main(["solve", sys.argv[1]]))
+for path in sys.argv[1:]:
+    print(f"{glenewton.solve(glenewton.read(path)).objective:.6f}")
 """
 
 
-def test_solving_needs_no_highspy(tmp_path):
-    assert run_python(WITHOUT_HIGHSPY, saved(tmp_path, LP)) == [
-        "11.000000",
-        "glenewton: error: reading a model file needs highspy as its parser: pip install highspy",
-        "1",
-    ]
+def test_reading_and_solving_need_neither_highspy_nor_a_compiler(tmp_path):
+    paths = [saved(tmp_path, text, name) for name, text in TEXTS.items()]
+    assert run_python(WITHOUT_HIGHSPY, *paths) == ["21.250000"] * 2
 
 
 UNDER_A_CAP = """
 import resource, sys
-import glenewton, highspy, psutil
+import glenewton, psutil
 cap = psutil.Process().memory_info().vms + 300 * 10**6
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 for path in sys.argv[1:]:
@@ -238,3 +267,49 @@ def test_a_file_too_large_for_memory_is_refused_with_its_size(tmp_path):
         assert free <= 3e8 < needed
         assert needed > held
     assert small.startswith("<LinearProgram: maximize, 3 rows")
+
+
+ZIP_METHODS = [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA]
+ROOM = 24 * 10**6
+
+
+@pytest.mark.parametrize("method", ZIP_METHODS)
+def test_each_method_of_zip_is_read(tmp_path, method):
+    assert contents(glenewton.read(saved(tmp_path, zipped({"model.mps": MPS}, method)))) == PLAN
+
+
+@pytest.fixture
+def refused_in_little_memory(monkeypatch):
+    def check(path):
+        monkeypatch.setattr(memory, "available", lambda: ROOM)
+        tracemalloc.start()
+        try:
+            with pytest.raises(MemoryError, match=r"holds .* MB of text needs about .* but only 24 MB"):
+                glenewton.read(path)
+            assert tracemalloc.get_traced_memory()[1] < ROOM
+        finally:
+            tracemalloc.stop()
+
+    return check
+
+
+@pytest.mark.parametrize("method", ZIP_METHODS)
+def test_an_archive_that_understates_its_size_meets_the_guard(tmp_path, refused_in_little_memory, method):
+    size = ROOM // 8 if method == zipfile.ZIP_LZMA else ROOM  # LZMA is slow to pack
+    data = zipped({"model.mps": (b"*" * 39 + b"\n") * (size // 40)}, method)
+    for header, offset in ((0, 22), (data.rindex(b"PK\x01\x02"), 24)):
+        data = data[: header + offset] + struct.pack("<I", 100) + data[header + offset + 4 :]
+    refused_in_little_memory(saved(tmp_path, data))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs named pipes")
+def test_a_long_pipe_meets_the_guard(tmp_path, refused_in_little_memory):
+    def pour():
+        with suppress(BrokenPipeError), open(tmp_path / "pipe", "wb", buffering=0) as pipe:
+            for _ in range(1000):
+                pipe.write(b"* filler.\n" * 10**4)
+
+    os.mkfifo(tmp_path / "pipe")
+    (writer := threading.Thread(target=pour)).start()
+    refused_in_little_memory(tmp_path / "pipe")
+    writer.join()

@@ -1,5 +1,6 @@
 """LP files, as people type them and as Pyomo writes them."""
 
+from contextlib import nullcontext
 from math import inf
 
 import pyomo.environ as pyo
@@ -30,11 +31,18 @@ def read(tmp_path):
         ("stock free", "-inf <= stock <= 1e30", {}),
         ("tea <= 4", "tea <= -4", {"upper": [-4, inf, inf]}),
         ("tea - stock", "tea - 1e-15 stock", {"A": [[1, 2, 0], [1, 1, 0], [1, 0, -1e-15]]}),
+        ("Subject To", "subject to:", {}),
+        ("3.5 tea", "3.5 * tea + [ 0 tea ^ 2 ] / 2", {}),
+        ("End", "Generals\nBinaries\nSemi-continuous\nSOS\nLazy Constraints\nEnd", {}),
+        ("tea <= 4", "4 >= tea >= -1", {"lower": [-1, 0, -inf]}),
+        ("tea + coffee >= 2", "2 <= tea + coffee <= 9", {"row_upper": [14, 9, 1.25]}),
+        ("tea + coffee >= 2", "+inf >= tea + coffee + 0 >= 2", {}),
+        ("tea + coffee >= 2", "0 >= 2", {"A": [[1, 2, 0], [0, 0, 0], [1, 0, -1]]}),
         ("demand:", "", {"row_names": ["hours", "R2", "blend"]}),
         ("demand: tea + coffee >= 2\n blend", "tea + coffee >= 2\n R2", {"row_names": ["hours", "R2_", "R2"]}),
         *(
             ("stock", name, {"column_names": ["tea", "coffee", name]})
-            for name in ("inflow", "nanny", "e1", "x[1,-2]", "x(a,1)", "end_stock")
+            for name in ("inflow", "nanny", "e1", "x[1,-2]", "x(a,1)", "end_stock", "x(-1,(2,-3))", "t[09:00]")
         ),
     ],
 )
@@ -46,6 +54,7 @@ def test_spellings(read, old, new, changes):
     ("old", "new", "warning", "changes"),
     [
         ("tea + 2 coffee <=", "tea + coffee + coffee <=", "line 5: .*coffee.* more than once", {}),
+        ("tea <= 4", "tea <= 9\n tea <= 4", "line 10: .*'tea' replaces an earlier one", {}),
         ("demand", "hours", "2 rows are named 'hours'", {"row_names": ["hours", "hours", "blend"]}),
         ("demand", "#demand", "'#demand' is read as a row", {"row_names": ["hours", "#demand", "blend"]}),
         *(
@@ -57,6 +66,38 @@ def test_spellings(read, old, new, changes):
 def test_a_warning_where_the_file_may_mean_something_else(read, old, new, warning, changes):
     with pytest.warns(UserWarning, match=warning):
         assert read(old, new) == PLAN | changes
+
+
+@pytest.mark.parametrize("name", ["st", "ST", "s.t.", "gen", "bin", "bounds", "end", "free", "max", "semi", "sos"])
+@pytest.mark.parametrize("indent", ["", " "])
+def test_a_keyword_can_be_a_name(tmp_path, name, indent):
+    text = edited(edited(LP, "End", "Generals\n tea\n coffee\nEnd"), "demand: ", "").replace("\n ", f"\n{indent}")
+    ambiguous = not indent and name in ("gen", "bin", "bounds", "semi", "sos")
+    with pytest.warns(UserWarning, match="read as a variable, not as a heading") if ambiguous else nullcontext():
+        lp = glenewton.read(saved(tmp_path, text.replace("tea", name).replace("blend", name)), relax=True)
+    assert contents(lp) == PLAN | {"column_names": [name, "coffee", "stock"], "row_names": ["hours", "R2", name]}
+
+
+@pytest.mark.parametrize(
+    ("objective", "costs", "offset"),
+    [
+        ("\nst", [0], 0),
+        (" obj: 3\nst", [0], 3),
+        (" obj: st\nst", [1], 0),
+        (" st\nSubject To", [1], 0),
+        (" 3\n st\nst", [3], 0),
+        (" 3\n st\n + 2\nst", [3], 2),
+        (" 2 +\nst\nst", [1], 2),
+    ],
+)
+def test_where_the_objective_ends(tmp_path, objective, costs, offset):
+    model = contents(glenewton.read(saved(tmp_path, f"min\n{objective}\n - st <= 4\nend\n")))
+    assert (model["c"], model["offset"], model["A"], model["row_upper"]) == (costs, offset, [[-1]], [4])
+
+
+def test_a_misspelt_heading_in_a_list_gives_a_warning(read):
+    with pytest.warns(UserWarning, match="line 13: 'Binarys' is read as an integer variable"):
+        read("End", "Generals\n tea\nBinarys\n coffee\nEnd", relax=True)
 
 
 def test_integers_are_relaxed_only_on_request(read):
@@ -74,6 +115,16 @@ def test_integers_are_relaxed_only_on_request(read):
         ("coffee >= 2", "coffee + 1 >= 2", "line 6: '1' is a constant on the left"),
         (" demand:", " tea + tea >= 0\n" * 50 + " demand: 1 +", "line 56: '1' is a constant on the left"),
         (">= 2", ">= 2 stock", "line 6: .*stock"),
+        (">= 2", ">= 2 - stock\n - tea >= 0", "line 6: expected the end of the row"),
+        ("tea + coffee", "tea coffee", "line 6: expected \\+, - or a comparison, not 'coffee"),
+        ("tea + coffee >= 2", "2 <= tea + coffee", "line 6: '2' is a constant on the left"),
+        ("tea + coffee >= 2", "9 <= tea + coffee >= 2", "line 6: the two comparisons"),
+        (">= 2", "= 1 -> tea <= 3", "indicator constraints are not linear"),
+        ("- stock\n", "- stock + 3,5\n", "line 3: '3,5' is not a number"),
+        ("- stock\n", "- stock\n loss: tea\n", "line 4: .*keep one objective"),
+        ("- stock\n", "- stock\nMinimize\n tea\n", "line 4: .*keep one objective"),
+        ("- stock\n", "+ [ 1e-300 tea * stock ] / 2\n", "objective has quadratic terms"),
+        ("tea + coffee", "tea + \x1acoffee", "line 6: expected a number or a variable"),
         (">= 2", ">= nan", "line 6: expected a number"),
         (">= 2", ">= inf", "demand.* has lower bound of inf"),
         ("3.5 tea", "nan + tea", "'nan' stands as a term"),

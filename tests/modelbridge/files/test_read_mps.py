@@ -38,6 +38,9 @@ def test_objective_sense(read, form, word):
         ("ENDATA", "RANGES\nQUADOBJ\nEndata\n* the end"),
         (ENTRY, " coffee demand 1 blend 0 $ a comment\n"),
         ("3.5", "+.35D+01"),
+        (ENTRY, "              demand    1\n"),
+        (ENTRY, f"{ENTRY}  * coffee blend 7\n * demand is low\n* blend 7\n"),
+        ("    rhs   ", " * "),
         ("    rhs   ", " "),
         (" bnd ", " "),
         (" FR bnd       stock", " MI bnd stock\n PL bnd stock"),
@@ -49,7 +52,9 @@ def test_other_spellings_of_the_same_model(read, old, new):
     assert read(old, new) == PLAN
 
 
-@pytest.mark.parametrize("name", ["RHS", "BOUNDS", "NAME", "MARKER", "ENDATA", "1", "1e5", "$a", "=A1", "x" * 300])
+@pytest.mark.parametrize(
+    "name", ["RHS", "BOUNDS", "NAME", "MARKER", "ENDATA", "1", "1e5", "$a", "*", "*a", "=A1", "x" * 300]
+)
 def test_any_word_can_be_a_name(read, name):
     assert read("stock", name) == PLAN | {"column_names": ["tea", "coffee", name]}
     assert read("blend", name) == PLAN | {"row_names": ["hours", "demand", name]}
@@ -119,12 +124,28 @@ def test_coefficients_of_any_size_are_kept_exactly(read, value):
         (SENSE, "*SENSE:Maximize\n", "only a comment says to maximise", {"maximize": False}),
         ("rhs       blend", "other hours 99 blend", "set 'other' gives only the values that 'rhs' lacks", {}),
         ("ENDATA", " FX other tea 9\n UP other coffee 8\nENDATA", "BOUNDS set 'other'", {"upper": [4, 8, inf]}),
+        ("ENDATA", "ENDATA\nIMPORTANCES\ntea 2\nENDATA", "line 22: 'IMPORTANCES' and the rest .* are ignored", {}),
         (TEA, " UP bnd tea 9\n" + TEA, "'tea' replaces an earlier one", {}),
     ],
 )
 def test_a_warning_where_solvers_disagree(read, old, new, warning, changes):
     with pytest.warns(UserWarning, match=warning):
         assert read(old, new) == PLAN | changes
+
+
+@pytest.mark.parametrize(
+    ("line", "lower", "upper"), [("PL bnd new", 0, inf), ("FX bnd new 2", 2, 2), ("FR bnd new", -inf, inf)]
+)
+def test_a_variable_may_appear_in_bounds_only(read, line, lower, upper):
+    with pytest.warns(UserWarning, match="line 21: variable 'new' is not declared in COLUMNS; it is added"):
+        model = read("ENDATA", f" {line}\nENDATA")
+    added = {"c": 0, "lower": lower, "upper": upper, "column_names": "new"}
+    assert model == PLAN | {key: [*PLAN[key], added[key]] for key in added} | {"A": [[*row, 0] for row in PLAN["A"]]}
+
+
+def test_a_spare_row_is_dropped_with_all_its_values(read):
+    text = edited(edited(MPS, " G  demand", " N  spare\n G  demand"), ENTRY, " coffee demand 1 spare 5\n")
+    assert read("BOUNDS", " rhs spare 1e30\nRANGES\n rng spare 3\nBOUNDS", text) == PLAN
 
 
 def test_integers_are_relaxed_only_on_request(read):
@@ -157,7 +178,12 @@ def test_integers_are_relaxed_only_on_request(read):
         ("rhs       blend", "rhs hours", "row 'hours' has a second value in RHS"),
         ("BOUNDS", "BOUNDZ", "'BOUNDZ' is neither a known section"),
         ("BOUNDS", "RANGES\n r profit 1\nBOUNDS", "'profit' is an N row"),
-        (TEA, " UP bnd tee 4\n", "variable 'tee' is not declared"),
+        (TEA, TEA + " UP bnd 4\n", "variable 'bnd' is not declared"),
+        (TEA, " FR bnd te a\n", "line 19: 'a' is not a number"),
+        ("ENDATA", "ENDATA\n UP bnd coffee 1", "follows ENDATA, but looks like a part of the model"),
+        ("ENDATA", "ENDATA\nNAME q\nQUADOBJ\n tea tea 2\nENDATA", "follows ENDATA"),
+        ("BOUNDS", "OBJNAME\n hours\nBOUNDS", "OBJNAME must name one row, before COLUMNS"),
+        ("COLUMNS\n", "COLUMNS\n              hours     1\n", "line 10: a line of COLUMNS"),
         (TEA, " UP bnd tea\n", "'tea' is not a number"),
         (TEA, " LO bnd tea inf\n", "LO bound of variable 'tea' is inf"),
         (TEA, " SC bnd tea 4\n", "'tea' is semi-continuous"),

@@ -1,0 +1,197 @@
+"""The lines of an MPS file, cut into fields. They are handled many at a time, as arrays, which needs no compiler."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import repeat
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from glenewton.files.parsed import LineError, Notes, not_a_number
+from glenewton.solvers.arrays import Vector
+
+Words: TypeAlias = NDArray[np.object_]
+Positions: TypeAlias = NDArray[np.intp]
+Flags: TypeAlias = NDArray[np.bool_]
+Splitter: TypeAlias = Callable[[str], list[str]]  # the words of some whole lines, with _LINE_END after each line
+
+_LINE_END = "\0"  # no decoded text holds it
+# A comment may follow the six fields, or a card number in column 73. Anything else there belongs to the model.
+_FIXED_FIELDS = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})(?: +\$.*| {11}.{1,8})?")
+_FIXED_WIDTH = 61
+_WORD_WITH_WIDE_SPACES = re.compile(r"\S+(?:[^\S\0-\x7f]+\S+)*")
+_FORTRAN_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))[dD]([+-]?\d+)")
+
+
+def split_free(text: str) -> list[str]:
+    """The free format: every kind of space separates fields."""
+    return text.replace("\n", f" {_LINE_END} ").split()
+
+
+def split_fixed(text: str) -> list[str]:
+    """The fixed format, in which names may hold spaces. A line that does not fit its columns is read as free."""
+    words: list[str] = []
+    for line in text.split("\n")[:-1]:
+        fields = _FIXED_FIELDS.fullmatch(line.rstrip().ljust(_FIXED_WIDTH))
+        words += filter(None, map(str.strip, fields.groups())) if fields else line.split()
+        words.append(_LINE_END)
+    return words
+
+
+def split_at_ascii_spaces(text: str) -> list[str]:
+    """The free format, with ideographic or no-break spaces inside names."""
+    return _WORD_WITH_WIDE_SPACES.findall(text.replace("\n", f" {_LINE_END} "))
+
+
+class Piece:
+    """Some whole lines of the file. `start` is the number of the first."""
+
+    def __init__(self, text: str, start: int, split: Splitter) -> None:
+        words = split(text)
+        self.text, self.start = text, start
+        self.words: Words = np.fromiter(words, object, len(words))
+        self.ends = np.flatnonzero(self.words == np.array(_LINE_END, object))
+
+    @cached_property
+    def raw_lines(self) -> Words:
+        return np.array(self.text.split("\n"), object)
+
+    def lines(self) -> "Lines":
+        """Those that are not blank."""
+        first = np.concatenate(([0], self.ends[:-1] + 1))
+        return Lines(self, np.arange(first.size), first, self.ends - first)[self.ends > first]
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Lines of a piece: the index of each, the position of its first word, and its count of words."""
+
+    piece: Piece
+    index: Positions
+    first: Positions
+    count: Positions
+
+    def __len__(self) -> int:
+        return self.index.size
+
+    def __getitem__(self, which: Any) -> "Lines":
+        return Lines(self.piece, self.index[which], self.first[which], self.count[which])
+
+    def field(self, k: Any) -> Words:
+        """Word k of each line. k is one number, or one for each line."""
+        return self.piece.words[self.first + k]
+
+    def fields(self, i: int) -> list[str]:
+        return self.piece.words[self.first[i] : self.first[i] + self.count[i]].tolist()
+
+    def raw(self) -> Words:
+        return self.piece.raw_lines[self.index]
+
+    def number(self, i: int) -> int:
+        return self.piece.start + int(self.index[i])
+
+    def cut(self, count: Positions) -> "Lines":
+        """With fewer words on each line."""
+        return replace(self, count=count)
+
+    def pairs(self, start: Any) -> tuple[Positions, "Lines"]:
+        """The pairs of words from word `start` on: the line that holds each, and each as a line of its own."""
+        per_line = (self.count - start) // 2
+        owner = np.repeat(np.arange(len(self)), per_line)
+        first = (self.first + start - 2 * (np.cumsum(per_line) - per_line))[owner] + 2 * np.arange(owner.size)
+        return owner, Lines(self.piece, self.index[owner], first, np.full(owner.size, 2))
+
+    def numbers(self, k: Any) -> Vector:
+        """Word k of each line, as a number."""
+        words = self.field(k).tolist()
+        try:
+            values = np.fromiter(map(float, words), float, len(words))
+        except ValueError:
+            values = None
+        if values is None or "_" in "".join(words):
+            values = np.fromiter(map(as_number, words), float, len(words))
+        self.refuse(np.isnan(values), lambda i: not_a_number(words[i]))
+        return values
+
+    def refuse(self, wrong: Flags, fault: Callable[[int], str]) -> None:
+        """Raise an error for the first line that is wrong."""
+        if wrong.any():
+            i = int(wrong.argmax())
+            raise LineError(self.number(i), fault(i))
+
+    def require_form(self, right: Flags, section: str, expected: str) -> None:
+        def fault(i: int) -> str:
+            text = " ".join(self.fields(i))[:80]
+            if self.count[i] == 1:
+                return f"{text!r} is neither a known section nor a whole line of {section}"
+            return f"a line of {section} must hold {expected}, not {text!r}"
+
+        self.refuse(~right, fault)
+
+
+class Sets:
+    """The named sets of values in one section."""
+
+    def __init__(self, section: str, notes: Notes) -> None:
+        self.section, self.notes = section, notes
+        self.first: str | None = None
+        self.in_later = False
+
+    def is_later(self, lines: Lines, named: Flags, field: int) -> Flags:
+        """Which lines are outside the first set. A line that names no set continues the one above it."""
+        names = lines[named].field(field)
+        if self.first is None and names.size:
+            self.first = names[0]
+        differs = names != np.array(self.first, object)
+        for i in np.flatnonzero(differs)[:1].tolist():
+            text = f"set {names[i]!r} gives only the values that {self.first!r} lacks; some solvers ignore it"
+            self.notes.add(self.section, lines[named].number(i), f"{self.section} {text}")
+        later = filled_forward(differs, named, self.in_later)
+        self.in_later = bool(later[-1])
+        return later
+
+
+def as_number(word: str) -> float:
+    """NaN if it is not one."""
+    try:
+        return math.nan if "_" in word else float(word)
+    except ValueError:
+        fortran = _FORTRAN_NUMBER.fullmatch(word)
+        return float("e".join(fortran.groups())) if fortran else math.nan
+
+
+def look_up(table: dict[str, int], words: Words) -> Positions:
+    """-1 for a word that the table lacks."""
+    return np.fromiter(map(table.get, words.tolist(), repeat(-1)), np.intp, words.size)
+
+
+def look_up_keywords(table: dict[str, int], words: Words) -> Positions:
+    """In either case. The table's keys are in capitals."""
+    return look_up({word: table.get(word.upper(), -1) for word in set(words.tolist())}, words)
+
+
+def where(test: Callable[[str], Any], words: Words) -> Flags:
+    return np.fromiter(map(test, words.tolist()), bool, words.size)
+
+
+def filled_forward(values: NDArray[Any], given: Flags, before: Any) -> NDArray[Any]:
+    """For each line, the latest of the values. They belong to the lines that are marked in `given`."""
+    return np.concatenate((np.array([before], values.dtype), values))[np.cumsum(given)]
+
+
+def repeats(keys: Positions) -> Flags:
+    """Which keys equal an earlier one."""
+    repeated, ordered = np.zeros(keys.size, bool), np.sort(keys)
+    if (ordered[1:] == ordered[:-1]).any():
+        repeated[:] = True
+        repeated[np.unique(keys, return_index=True)[1]] = False
+    return repeated
+
+
+def padded(values: NDArray[Any], size: int, fill: float) -> NDArray[Any]:
+    """At least `size` long."""
+    return values if values.size >= size else np.concatenate((values, np.full(size - values.size, fill, values.dtype)))
