@@ -31,6 +31,8 @@ OutIntegers: TypeAlias = NDArray[np.int64]
 Bytes: TypeAlias = NDArray[np.uint8]
 OutBytes: TypeAlias = NDArray[np.uint8]
 
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # in a kernel, `int` leaves an index unsigned
+
 _TINY = 600  # entries in the largest argument
 _INTERPRETER_SECONDS = 2.0  # a process that has spent this long on tiny problems is better off compiling
 _POLL_SECONDS = 0.1  # a wait without a timeout is deaf to Ctrl-C on some systems
@@ -45,7 +47,7 @@ _helpers: list[Source] = []
 
 
 def helper(source: Callable[P, R]) -> Callable[P, R]:
-    """Mark a function that kernels and other helpers may call. It is compiled into each of them."""
+    """Mark a function that kernels and other helpers may call, by its bare name. It makes no new array."""
     _helpers.append(source)
     return source
 
@@ -59,6 +61,7 @@ class Library:
     """Kernels that are compiled together. They are interpreted while no argument has more than `tiny` entries."""
 
     lock = threading.Lock()
+    notice_given = False
 
     def __init__(self, tiny: int = _TINY) -> None:
         self.tiny = tiny
@@ -114,7 +117,8 @@ class Library:
                 work()
             while not (wait([outcome], _POLL_SECONDS).done or missed.is_set()):
                 pass
-            if missed.is_set() and not self._interrupted:
+            if missed.is_set() and not Library.notice_given:
+                Library.notice_given = True
                 logging.getLogger("glenewton").warning(
                     "glenewton is compiling its kernels. This takes up to half a minute, once for each installation."
                 )
@@ -222,7 +226,7 @@ def _text_of(file: str) -> bytes:
 def _teach(function: Source) -> None:
     from numba.extending import register_jitable
 
-    register_jitable(**_OPTIONS)(function)
+    register_jitable(_nrt=False, **_OPTIONS)(function)  # or each call would count references to its arrays
 
 
 @functools.cache

@@ -1,34 +1,32 @@
-"""The linear system (A D A' + delta I) v = r: the back ends, and what is built on them."""
+"""The linear system (A D A' + delta I) v = r: its forms, their choice, and the accuracy of a solve."""
 
-import sys
 import tracemalloc
 
 import numpy as np
 import problems
 import pytest
-import rslab
 import scipy.sparse as sp
 
 import glenewton
 from glenewton.solvers.columns.blocks import BlockMatrix
-from glenewton.solvers.linalg import backends, gram, normal_equations
+from glenewton.solvers.linalg import forms, gram, normal_equations
+from glenewton.solvers.linalg.sparse_gram import SparseGram
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime.threads import Team
 
-SPARSE_BACKENDS = {
-    "qdldl": lambda pattern, team: backends.Qdldl(pattern, flops=1.0, fill=1.0),
-    "rslab": backends.Rslab,
-}
+BORDERS = {"normal": slice(0), "bordered": slice(0, None, 5), "augmented": slice(None)}
 
 
-@pytest.fixture(params=["lapack", *SPARSE_BACKENDS])
-def backend(request, monkeypatch):
-    """Make every factorisation use one back end. The value builds a `Gram` on it."""
+@pytest.fixture(params=["dense", *BORDERS])
+def form(request, monkeypatch):
+    """Make every factorisation use one form. The value builds its `Gram`."""
 
-    def build(A, dense_columns=()):
-        return gram.DenseGram(A) if request.param == "lapack" else gram.SparseGram(A, np.array(dense_columns, int))
+    def build(A, monitor):
+        if request.param == "dense":
+            return gram.DenseGram(A)
+        border = np.arange(A.shape[1])[BORDERS[request.param]].copy()
+        return SparseGram(forms.bordered(forms.both_ways(A.sparse()), border, monitor), A.team, monitor)
 
-    monkeypatch.setattr(gram, "sparse_backend", SPARSE_BACKENDS.get(request.param))
     monkeypatch.setattr(normal_equations, "choose_gram", build)
     return build
 
@@ -46,22 +44,22 @@ def chain_lp(m, dense_columns=0):
     return glenewton.LinearProgram(c, A, row_lower=rng.uniform(1, 2, m))
 
 
-@pytest.mark.parametrize("dense_columns", [(), (0, 5)], ids=["plain", "bordered"])
-def test_each_backend_factors_and_refactors(backend, dense_columns):
+def test_each_form_factors_and_refactors(form):
     rng = np.random.default_rng(0)
     A = rng.normal(size=(60, 150)) * (rng.random((60, 150)) < 0.05)
     A[:, [0, 5]], A[7] = rng.normal(size=(60, 2)), 0
-    system = backend(blocks_of(A), dense_columns)
+    system = form(blocks_of(A), Monitor())
     for active, delta, shift in [(1, 1e-3, 0), (0.5, 1, 0), (0, 2, 0), (0.8, 1e-2, 0.1)]:
         d, rhs = rng.random(150) * (rng.random(150) < active), rng.normal(size=60)
         matrix = (A * d) @ A.T
         matrix += np.diag(shift * matrix.diagonal() + delta)
         assert system.factor(d, delta, shift)
-        np.testing.assert_allclose(system.solve(rhs), np.linalg.solve(matrix, rhs), rtol=1e-8, atol=1e-10)
+        z = system.solve(np.append(rhs, np.zeros(system.border)))
+        np.testing.assert_allclose(z[:60], np.linalg.solve(matrix, rhs), rtol=1e-8, atol=1e-10)
 
 
 @pytest.mark.parametrize("decades", [0, 4])
-def test_dependent_rows_are_refined_away(backend, decades):
+def test_dependent_rows_are_refined_away(form, decades):
     rng = np.random.default_rng(1)
     A = rng.integers(-3, 4, (30, 90)) * (rng.random((30, 90)) < 0.15) * 1.0
     A = np.vstack([A, A[:5], A[5:10] - 2 * A[10:15]])
@@ -76,14 +74,48 @@ def test_dependent_rows_are_refined_away(backend, decades):
 
 
 @pytest.mark.parametrize("algorithm", ["newton", "interior"])
-def test_each_backend_solves_a_degenerate_lp(backend, algorithm):
+def test_each_form_solves_a_degenerate_lp(form, algorithm):
     lp, value = problems.planted_lp(3, 25, 40, density=0.2, degenerate=True)
     problems.assert_solved(lp, glenewton.solve(lp, algorithm=algorithm, presolve=False), ("optimal", value))
 
 
-def test_only_the_long_columns_are_set_aside():
-    assert list(gram.dense_columns(blocks_of(chain_lp(3000, 2).A))) == [6000, 6001]
-    assert not gram.dense_columns(blocks_of(chain_lp(3000).A)).size
+@pytest.mark.parametrize("seed", range(3))
+def test_the_weights_of_a_late_interior_step_cost_no_accuracy(form, seed):
+    """A degenerate optimum: fewer large weights than rows, and some rows repeated."""
+    rng, m, n, delta = np.random.default_rng(seed), 80, 200, 1e-10
+    A = rng.normal(size=(m, n)) * (rng.random((m, n)) < 0.04)
+    A[:4] = A[4:8]
+    d = 10 ** np.where(np.arange(n) < 60, rng.uniform(6, 12, n), rng.uniform(-12, -6, n))
+    rhs = A @ (np.sqrt(d) * rng.normal(size=n))
+    equations = normal_equations.NormalEquations(blocks_of(A), Monitor())
+    equations.set_weights(d, delta)
+    v, image, error = equations.solve(rhs, 1e-9)
+    residual = np.linalg.norm(rhs - A @ (d * image) - delta * v) / np.linalg.norm(rhs)
+    assert residual <= 1e-9
+    assert error == pytest.approx(residual, abs=1e-13)
+    assert abs(image - v @ A).max() <= 1e-8 * abs(image).max()
+
+
+def test_weights_that_have_overflowed_are_a_breakdown(form):
+    equations = normal_equations.NormalEquations(blocks_of(chain_lp(10).A), Monitor())
+    with np.errstate(all="ignore"), pytest.raises(normal_equations.Breakdown):  # noqa: PT012 - either call may see it
+        equations.set_weights(np.full(20, np.inf), 1e-10)
+        equations.solve(np.ones(10), 1e-6)
+
+
+def chosen_border(A):
+    return forms.choose_form(forms.both_ways(sp.csc_array(A)), Monitor()).border.tolist()
+
+
+def test_only_the_long_columns_go_to_the_border():
+    assert chosen_border(chain_lp(3000, 2).A) == [6000, 6001]
+    assert chosen_border(chain_lp(3000).A) == []
+
+
+def test_many_columns_of_middle_length_go_to_the_border_unless_they_share_their_rows():
+    blocks = sp.block_diag([np.ones((25, 1))] * 80)
+    assert chosen_border(sp.hstack([blocks, sp.eye_array(2000)])) == list(range(80))
+    assert chosen_border(sp.hstack([blocks] * 40)) == []
 
 
 @pytest.mark.parametrize("dense_columns", [0, 3])
@@ -100,45 +132,3 @@ def test_a_sparse_problem_forms_no_square_matrix(dense_columns):
     assert result.status == "optimal"
     problems.assert_optimal(lp, result.x, result.row_duals)
     assert peak < 8 * m**2 / 8
-
-
-def broken(*_, **__):
-    raise RuntimeError("broken on purpose")
-
-
-@pytest.mark.parametrize("fault", ["import", "analysis"])
-def test_qdldl_stands_in_when_rslab_cannot_start(monkeypatch, caplog, fault):
-    if fault == "import":
-        monkeypatch.setitem(sys.modules, "rslab", None)
-    else:
-        monkeypatch.setattr(rslab, "analyze", broken)
-    lp = chain_lp(400)
-    with caplog.at_level("INFO", "glenewton"):
-        problems.assert_solved(lp, glenewton.solve(lp, presolve=False))
-    assert "rslab failed" in caplog.text
-
-
-def test_qdldl_stands_in_when_rslab_cannot_factor(monkeypatch):
-    analyze, attempts = rslab.analyze, []
-
-    class Analysis:
-        """It predicts so much work that rslab is chosen, and then fails to do it."""
-
-        def __init__(self, *args, **keywords):
-            self.true = analyze(*args, **keywords)
-
-        def __getattr__(self, name):
-            return getattr(self.true, name)
-
-        def estimate_memory(self):
-            return {**self.true.estimate_memory(), "factor_flops": 2e7}
-
-        def factor(self, values):
-            attempts.append(values.size)
-            broken()
-
-    monkeypatch.setattr(rslab, "analyze", Analysis)
-    lp = chain_lp(1500)
-    result = glenewton.solve(lp, presolve=False)
-    assert attempts
-    problems.assert_solved(lp, result)

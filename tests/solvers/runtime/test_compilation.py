@@ -1,7 +1,10 @@
 """When the kernels are compiled, and that compiling changes no answer."""
 
+import _thread
 import os
 import shutil
+import signal
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +13,8 @@ import problems
 import pytest
 
 import glenewton
-from glenewton.solvers.linalg import normal_equations
-from glenewton.solvers.linalg.gram import DiagonalGram, SparseGram
+from glenewton.solvers.linalg import forms, normal_equations, sparse_gram
+from glenewton.solvers.linalg.gram import DiagonalGram
 from glenewton.solvers.runtime import jit
 
 ROOT = Path(__file__).parents[3]
@@ -29,12 +32,16 @@ LARGE_SOLVE = """
 """
 
 
-def sparse_gram(A):
-    return SparseGram(A, np.empty(0, int))
+def bordered(A, monitor):
+    return sparse_gram.SparseGram(forms.bordered(forms.both_ways(A.sparse()), np.arange(3), monitor), A.team, monitor)
+
+
+def diagonal(A, monitor):
+    return DiagonalGram(A)
 
 
 @pytest.mark.parametrize("algorithm", ["newton", "interior"])
-@pytest.mark.parametrize("choose_gram", [normal_equations.choose_gram, sparse_gram, DiagonalGram])
+@pytest.mark.parametrize("choose_gram", [normal_equations.choose_gram, bordered, diagonal])
 def test_interpreted_and_compiled_kernels_give_the_same_bits(monkeypatch, algorithm, choose_gram):
     monkeypatch.setattr(normal_equations, "choose_gram", choose_gram)
     lp, options = problems.random_lp(1, 12, 20, density=0.2), {"presolve": False, "iteration_limit": 25}
@@ -76,7 +83,12 @@ def test_a_read_only_install_compiles_and_says_so_once(tmp_path):
         path.touch()
     before = set(package.rglob("*"))
     caches = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"], os.fspath(blocked))
-    run = probes.run_python(LARGE_SOLVE, tmp_path, **caches)
+    without_sparse_kernels = """
+    from glenewton.solvers import strategy
+    from glenewton.solvers.runtime.jit import _library
+    _library.sources = [source for source in _library.sources if ".linalg." not in source.__module__]
+    """  # which this dense problem does not need, and which would make the test slow
+    run = probes.run_python(without_sparse_kernels + LARGE_SOLVE, tmp_path, **caches)
     assert Path(run.stdout.strip()).parent.samefile(package)
     assert len(run.stderr.splitlines()) == 1
     assert "compiling" in run.stderr
@@ -94,3 +106,53 @@ def test_two_threads_may_need_the_compiler_at_once(tmp_path):
         print(sums.sum())
     """
     assert probes.run_python(script, tmp_path).stdout.strip() == "4000.0"
+
+
+def own_library(folder, step=1):
+    """A module with two kernels, one of which calls a helper from another file. Returns a script that calls it."""
+    marks = "from __future__ import annotations\nfrom glenewton.solvers.runtime import jit\n"
+    (folder / "stepping.py").write_text(f"{marks}@jit.helper\ndef step(x): return x + {step}\n")
+    kernels = "@library.kernel\ndef first(x: int): return step(x)\n@library.kernel\ndef second(x: int): return x\n"
+    (folder / "own.py").write_text(f"{marks}from stepping import step\nlibrary = jit.Library(tiny=0)\n{kernels}")
+    return "import own; print(own.first(1))"
+
+
+def test_a_damaged_or_stale_cache_heals(tmp_path):
+    cache = tmp_path / "cache"
+
+    def run(script):
+        done = probes.run_python(script, tmp_path, NUMBA_CACHE_DIR=os.fspath(cache), PYTHONDONTWRITEBYTECODE="1")
+        return done.stdout.strip(), "compiling" in done.stderr
+
+    script = own_library(tmp_path)
+    assert run(script) == ("2", True)
+    (index,), (code,) = cache.rglob("own.second*.nbi"), cache.rglob("own.first*.nbc")
+    index.write_bytes(b"")
+    content = code.read_bytes()
+    code.write_bytes(content[:200] + bytes(600) + content[800:])  # still a pickle, but no longer machine code
+    assert run(script) == ("2", True)
+    assert run(script) == ("2", False)
+    assert run(own_library(tmp_path, step=5)) == ("6", True)
+
+
+def test_ctrl_c_is_heard_while_the_compiler_works(monkeypatch):
+    library, heard, compiled = jit.Library(tiny=0), threading.Event(), []
+    first, _, third = (library.kernel(lambda x, k=k: x + k) for k in range(3))
+
+    def slow_compiler(source, on_miss):
+        if not compiled:
+            _thread.interrupt_main()
+            assert heard.wait(60)
+        compiled.append(source(0))
+        return source
+
+    monkeypatch.setattr(jit, "_compile", slow_compiler)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            first(1)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        heard.set()
+    assert third(1) == 3
+    assert compiled == [0, 2]

@@ -1,0 +1,40 @@
+"""What operations cost, in the time that one entry of A takes in a product, so that no choice needs a clock."""
+
+from typing import Any
+
+from glenewton.solvers.runtime.jit import helper
+
+LAPACK_FLOPS = 40.0  # in one unit of time, on a large matrix
+PANEL_FLOPS = 25.0  # and in the products of a sparse factorisation
+SOLVES_PER_STEP = 6  # with one factorisation, refinement included
+HANDOVER = 1e5  # to wake the helpers of a team and wait for them
+BETWEEN_CHECKS = 5e7  # the work between two looks at the clock
+
+
+def dense_cost(m: int) -> float:
+    return m**3 / 3 / LAPACK_FLOPS + m**2
+
+
+@helper
+def supernode_entries(width: Any, below: Any) -> Any:
+    """`width` columns of L that share `below` rows under their triangle. Both may be arrays."""
+    return width * (below + (width + 1) / 2)
+
+
+@helper
+def supernode_factor_cost(width: Any, below: Any) -> Any:
+    """To assemble it, to multiply it out, and to scatter the products over its ancestors."""
+    flops = width * (below * 1.0 * (below + width) + width * width / 3)
+    return 40 + 5 * below + 3 * supernode_entries(width, below) + flops / PANEL_FLOPS + 0.5 * below * below
+
+
+@helper
+def supernode_solve_cost(width: Any, below: Any) -> Any:
+    """Forward and back."""
+    return 5 + 10 * width + below + 1.2 * supernode_entries(width, below)
+
+
+@helper
+def supernode_cost(width: Any, below: Any) -> Any:
+    """Its share of one step of the method."""
+    return supernode_factor_cost(width, below) + SOLVES_PER_STEP * supernode_solve_cost(width, below)

@@ -1,0 +1,225 @@
+"""Choosing the border of the sparse system and the order of its pivots, from symbolic counts."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy import uint64 as at
+
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.columns.blocks import unsigned
+from glenewton.solvers.linalg import costs
+from glenewton.solvers.linalg.graph import Graph, elimination_tree
+from glenewton.solvers.linalg.minimum_degree import minimum_degree
+from glenewton.solvers.linalg.nested_dissection import dissection_cost, nested_dissection
+from glenewton.solvers.linalg.supernodes import Supernodes
+from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.runtime import memory
+from glenewton.solvers.runtime.jit import Indices, Integers, OutIndices, OutIntegers, kernel
+
+_LONGEST_INNER = (8, 30, 200, math.inf)  # entries in a column outside the border; each gives a candidate
+_BORDER_HANDICAP = 1.25  # a border needs more refinement, so it must save this factor
+_SEARCH_STEPS = 2.5  # more borders may take as long as this many steps, and nested dissection as many factorisations
+_ALIKE = 0.15  # candidates whose edges differ by a smaller share are taken for the same
+_NODE_COST, _EDGE_COST = 1000.0, 80.0  # of one analysis
+_SAMPLED_ROWS = 60
+_FIRST_CAPACITY = 4_000_000  # neighbours; a graph with more is counted first
+
+
+class Transposed(NamedTuple):
+    """Compressed lists, with the place that each entry had before."""
+
+    starts: Integers
+    indices: Indices
+    places: Indices
+
+
+def transpose(starts: Integers, indices: Indices, order: Integers, count: int) -> Transposed:
+    """Turn lists into `count` lists the other way, whose entries come in the given order."""
+    new_starts = np.append(0, np.cumsum(np.bincount(indices.view(np.int32), minlength=count)))
+    new_indices, places = np.empty((2, indices.size), np.uint32)
+    _transpose(starts, indices, order, new_starts.copy(), new_indices, places)
+    return Transposed(new_starts, new_indices, places)
+
+
+class BothWays(NamedTuple):
+    """A matrix by columns, and its pattern by rows."""
+
+    starts: Integers
+    rows: Indices
+    values: Vector
+    by_rows: Transposed
+
+
+def both_ways(A: sp.csc_array) -> BothWays:
+    starts, rows = A.indptr.astype(np.int64), unsigned(A.indices)
+    return BothWays(starts, rows, A.data, transpose(starts, rows, np.arange(A.shape[1]), A.shape[0]))
+
+
+class Form(NamedTuple):
+    """The nodes of the graph are the rows of A, and then the columns of the border."""
+
+    A: BothWays
+    border: Integers
+    graph: Graph
+    supernodes: Supernodes
+    assembly_cost: float
+
+    @property
+    def factor_cost(self) -> float:
+        return self.assembly_cost + self.supernodes.factor_cost
+
+    @property
+    def step_cost(self) -> float:
+        return self.factor_cost + costs.SOLVES_PER_STEP * self.supernodes.solve_cost
+
+    @property
+    def merit(self) -> float:
+        """What the search makes least."""
+        return self.step_cost * (_BORDER_HANDICAP if self.border.size else 1.0)
+
+
+def choose_form(A: BothWays, monitor: Monitor) -> Form:
+    """The most promising border, and then others and nested dissection, as far as the cost of a step repays them."""
+    counts = np.diff(A.starts)
+    first, *others = _candidates(A, counts)
+    best = bordered(A, np.flatnonzero(counts > first.longest), monitor)
+    assert best is not None
+    spent, tried = 0.0, [first.edges]
+    for other in others:
+        cost = _NODE_COST * other.nodes + _EDGE_COST * other.edges
+        is_new = all(abs(other.edges - edges) > _ALIKE * edges for edges in tried)
+        if is_new and other.least < best.merit and spent + cost <= _SEARCH_STEPS * best.step_cost:
+            spent += cost
+            tried.append(other.edges)
+            form = bordered(A, np.flatnonzero(counts > other.longest), monitor, best.merit)
+            best = form if form and form.merit < best.merit else best
+    if dissection_cost(best.graph) <= _SEARCH_STEPS * best.factor_cost:
+        order = nested_dissection(best.graph, monitor)
+        if order is not None:
+            form = best._replace(supernodes=Supernodes(elimination_tree(best.graph, order)))
+            best = form if form.merit < best.merit else best
+    return best
+
+
+class _Candidate(NamedTuple):
+    """A border of the columns with more than `longest` entries. `guess` and `least` are for its merit."""
+
+    guess: float
+    least: float
+    longest: int
+    nodes: int
+    edges: float
+
+
+def _candidates(A: BothWays, counts: Integers) -> list[_Candidate]:
+    """Distinct borders, best guess first. The guess is that nothing fills."""
+    m = A.by_rows.starts.size - 1
+    lengths, columns = np.unique(np.append(counts, 0), return_counts=True)
+    pairs, entries = np.cumsum(columns * lengths * (lengths - 1.0) / 2), np.cumsum(columns * lengths)
+    node_cost, entry_cost = costs.supernode_cost(1, 0), costs.supernode_cost(1, 1) - costs.supernode_cost(1, 0)
+    found = []
+    for k in np.unique(np.searchsorted(lengths, _LONGEST_INNER, side="right") - 1).tolist():
+        border, outer = int(columns[k + 1 :].sum()), float(entries[-1] - entries[k])
+        inner = pairs[k] * _distinct_share(A.starts, A.rows, *A.by_rows[:2], int(lengths[k]), np.full(m, -1))
+        least = node_cost * (m + border) + entry_cost * outer + pairs[k] + costs.supernode_cost(int(lengths[k]), 0)
+        factor = _BORDER_HANDICAP if border else 1.0
+        guess = least + entry_cost * inner
+        found.append(_Candidate(factor * guess, factor * least, lengths[k], m + border, 2 * (inner + outer)))
+    return sorted(found)
+
+
+def bordered(A: BothWays, border: Integers, monitor: Monitor, rival: float = math.inf) -> Form | None:
+    """The form with this border in minimum-degree order, or None once a step is seen to cost more than `rival`."""
+    inner = np.diff(A.starts).astype(float)
+    inner[border] = 0.0
+    pairs = float(inner @ inner)
+    graph = _graph(A, border, pairs)
+    monitor.check_time()
+    order = minimum_degree(graph, monitor, rival * costs.PANEL_FLOPS)
+    if order is None:
+        return None
+    return Form(A, border, graph, Supernodes(elimination_tree(graph, order)), pairs / 2 + 5 * A.values.size)
+
+
+def _graph(A: BothWays, border: Integers, pairs: float) -> Graph:
+    m = A.by_rows.starts.size - 1
+    node, starts = np.zeros(A.starts.size - 1, np.uint32), np.zeros(m + border.size + 1, np.int64)
+    node[border] = np.arange(m, m + border.size)
+
+    def fill(capacity: int) -> Indices:
+        out = np.empty(capacity + starts.size, np.uint32)
+        _list_neighbours(A.starts, A.rows, *A.by_rows[:2], border, node, np.full(m, -1), starts[1:], out)
+        return out
+
+    neighbours = fill(int(min(pairs, m**2, _FIRST_CAPACITY)) + 2 * A.rows.size)
+    if starts[-1] + starts.size > neighbours.size:
+        memory.require(16 * starts[-1], f"the matrix A A' of {m} rows and {starts[-1]} entries")
+        neighbours = fill(starts[-1])
+    return Graph(starts, neighbours[: starts[-1]].copy())
+
+
+@kernel
+def _transpose(
+    starts: Integers, indices: Indices, order: Integers, ends: OutIntegers, new_indices: OutIndices, places: OutIndices
+) -> None:
+    for j in order:
+        for k in range(starts[j], starts[j + 1]):
+            place = at(ends[indices[at(k)]])
+            new_indices[place], places[place] = j, k
+            ends[indices[at(k)]] += 1
+
+
+@kernel
+def _distinct_share(
+    starts: Integers, rows: Indices, row_starts: Integers, columns: Indices, longest: int, seen: OutIntegers
+) -> float:
+    """The entries of A A' for each product that forms it, in a sample of rows, without the longer columns."""
+    distinct = products = 1
+    for i in range(0, seen.size, seen.size // _SAMPLED_ROWS + 1):
+        for k in range(row_starts[i], row_starts[i + 1]):
+            first, end = starts[columns[k]], starts[at(columns[k] + 1)]
+            if end - first <= longest:
+                products += end - first - 1
+                for t in range(first, end):
+                    distinct += seen[rows[t]] != i and rows[t] != i
+                    seen[rows[t]] = i
+    return distinct / products
+
+
+@kernel
+def _list_neighbours(
+    starts: Integers,
+    rows: Indices,
+    row_starts: Integers,
+    columns: Indices,
+    border: Integers,
+    node: Indices,
+    seen: OutIntegers,
+    ends: OutIntegers,
+    out: OutIndices,
+) -> None:
+    """`node` is 0 for a column outside the border. What does not fit in `out` is only counted."""
+    count, last = 0, out.size - 1
+    for i in range(seen.size):
+        seen[i] = i
+        for k in range(row_starts[i], row_starts[i + 1]):
+            j = columns[at(k)]
+            if node[j]:
+                out[at(min(count, last))] = node[j]
+                count += 1
+                continue
+            for t in range(starts[j], starts[at(j + 1)]):
+                other = rows[at(t)]
+                out[at(min(count, last))] = other
+                count += seen[other] != i
+                seen[other] = i
+        ends[i] = count
+    for k in range(border.size):
+        for t in range(starts[border[k]], starts[border[k] + 1]):
+            out[at(min(count, last))] = rows[at(t)]
+            count += 1
+        ends[seen.size + k] = count

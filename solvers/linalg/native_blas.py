@@ -1,0 +1,69 @@
+"""SciPy's BLAS for kernels, on column-major blocks within flat arrays."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import mmap
+
+import numpy as np
+from scipy.linalg import cython_blas
+
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.runtime.jit import Out, OutIntegers, call_native, helper, signed
+
+_BUFFER_BYTES = 34 * 2**20  # what OpenBLAS maps for each thread that calls it
+# The places in a handle. Fortran takes every argument by address, so constants and sizes need a place too.
+_GEMM, _GEMV, _PLAIN, _TRANSPOSED, _ZERO, _ONE, _MINUS_ONE, _UNIT_STRIDE, _SIZES = range(9)
+_WORD = 8  # bytes in a float and in a place; numba's platforms are little-endian, so a place also reads as a C int
+
+
+def new_handle() -> OutIntegers:
+    """What one thread needs to call BLAS."""
+    handle = np.zeros(_SIZES + 6, np.int64)
+    handle[[_GEMM, _GEMV, _PLAIN, _TRANSPOSED, _UNIT_STRIDE]] = _address("dgemm"), _address("dgemv"), *b"NT", 1
+    handle.view(np.float64)[[_ONE, _MINUS_ONE]] = 1.0, -1.0
+    return handle
+
+
+@functools.cache
+def _address(routine: str) -> int:
+    capsule = cython_blas.__pyx_capi__[routine]
+    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule))
+
+
+def require_buffers(threads: int, beside: int = 0) -> None:
+    """Raise MemoryError unless BLAS could map its buffers, `beside` more bytes. OpenBLAS would end the process."""
+    try:
+        mmap.mmap(-1, threads * _BUFFER_BYTES + beside, access=mmap.ACCESS_COPY).close()
+    except OSError as error:
+        raise MemoryError(f"the factorisation needs {threads * _BUFFER_BYTES // 10**6} MB more for BLAS") from error
+
+
+@helper
+def address(array: Vector | Out, place: int) -> int:
+    return signed(array.ctypes.data) + _WORD * place
+
+
+@helper
+def gemm(handle: OutIntegers, m: int, n: int, k: int, a: int, lda: int, b: int, c: int, ldc: int, add: bool) -> None:
+    """C = -A B', or with `add`, C -= A B'. A is m x k, and B is n x k without gaps. `a`, `b` and `c` are addresses."""
+    at = signed(handle.ctypes.data)
+    sizes = at + _WORD * _SIZES
+    handle[_SIZES], handle[_SIZES + 1], handle[_SIZES + 2], handle[_SIZES + 3], handle[_SIZES + 4] = m, n, k, lda, ldc
+    shape = (at + _WORD * _PLAIN, at + _WORD * _TRANSPOSED, sizes, sizes + _WORD, sizes + 2 * _WORD)
+    factors = (at + _WORD * _MINUS_ONE, a, sizes + 3 * _WORD, b, sizes + _WORD)
+    call_native(handle[_GEMM], shape + factors + (at + _WORD * (_ONE if add else _ZERO), c, sizes + 4 * _WORD))
+
+
+@helper
+def gemv(handle: OutIntegers, m: int, n: int, a: int, lda: int, x: int, y: int, transposed: bool) -> None:
+    """y = -A x, or if `transposed`, y -= A'x. A is m x n. `a`, `x` and `y` are addresses."""
+    at = signed(handle.ctypes.data)
+    sizes, unit = at + _WORD * _SIZES, at + _WORD * _UNIT_STRIDE
+    handle[_SIZES], handle[_SIZES + 1], handle[_SIZES + 2] = m, n, lda
+    shape = (at + _WORD * (_TRANSPOSED if transposed else _PLAIN), sizes, sizes + _WORD)
+    factors = (at + _WORD * _MINUS_ONE, a, sizes + 2 * _WORD, x, unit)
+    call_native(handle[_GEMV], shape + factors + (at + _WORD * (_ONE if transposed else _ZERO), y, unit))
