@@ -20,9 +20,11 @@ Flags: TypeAlias = NDArray[np.bool_]
 Splitter: TypeAlias = Callable[[str], list[str]]  # the words of some whole lines, with _LINE_END after each line
 
 _LINE_END = "\0"  # no decoded text holds it
-# A comment may follow the six fields, or a card number in column 73. Anything else there belongs to the model.
-_FIXED_FIELDS = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})(?: +\$.*| {11}.{1,8})?")
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))  # the columns of each, as a slice
 _FIXED_WIDTH = 61
+_FIXED_GAPS = [k for k in range(_FIXED_WIDTH) if not any(start <= k < end for start, end in _FIXED_FIELDS)]
+# A comment may follow the six fields, or a card number in column 73. Anything else there belongs to the model.
+_FIXED_TAIL = re.compile(r" +\$.*| {11}.{1,8}")
 _WORD_WITH_WIDE_SPACES = re.compile(r"\S+(?:[^\S\0-\x7f]+\S+)*")
 _FORTRAN_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))[dD]([+-]?\d+)")
 
@@ -34,12 +36,24 @@ def split_free(text: str) -> list[str]:
 
 def split_fixed(text: str) -> list[str]:
     """The fixed format, in which names may hold spaces. A line that does not fit its columns is read as free."""
+    lines = list(map(str.rstrip, text.split("\n")[:-1]))
+    letters = np.array(lines, f"U{_FIXED_WIDTH}").view(np.uint32).reshape(len(lines), _FIXED_WIDTH)  # padded with 0
+    gaps = letters[:, _FIXED_GAPS]
+    fits = ((gaps == ord(" ")) | (gaps == 0)).all(axis=1)
+    for i in np.flatnonzero(np.fromiter(map(len, lines), np.intp, len(lines)) > _FIXED_WIDTH).tolist():
+        fits[i] &= bool(_FIXED_TAIL.fullmatch(lines[i], _FIXED_WIDTH))
+    table = np.empty((len(lines), len(_FIXED_FIELDS) + 1), object)
+    filled = np.ones(table.shape, bool)
+    table[:, -1] = np.array(_LINE_END, object)
+    for k, (start, end) in enumerate(_FIXED_FIELDS):
+        field = np.char.strip(letters[:, start:end].copy().view(f"U{end - start}").ravel())
+        table[:, k], filled[:, k] = field, field != ""
     words: list[str] = []
-    for line in text.split("\n")[:-1]:
-        fields = _FIXED_FIELDS.fullmatch(line.rstrip().ljust(_FIXED_WIDTH))
-        words += filter(None, map(str.strip, fields.groups())) if fields else line.split()
-        words.append(_LINE_END)
-    return words
+    done = 0
+    for i in np.flatnonzero(~fits).tolist():
+        words += [*table[done:i][filled[done:i]], *lines[i].split(), _LINE_END]
+        done = i + 1
+    return words + table[done:][filled[done:]].tolist()
 
 
 def split_at_ascii_spaces(text: str) -> list[str]:

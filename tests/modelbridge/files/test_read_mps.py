@@ -65,6 +65,12 @@ def test_the_fixed_format_allows_spaces_in_names(read):
     assert read("tea", "t a", edited(MPS, "hours", "ho rs")) == expected
 
 
+@pytest.mark.parametrize("tail", ["1" + " " * 22 + "CARD0010", "1" + " " * 12 + "$ a comment", "1" + " " * 40])
+def test_the_fixed_format_allows_a_card_number_or_a_comment_after_its_last_field(read, tail):
+    model = read("hours     1\n", f"hours     {tail}\n", edited(MPS, "tea", "t a"))
+    assert model == PLAN | {"column_names": ["t a", "coffee", "stock"]}
+
+
 @pytest.mark.parametrize("tail", ["1.0000000000e+3", "1              demand    7"])
 def test_the_fixed_format_drops_nothing_beyond_its_last_field(read, tail):
     with pytest.raises(ModelError, match="line 10"):
