@@ -17,7 +17,7 @@ from benchmarks.footprint import with_peak
 from benchmarks.ratios import spread
 from benchmarks.suite import Cell, Row, Settings, Suite
 from benchmarks.suites.memory import on_linux
-from benchmarks.timing import in_child
+from benchmarks.timing import Timing, in_child
 
 _TIME, _PEAK = "time ratio", "memory ratio"
 _REPEATS = 3
@@ -97,8 +97,10 @@ def _measure(name: str, settings: Settings) -> Iterator[Row]:
         costs = []
         for title, read in readers.items():
             runs = [in_child(partial(_cost, read, path, coefficients)) for _ in range(_REPEATS)]
-            costs.append(cost := np.median(runs, axis=0).tolist())
-            cells |= {f"{title} (s)": cost[0], f"{title} (MB)": cost[1] / 1e6}
+            seconds, peaks = zip(*runs, strict=True)
+            timing, peak = Timing.of(seconds), float(np.median(peaks))
+            costs.append((timing.seconds, peak))
+            cells |= {f"{title} (s)": timing, f"{title} (MB)": peak / 1e6}
     if settings.peers:
         cells |= {title: ours / peer for title, ours, peer in zip((_TIME, _PEAK), *costs, strict=True) if peer}
     yield Row(name, cells)
