@@ -113,7 +113,8 @@ class RandomProblem:
             return self.affine(size)
 
         def inner():
-            return self.convex(self.rng.integers(depth), size) + np.zeros(size)
+            part = self.convex(self.rng.integers(depth), size) + np.zeros(size)
+            return part if part.shape else part * np.ones(size)  # CVXPY 1.8 drops the zeros, and so their shape
 
         def matrix(vector):
             return cp.reshape(vector, (2, size // 2), order="F")
