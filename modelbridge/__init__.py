@@ -1,5 +1,6 @@
 """A linear programming solver for Pyomo and CVXPY, on the Golikov-Evtushenko Newton method."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import _glenewton_hook
@@ -11,6 +12,7 @@ from glenewton.files.reading import read
 from glenewton.options import OptionError
 from glenewton.plugins.linprog import linprog
 from glenewton.program import LinearProgram
+from glenewton.ranging.report import Sensitivity
 from glenewton.reductions.standard_form import StandardForm, to_standard_form
 from glenewton.result import Result, Status
 from glenewton.solving import solve
@@ -19,6 +21,7 @@ from glenewton.validation import ModelError
 if TYPE_CHECKING:
     from glenewton.plugins.cvxpy.solver import GLENEWTON as GLENEWTON
     from glenewton.plugins.explain import explain
+    from glenewton.plugins.sensitivity import plot_value, sensitivity
 
 __all__ = [
     "ColumnBlock",
@@ -27,24 +30,30 @@ __all__ = [
     "ModelError",
     "OptionError",
     "Result",
+    "Sensitivity",
     "StandardForm",
     "Status",
     "explain",
     "linprog",
     "plot_convergence",
+    "plot_value",
     "read",
+    "sensitivity",
     "solve",
     "solve_blocks",
     "to_standard_form",
 ]
+_PLUGINS = {
+    "explain": "explain",
+    "plot_value": "sensitivity",
+    "sensitivity": "sensitivity",
+}
 
 
 def __getattr__(name: str) -> Any:
     """The plugins are imported on first use. `GLENEWTON` is left out of `__all__` because it brings in CVXPY."""
-    if name == "explain":
-        from glenewton.plugins.explain import explain
-
-        return explain
+    if name in _PLUGINS:
+        return getattr(import_module(f"glenewton.plugins.{_PLUGINS[name]}"), name)
     if name != "GLENEWTON":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from glenewton.plugins.cvxpy.registration import solver_class

@@ -63,7 +63,18 @@ def _solve(given: argparse.Namespace, options: dict[str, Any]) -> int:
         solution.write_solution(given.output, lp, result)
     if given.explain and result.status in (Status.infeasible, Status.unbounded):
         _show(f"\n{glenewton.explain(lp, time_limit=float(options.get('time_limit', _EXPLAIN_SECONDS)))}\n")
+    if given.sensitivity:
+        _show_sensitivity(lp, result, options.get("time_limit"), explained=given.explain)
     return _EXIT_CODES[result.status]
+
+
+def _show_sensitivity(lp: glenewton.LinearProgram, result: Result, time_limit: Any, explained: bool) -> None:
+    if result.status is Status.optimal:
+        _show(f"\n{glenewton.sensitivity(lp, time_limit=time_limit).to_text()}\n")
+    elif result.status not in (Status.infeasible, Status.unbounded):
+        _show("\nNo optimum was reached, so no price is known.\n")
+    elif not explained:
+        _show(f"\nThe model is {result.status}, so it has no prices. --explain shows why.\n")
 
 
 def _outcome(result: Result) -> str:
@@ -119,6 +130,7 @@ def _add_arguments(solve: argparse.ArgumentParser) -> list[argparse.Action]:
         add("-o", "--output", metavar="FILE", type=Path, help="Write the solution to this .json or .csv file."),
         add("--relax", action="store_true", help="Treat integer variables as continuous."),
         add("--explain", action="store_true", help="If the model is infeasible or unbounded, show why."),
+        add("--sensitivity", action="store_true", help="Show each price, and the interval over which it holds."),
         add("--encoding", metavar="NAME", help="The code page of a file that is neither Unicode nor Windows-1252."),
     ]
     group = solve.add_argument_group("solver options")

@@ -27,7 +27,25 @@ def check_rolling_replanning(output, folder):
     assert (folder / "replanning.png").read_bytes().startswith(b"\x89PNG")
 
 
-CHECKS = {"explain_infeasible": check_explain_infeasible, "rolling_replanning": check_rolling_replanning}
+def check_dispatch_prices(output, folder):
+    left, right, basis = map(float, re.findall(r"^ +18 +(\d+) +(\d+) +(\d+)$", output, re.MULTILINE)[0])
+    assert (left, right) == (30, 80)
+    assert basis in (left, right)
+    assert (folder / "dispatch_prices.png").read_bytes().startswith(b"\x89PNG")
+
+
+def check_pypsa_network(output, _):
+    ours, theirs = map(float, re.findall(r"Cost: (\S+) with glenewton, (\S+) with HiGHS", output)[0])
+    assert ours == pytest.approx(theirs, rel=1e-9)
+    assert float(output.split()[-1]) < 1e-6  # the largest difference of prices
+
+
+CHECKS = {
+    "dispatch_prices": check_dispatch_prices,
+    "pypsa_network": check_pypsa_network,
+    "explain_infeasible": check_explain_infeasible,
+    "rolling_replanning": check_rolling_replanning,
+}
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)

@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 from glenewton.result import Status
 
-_PRINTED_ROWS = 40
+PRINTED_ROWS = 40
+RELATIONS = {"lower": ">=", "upper": "<=", "both": "=="}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,8 +17,8 @@ class Part:
     Attributes:
         kind: "constraint" or "variable".
         name: Its name in the model.
-        component: The Pyomo or CVXPY object. None for a `LinearProgram`.
-        index: The row or column of a `LinearProgram`, or the entry of a CVXPY object. None for Pyomo.
+        component: The Pyomo, CVXPY or linopy object. None for a `LinearProgram`.
+        index: The row or column of a `LinearProgram`, or the position in a CVXPY or linopy object. None for Pyomo.
     """
 
     kind: Literal["constraint", "variable"]
@@ -80,36 +81,34 @@ class Explanation:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the host's objects, ready for JSON."""
-        tables = {name: list(map(_plain, getattr(self, name))) for name in ("conflict", "repair", "ray")}
+        tables = {name: list(map(plain, getattr(self, name))) for name in ("conflict", "repair", "ray")}
         return {**vars(self), "status": str(self.status), **tables, "total_change": self.total_change}
 
     def __repr__(self) -> str:
         parts = [self.message]
         if self.conflict:
             quality = "irreducible" if self.irreducible else "not proved irreducible"
-            cells = [(b.kind, b.name, _relation(b), _number(b.value), "hard" if b.hard else "") for b in self.conflict]
-            parts.append(_table(f"Conflict ({quality})", "conflict", "<<<><", cells))
+            cells = [
+                (b.kind, b.name, RELATIONS[b.side], number(b.value), "hard" if b.hard else "") for b in self.conflict
+            ]
+            parts.append(printed_table(f"Conflict ({quality})", "conflict", "<<<><", cells))
         if self.repair:
             moves = [
-                (c.kind, c.name, _relation(c), _number(c.value), "to", _number(c.new_value), _difference(c))
+                (c.kind, c.name, RELATIONS[c.side], number(c.value), "to", number(c.new_value), _difference(c))
                 for c in self.repair
             ]
             size = f"total change {self.total_change:.6g}, {'the least possible' if self.least else 'not proved least'}"
-            parts.append(_table(f"Repair ({size})", "repair", "<<<><>>", moves))
+            parts.append(printed_table(f"Repair ({size})", "repair", "<<<><>>", moves))
         if self.ray:
-            parts.append(_table("Ray", "ray", "<<>", [(r.kind, r.name, f"{r.rate:+.6g}") for r in self.ray]))
+            parts.append(printed_table("Ray", "ray", "<<>", [(r.kind, r.name, f"{r.rate:+.6g}") for r in self.ray]))
         return "\n\n".join(parts)
 
 
-def _plain(part: Part) -> dict[str, Any]:
+def plain(part: Part) -> dict[str, Any]:
     return {each.name: getattr(part, each.name) for each in fields(part) if each.name != "component"}
 
 
-def _relation(bound: Bound) -> str:
-    return ">=" if bound.side == "lower" else "<="
-
-
-def _number(value: float) -> str:
+def number(value: float) -> str:
     return f"{value + 0.0:.10g}"
 
 
@@ -117,12 +116,19 @@ def _difference(change: Change) -> str:
     return f"({change.new_value - change.value:+.6g})"
 
 
-def _table(title: str, attribute: str, alignments: str, rows: Sequence[Sequence[str]]) -> str:
-    shown = rows[:_PRINTED_ROWS]
+def printed_table(
+    title: str,
+    attribute: str,
+    alignments: str,
+    rows: Sequence[Sequence[str]],
+    heading: Sequence[str] = (),
+    most: int | None = PRINTED_ROWS,
+) -> str:
+    shown, left_out = [heading, *rows[:most]] if heading else rows[:most], len(rows) - len(rows[:most])
     formats = [
         f"{align}{max(map(len, cells))}" for align, cells in zip(alignments, zip(*shown, strict=True), strict=True)
     ]
     lines = ["  " + "  ".join(map(format, row, formats)).rstrip() for row in shown]
-    if len(rows) > len(shown):
-        lines.append(f"  and {len(rows) - len(shown)} more: `{attribute}` and `to_dict()` have all {len(rows)}")
+    if left_out:
+        lines.append(f"  and {left_out} more: `{attribute}` and `to_dict()` have all {len(rows)}")
     return "\n".join([title, *lines])

@@ -7,10 +7,11 @@ import numpy as np
 
 from glenewton.options import Options
 from glenewton.pipeline.input_checks import crossing, infeasible
-from glenewton.pipeline.job import running
+from glenewton.pipeline.job import Outcome, running
 from glenewton.pipeline.judge import Model
 from glenewton.pipeline.reporting import report
 from glenewton.pipeline.routing import optimize
+from glenewton.pipeline.termination import limit_of
 from glenewton.program import LinearProgram
 from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
@@ -21,7 +22,10 @@ from glenewton.solvers.runtime.threads import Team
 
 def solve(lp: LinearProgram, time_limit: float | None) -> Result:
     with running(lp, Options(time_limit=time_limit)) as job:
-        outcome = infeasible(cause) if (cause := crossing(lp)) else optimize(minimization(lp).lp, job)
+        try:
+            outcome = infeasible(cause) if (cause := crossing(lp)) else optimize(minimization(lp).lp, job)
+        except (Stop, KeyboardInterrupt) as stop:
+            outcome = Outcome(limit_of(stop))
         return report(outcome, job, lp.offset, lp.maximize)
 
 

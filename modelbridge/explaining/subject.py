@@ -3,11 +3,11 @@
 import numbers
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from glenewton.explaining.bounds import table
+from glenewton.explaining.bounds import LOWER, table
 from glenewton.explaining.explanation import Part
 from glenewton.options import OptionError
 from glenewton.program import LinearProgram
@@ -19,6 +19,17 @@ class Written(NamedTuple):
 
     value: float
     negated: bool = False
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.negated else 1.0
+
+    def side(self, side: int) -> Literal["lower", "upper"]:
+        return "lower" if (side == LOWER) != self.negated else "upper"
+
+    def moved(self, bound: float, new_bound: float) -> float:
+        """What the user would write to move the program's bound. The host may have moved a constant across."""
+        return self.sign * new_bound + (self.value - self.sign * bound)
 
 
 class Subject:
@@ -44,11 +55,11 @@ class Subject:
     def written(self, side: int, place: int) -> Written:
         return Written(float(self.bounds[side, place]))
 
-    def places_of(self, item: Any) -> Iterable[int] | None:
+    def places_of(self, item: Any, option: str) -> Iterable[int] | None:
         """The places of one of the host's own ways to refer to parts, or None if the item is not such."""
         if isinstance(item, numbers.Integral) and not isinstance(item, bool):
             if not 0 <= int(item) < self.rows:
-                raise OptionError(f"option 'hard' has the row number {item}, but there are {self.rows} rows")
+                raise OptionError(f"option {option!r} has the row number {item}, but there are {self.rows} rows")
             return [int(item)]
         return None
 
@@ -56,25 +67,26 @@ class Subject:
         """The bounds that the repair must leave alone."""
         hard = self.pinned | self.auxiliary
         hard[:, self.rows :] |= all_variables
-        hard[:, list(self._places([] if items is None else items))] = True
+        hard[:, list(self.places([] if items is None else items, "hard"))] = True
         return hard
 
-    def _places(self, item: Any) -> Iterator[int]:
-        if (places := self.places_of(item)) is not None:
+    def places(self, item: Any, option: str) -> Iterator[int]:
+        """The places that the value of an option selects."""
+        if (places := self.places_of(item, option)) is not None:
             yield from places
         elif isinstance(item, str | Part):
-            yield from self._named(item)
+            yield from self._named(item, option)
         elif isinstance(item, Iterable) and not isinstance(item, bytes):
             for each in item.values() if isinstance(item, dict) else item:
-                yield from self._places(each)
+                yield from self.places(each, option)
         else:
-            raise OptionError(f"option 'hard' takes constraints and variables of the model, or names, not {item!r}")
+            raise OptionError(f"option {option!r} takes constraints and variables of the model, or names, not {item!r}")
 
-    def _named(self, item: str | Part) -> list[int]:
+    def _named(self, item: str | Part, option: str) -> list[int]:
         name, kinds = (item, ("constraint", "variable")) if isinstance(item, str) else (item.name, (item.kind,))
         found = [self._by_name[kind, name] for kind in kinds if (kind, name) in self._by_name]
         if not found:
-            raise OptionError(f"option 'hard' names {name!r}, which is no constraint or variable of the model")
+            raise OptionError(f"option {option!r} names {name!r}, which is no constraint or variable of the model")
         return [place for places in found for place in places]
 
     @cached_property

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from glenewton.explaining.bounds import LOWER
 from glenewton.explaining.explanation import Bound, Change, Explanation, Rate
 from glenewton.explaining.inquiry import Findings
 from glenewton.explaining.subject import Subject
 from glenewton.result import Status
 from glenewton.solvers.arrays import Mask, Vector
 
-_CAUSES = {
+CAUSES = {
     Status.time_limit: "the time limit was reached",
     Status.interrupted: "the search was interrupted",
     None: "the solver could not reach the accuracy that a proof needs",
@@ -17,7 +16,7 @@ _CAUSES = {
 
 
 def worded(findings: Findings, subject: Subject, hard: Mask) -> Explanation:
-    status, cause = findings.status, _CAUSES[findings.limit]
+    status, cause = findings.status, CAUSES[findings.limit]
     if status is Status.inaccurate:
         message = f"It is not known whether the model has an optimum: {cause}."
         return Explanation(status=findings.limit or Status.inaccurate, message=message)
@@ -76,20 +75,15 @@ def _listed(bounds: Mask, subject: Subject) -> list[tuple[int, int]]:
 
 
 def _bound(subject: Subject, hard: Mask, side: int, place: int) -> Bound:
-    value, negated = subject.written(side, place)
+    written = subject.written(side, place)
     return Bound(
-        **vars(subject.part(place)),
-        side="lower" if (side == LOWER) != negated else "upper",
-        value=value,
-        hard=bool(hard[side, place]),
+        **vars(subject.part(place)), side=written.side(side), value=written.value, hard=bool(hard[side, place])
     )
 
 
 def _change(subject: Subject, hard: Mask, side: int, place: int, repaired: float) -> Change:
-    value, negated = subject.written(side, place)
-    sign = -1.0 if negated else 1.0
-    constant = value - sign * float(subject.bounds[side, place])  # what the host moved across
-    return Change(**vars(_bound(subject, hard, side, place)), new_value=sign * repaired + constant)
+    new_value = subject.written(side, place).moved(float(subject.bounds[side, place]), repaired)
+    return Change(**vars(_bound(subject, hard, side, place)), new_value=new_value)
 
 
 def _rates(subject: Subject, ray: Vector) -> tuple[Rate, ...]:

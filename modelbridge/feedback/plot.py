@@ -1,19 +1,21 @@
-"""The convergence of a solve, as a picture."""
+"""Pictures: the convergence of a solve, and the optimal value against one number of the model."""
 
 from itertools import cycle, groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from glenewton.result import Result
+from glenewton.solvers.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FLOOR = 1e-16  # an exact zero has no place on a logarithmic axis
+_BLUE, _ORANGE = "#0072b2", "#d55e00"
 _CURVES = {  # told apart by marker too, for print and for colour-blind readers
-    "primal_residual": ("#0072b2", "o"),
-    "dual_residual": ("#d55e00", "s"),
+    "primal_residual": (_BLUE, "o"),
+    "dual_residual": (_ORANGE, "s"),
     "gap": ("#009e73", "^"),
 }
 _SHADES = ("#ffffff", "#e4e4e4", "#fdf0cf", "#e0ecf8", "#f3e1ee", "#e2f2e4")
@@ -24,7 +26,7 @@ def plot_convergence(result: Result, ax: "Axes | None" = None) -> "Axes":
     """Draw the residuals and the gap at each step, shaded by phase, on `ax` or a new figure. Returns the axes."""
     if not isinstance(result, Result):
         raise TypeError(f"plot_convergence takes a glenewton.Result, not {type(result).__name__}")
-    ax = _new_axes() if ax is None else ax
+    ax = new_axes("plot_convergence") if ax is None else ax
     ax.set(yscale="log", xlabel="step", ylabel="relative error before the step")
     ax.set_title(f"{result.status} after {result.iterations} steps, {result.seconds:.3g} s")
     if not result.history:
@@ -43,11 +45,36 @@ def plot_convergence(result: Result, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _new_axes() -> "Axes":
+class Curve(NamedTuple):
+    """A piecewise linear function by its corners, which may cover only a part of the window, or none of it."""
+
+    label: str
+    window: tuple[float, float]
+    parameters: Vector
+    values: Vector
+    present: tuple[float, float]
+
+
+def draw_curve(curve: Curve, ax: "Axes") -> None:
+    (low, high), corners = curve.window, curve.parameters
+    breakpoints = np.flatnonzero((low < corners) & (corners < high)).tolist()
+    ax.plot(corners, curve.values, color=_BLUE, marker="o", markersize=4, markevery=breakpoints, label="optimal value")
+    if low <= curve.present[0] <= high:
+        ax.plot(*curve.present, color=_ORANGE, marker="s", markersize=9, fillstyle="none", linestyle="", label="now")
+    gaps = [(low, corners[0]), (corners[-1], high)] if corners.size else [(low, high)]
+    for number, gap in enumerate(gap for gap in gaps if gap[0] < gap[1]):
+        ax.axvspan(*gap, facecolor=_SHADES[1], zorder=0, label=None if number else "no optimum")
+    ax.set(xlim=curve.window, ylabel="optimal value")
+    ax.set_xlabel(curve.label, parse_math=False)
+    ax.grid(alpha=0.3)
+    ax.legend()
+
+
+def new_axes(caller: str) -> "Axes":
     try:
         from matplotlib import pyplot
     except ImportError as error:
-        raise ImportError("plot_convergence needs matplotlib: pip install 'glenewton[plot]'") from error
+        raise ImportError(f"{caller} needs matplotlib: pip install 'glenewton[plot]'") from error
     return pyplot.subplots(layout="constrained")[1]
 
 

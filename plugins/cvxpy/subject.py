@@ -1,4 +1,4 @@
-"""The parts of a CVXPY problem, as an explanation refers to them."""
+"""The parts of a CVXPY problem, as explanations and sensitivity reports refer to them."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -46,12 +46,12 @@ class CvxpySubject(Subject):
             return Written(_entry(left, constraint.shape, index), not negated)
         return Written(0.0, negated)
 
-    def places_of(self, item: Any) -> Iterable[int] | None:
+    def places_of(self, item: Any, option: str) -> Iterable[int] | None:
         if not isinstance(item, cp.Constraint | cp.Expression):
             return None
         if item not in self._spans:
             raise OptionError(
-                f"option 'hard' has {item}, which is not one of the problem's own constraints or variables; "
+                f"option {option!r} has {item}, which is not one of the problem's own constraints or variables; "
                 "pass the very object, or the name of an entry"
             )
         return self._spans[item]

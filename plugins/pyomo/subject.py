@@ -1,4 +1,4 @@
-"""The parts of a Pyomo model, as an explanation refers to them."""
+"""The parts of a Pyomo model, as explanations and sensitivity reports refer to them."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -35,13 +35,13 @@ class PyomoSubject(Subject):
         lower, _, upper = self._members[place].to_bounded_expression()
         return Written(float(value(lower if side == LOWER else upper)))
 
-    def places_of(self, item: Any) -> Iterable[int] | None:
+    def places_of(self, item: Any, option: str) -> Iterable[int] | None:
         """An inactive constraint, or a variable that is fixed or unused, has no place and needs none."""
         if not isinstance(item, ComponentBase | ICategorizedObject):
             return None
         if _root(item) is not _root(self._model):
-            raise OptionError(f"option 'hard' has '{item.name}', which belongs to another model")
-        return [self._place_by_id[id(each)] for each in _leaves(item) if id(each) in self._place_by_id]
+            raise OptionError(f"option {option!r} has '{item.name}', which belongs to another model")
+        return [self._place_by_id[id(each)] for each in _leaves(item, option) if id(each) in self._place_by_id]
 
 
 def _root(component: Any) -> Any:
@@ -50,14 +50,16 @@ def _root(component: Any) -> Any:
     return component if component.parent is None else _root(component.parent)
 
 
-def _leaves(item: Any) -> list[Any]:
+def _leaves(item: Any, option: str) -> list[Any]:
     """The single constraints and variables in a component of either modelling layer."""
     if hasattr(item, "component_data_objects"):
         return [each for kind in (Constraint, Var) for each in item.component_data_objects(kind)]
     if hasattr(item, "children"):
-        return [leaf for child in item.children() for leaf in _leaves(child)]
+        return [leaf for child in item.children() for leaf in _leaves(child, option)]
     if isinstance(item, ComponentBase) and item.is_indexed():
-        return [leaf for child in item.values() for leaf in _leaves(child)]
+        return [leaf for child in item.values() for leaf in _leaves(child, option)]
     if not (hasattr(item, "to_bounded_expression") or (hasattr(item, "fixed") and item.is_variable_type())):
-        raise OptionError(f"option 'hard' takes constraints, variables and blocks, but '{item.name}' is none of these")
+        raise OptionError(
+            f"option {option!r} takes constraints, variables and blocks, but '{item.name}' is none of these"
+        )
     return [item]

@@ -173,6 +173,19 @@ def test_explain(run):
     assert run(LP, "--explain") == (0, SOLVED, "")
 
 
+def test_sensitivity(run):
+    code, out, _ = run(LP, "--sensitivity")
+    hours = next(line.split() for line in out.splitlines() if line.startswith("  hours"))
+    assert (code, out.startswith(SOLVED), hours[:3], hours[4:6]) == (0, True, ["hours", "<=", "14"], ["1", "1"])
+    many = "min\n" + " + ".join(f"x{j}" for j in range(50)) + "\nst\nall: x0 >= 1\nend\n"
+    assert run(many, "--sensitivity")[1].count("\n  x49 ") == 2  # its bound and its cost: no table is cut short
+    code, out, _ = run(INFEASIBLE, "--sensitivity")
+    assert (code, out.endswith("--explain shows why.\n")) == (3, True)
+    assert "shows why" not in run(INFEASIBLE, "--sensitivity", "--explain")[1]
+    code, out, _ = run(LP, "--sensitivity", "--time-limit", "0")
+    assert (code, "no price is known" in out) == (5, True)
+
+
 def test_json(run):
     assert run(MPS, "-o", "OUT.JSON") == (0, SOLVED, "")
     data = written("OUT.JSON")

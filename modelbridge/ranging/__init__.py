@@ -1,0 +1,1 @@
+"""Prices, and the intervals over which they hold."""

@@ -1,0 +1,135 @@
+"""The steps of a sensitivity report, each of which keeps what it has found if the time runs out."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from glenewton.explaining.bounds import LOWER, UPPER
+from glenewton.explaining.session import solve
+from glenewton.explaining.subject import Subject, Written
+from glenewton.explaining.wording import CAUSES
+from glenewton.feedback import progress
+from glenewton.pipeline.termination import limit_of
+from glenewton.program import LinearProgram
+from glenewton.ranging.basis import Unproved
+from glenewton.ranging.report import Entry, Sensitivity
+from glenewton.ranging.slopes import Slopes
+from glenewton.ranging.start import Start, start_from
+from glenewton.ranging.walk import COST, Pivoting
+from glenewton.reductions.sense import minimization
+from glenewton.result import Result, Status
+from glenewton.solvers.arrays import Mask
+from glenewton.solvers.monitor import Monitor, Stop
+
+
+def parameters_among(subject: Subject, of: Any, option: str) -> Mask:
+    """The user's sides, bounds and costs that an option selects, by kind and place. None selects them all."""
+    chosen = np.full(subject.auxiliary.size, of is None)
+    chosen[list(subject.places([] if of is None else of, option))] = True
+    present = np.vstack([np.isfinite(subject.bounds), np.arange(chosen.size) >= subject.rows])
+    present[UPPER] &= subject.bounds[LOWER] != subject.bounds[UPPER]
+    return present & chosen & ~subject.auxiliary
+
+
+def no_optimum(status: Status) -> str:
+    return f"The model is {status}, so it has no prices. glenewton.explain(model) shows why."
+
+
+def optimum_of(lp: LinearProgram, result: Result, pivoting: Pivoting) -> Start:
+    if result.x is None or result.row_duals is None:
+        raise Unproved
+    return start_from(minimization(lp).lp, result.x, result.row_duals * (-1 if lp.maximize else 1), pivoting)
+
+
+def analyze(subject: Subject, wanted: Mask, seconds: float) -> Sensitivity:
+    lp, clock = subject.lp, Monitor(seconds)
+    result = solve(lp, max(seconds, 0.0) if math.isfinite(seconds) else None)
+    if result.status in (Status.infeasible, Status.unbounded):
+        return Sensitivity(status=result.status, message=no_optimum(result.status))
+    found = Slopes(minimization(lp).lp)
+    limit: Status | None = result.status if result.status in CAUSES else None
+    if solved := result.status is Status.optimal:
+        pivoting = Pivoting(clock, wanted.shape[1])
+        try:
+            with np.errstate(all="ignore"), _progress(clock) as show, suppress(Unproved):
+                found.fill(optimum_of(lp, result, pivoting), wanted, pivoting, show)
+        except (Stop, KeyboardInterrupt) as stop:
+            limit = limit_of(stop)
+    entries = [_entry(subject, found, kind, place) for place, kind in np.argwhere(wanted.T).tolist()]
+    return Sensitivity(
+        status=result.status,
+        message=_message(result.objective if solved else None, entries, CAUSES[limit]),
+        objective=result.objective if solved else None,
+        constraints=tuple(each for each in entries if each.kind == "constraint"),
+        bounds=tuple(each for each in entries if each.kind == "variable" and each.side != "cost"),
+        costs=tuple(each for each in entries if each.side == "cost"),
+    )
+
+
+@contextmanager
+def _progress(clock: Monitor) -> Iterator[Callable[[int, int], None]]:
+    line, visible = None, progress.on_terminal()
+
+    def show(done: int, total: int) -> None:
+        nonlocal line
+        if visible and clock.seconds >= progress.DELAY:
+            text = f"glenewton: {clock.seconds:.0f} s, sensitivity of {done} of {total} constraints and variables"
+            line = progress.new_line(text) if line is None else line
+            line.set_description_str(text, refresh=False)
+            line.update()
+
+    try:
+        yield show
+    finally:
+        if line is not None:
+            line.close()
+
+
+def as_written(subject: Subject, kind: int, place: int) -> tuple[Written, Any]:
+    """A parameter of the minimisation as the user wrote it, and the name of its side."""
+    if kind == COST:
+        return Written(float(subject.lp.c[place - subject.rows]), negated=subject.lp.maximize), "cost"
+    written = subject.written(kind, place)
+    return written, "both" if subject.bounds[LOWER, place] == subject.bounds[UPPER, place] else written.side(kind)
+
+
+def _entry(subject: Subject, found: Slopes, kind: int, place: int) -> Entry:
+    written, side = as_written(subject, kind, place)
+    order, now = int(written.sign), float(found.parameters[kind, place])
+    sign = written.sign * (-1 if subject.lp.maximize else 1)
+    left, right = (_known(sign * slope) for slope in found.slopes[kind, ::order, place].tolist())
+    lower, upper = (
+        written.value if limit == now else _known(written.moved(now, limit))
+        for limit in found.limits[kind, ::order, place].tolist()
+    )
+    return Entry(
+        **vars(subject.part(place)),
+        side=side,
+        value=written.value + 0.0,
+        left_price=left,
+        right_price=right,
+        lower_limit=lower,
+        upper_limit=upper,
+    )
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value + 0.0
+
+
+def _message(objective: float | None, entries: list[Entry], cause: str) -> str:
+    if objective is None:
+        return f"It is not known whether the model has an optimum, so no price is known: {cause}."
+    lines = [f"The optimal value is {objective:.10g}."]
+    if not entries:
+        lines.append(
+            "No side, bound or cost was selected. Inactive constraints and fixed or unused variables have none."
+        )
+    if split := sum(entry.unique is False for entry in entries):
+        lines.append(f"The left and right prices differ in {split} of {len(entries)} entries, which are marked *.")
+    if unknown := sum(not entry.known for entry in entries):
+        lines.append(f"A price or a limit is unknown in {unknown} of {len(entries)} entries: {cause}.")
+    return "\n".join(lines)

@@ -1,0 +1,158 @@
+"""An optimum with its duals, and the moves that keep the two optimal.
+
+A minimisation is written with one place for each row, followed by one for each variable, as in `explaining.bounds`.
+The values z = (Ax, x) and the reduced costs d = (y, c - A'y) are its two axes. They are optimal when
+
+    [-I  A] z = 0,    [A'  I] d = c,    lower <= z <= upper,
+
+and d is positive only where z is at its lower bound, and negative only where z is at its upper bound.
+
+The basis is only a system of coordinates: given z outside it and d inside it, the equations give the rest. The pair
+need not be a vertex on either axis, and no answer depends on which basis is in hand.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton.ranging import kernels
+from glenewton.ranging.basis import Basis, Unproved
+from glenewton.ranging.kernels import DUAL, NEGLIGIBLE, PRIMAL
+from glenewton.solvers.arrays import Mask, Vector
+
+PROOF = 1e-9  # an equation must hold to this share of its terms
+_CANCELLED = 1e-12  # a rate this small beside the terms that it was computed from is 0
+_SETTLED = 10  # and so is one that is not this many times its own correction
+_MARGIN = 100  # how many times the expected noise a check allows
+
+
+class Equations:
+    """The two systems of equations, by axis."""
+
+    def __init__(self, A: sp.csc_array) -> None:
+        m, n = A.shape
+        self.rows = m
+        self.columns = sp.hstack([-sp.eye_array(m, format="csc"), A], format="csc")
+        self.matrices = self.columns.tocsr(), sp.hstack([A.T, sp.eye_array(n, format="csr")], format="csr")
+        by_row = self.matrices[PRIMAL]
+        self.by_row = by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64), by_row.data
+        self.magnitudes = tuple(abs(matrix) for matrix in self.matrices)
+        self.norms = tuple(matrix @ np.ones(m + n) for matrix in self.magnitudes)
+        self.signs = tuple(np.random.default_rng(0).standard_normal(size) for size in (m, n))
+
+    def column(self, place: int) -> Vector:
+        span, dense = slice(*self.columns.indptr[place : place + 2]), np.zeros(self.rows)
+        dense[self.columns.indices[span]] = self.columns.data[span]
+        return dense
+
+
+@dataclass
+class Pair:
+    """z and d, which meet the bounds and the signs exactly, and the equations up to rounding.
+
+    Attributes:
+        values: z and d.
+        noise: For each of their entries, an estimate from above of its rounding error.
+        right: The right-hand sides of the two systems.
+        leftover: The sizes of the residuals that the optimum had before any walk.
+    """
+
+    equations: Equations
+    basis: Basis
+    lower: Vector
+    upper: Vector
+    values: Vector
+    noise: Vector
+    right: tuple[Vector, Vector]
+    leftover: tuple[Vector, ...] = ()
+
+    def copy(self) -> "Pair":
+        arrays = {name: getattr(self, name).copy() for name in ("basis", "lower", "upper", "values", "noise")}
+        return replace(self, **arrays)
+
+    def independent(self, axis: int, place: int) -> bool:
+        return bool(self.basis.position[place] >= 0) == (axis == DUAL)
+
+    def loose(self, axis: int) -> Mask:
+        """The places that the other axis leaves free to move."""
+        z, d = self.values
+        return (z == self.lower) | (z == self.upper) if axis == DUAL else (d == 0) & (self.lower < self.upper)
+
+    def at_corner(self, axis: int) -> Mask:
+        """The places whose value is at a bound, or whose reduced cost is 0."""
+        return self.values[DUAL] == 0 if axis == DUAL else self.loose(DUAL)
+
+    def residual(self, axis: int, values: Vector) -> Vector:
+        return self.equations.matrices[axis] @ values - self.right[axis]
+
+    def correction(self, axis: int, residual: Vector) -> Vector:
+        """The change of the dependent places that cancels a residual of the equations."""
+        change, places = np.zeros(self.lower.size), self.basis.places
+        if axis == PRIMAL:
+            change[places] = self.basis.solve(-residual)
+        else:
+            change[self.equations.rows :] = -residual
+            kernels.add_rows(self.basis.solve_transposed(-change[places]), *self.equations.by_row, change)
+            change[places] = 0.0
+        return change
+
+    def edge(self, axis: int, place: int) -> Vector:
+        """The rates of all places as one independent place rises by 1."""
+        if axis == PRIMAL:
+            rates = self.correction(PRIMAL, self.equations.column(place))
+        else:
+            unit, rates = np.zeros(self.equations.rows), np.zeros(self.lower.size)
+            unit[self.basis.position[place]] = 1.0
+            kernels.add_rows(self.basis.solve_transposed(unit), *self.equations.by_row, rates)
+            rates[self.basis.places] = 0.0
+        rates[place] = 1.0
+        if kernels.drop_negligible(rates):
+            self._refine(axis, rates)
+        return rates
+
+    def _refine(self, axis: int, rates: Vector) -> None:
+        """Tell small rates from rounding errors, by a step of refinement and by the size of their terms."""
+        equations = self.equations
+        change = self.correction(axis, equations.matrices[axis] @ rates)
+        terms = self.correction(axis, equations.signs[axis] * (equations.magnitudes[axis] @ abs(rates)))
+        rates += change
+        rates[abs(rates) <= _CANCELLED * abs(terms) + _SETTLED * abs(change)] = 0.0
+        kernels.drop_negligible(rates)
+
+    def ratio_test(self, axis: int, rates: Vector, weights: Vector) -> tuple[float, int]:
+        values = self.values
+        return kernels.ratio_test(axis, rates, values[0], values[1], self.lower, self.upper, self.noise[axis], weights)
+
+    def move(self, axis: int, rates: Vector, step: float) -> None:
+        kernels.move(axis, rates, step, self.values[0], self.values[1], self.lower, self.upper, self.noise[axis])
+
+    def pivot(self, axis: int, edge: Vector, place: int, blocker: int) -> None:
+        """After a move along a multiple of the edge of `place`, make its blocker independent instead."""
+        if blocker == place:
+            return
+        leaving, entering = (blocker, place) if axis == PRIMAL else (place, blocker)
+        rates = edge if axis == PRIMAL else self.edge(PRIMAL, entering)
+        self.basis.exchange(leaving, entering, rates[self.basis.places] / -rates[entering])
+
+    def check(self, axis: int, place: int, shift: float) -> None:
+        """Raise `Unproved` unless the pair is optimal once `shift` is added to one of its entries in the equations."""
+        z, d = self.values
+        holds = (
+            (self.lower <= z) & (z <= self.upper) & ((d == 0) | (z == np.where(d > 0, self.lower, self.upper)))
+        ).all()
+        values, allowed = self.values.copy(), _MARGIN * self.noise
+        values[axis, place] += shift
+        allowed[axis, place] += PROOF * abs(shift)
+        for each in (PRIMAL, DUAL):
+            most = self.equations.magnitudes[each] @ allowed[each] + 2 * self.leftover[each]
+            holds &= (abs(self.residual(each, values[each])) <= most).all()
+        if not holds:
+            raise Unproved
+
+    def check_edge(self, axis: int, rates: Vector) -> None:
+        """Raise `Unproved` unless a move at these rates keeps the equations."""
+        equations, sizes = self.equations, abs(rates)
+        dropped = _MARGIN * NEGLIGIBLE * sizes.max() * equations.norms[axis]
+        if not (abs(equations.matrices[axis] @ rates) <= PROOF * (equations.magnitudes[axis] @ sizes) + dropped).all():
+            raise Unproved

@@ -1,0 +1,158 @@
+"""The first piece on each side of many bounds and costs of a minimisation, with as few walks as can be."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from glenewton.explaining.bounds import LOWER, UPPER, table
+from glenewton.program import LinearProgram
+from glenewton.ranging.basis import Unproved
+from glenewton.ranging.kernels import DUAL, PRIMAL, drop_negligible
+from glenewton.ranging.pair import Pair
+from glenewton.ranging.start import Start, at_vertex, off_vertex
+from glenewton.ranging.walk import COST, Pivoting, pieces
+from glenewton.solvers.arrays import Index, Mask, Vector
+
+LEFT, RIGHT = 0, 1
+DIRECTIONS = (-1, 1)
+_TRIES = 3  # of a walk, each with another rule for ties
+_CANCELLED = 1e-12  # a sum this small beside its terms is 0
+
+
+def _moved(value: Vector | float, change: Vector | float) -> Vector:
+    total = np.add(value, change)
+    return np.where(abs(total) <= _CANCELLED * np.abs(value), 0.0, total)
+
+
+class Slopes:
+    """Tables by kind of parameter, direction and place, in the program's units. NaN marks what is not known.
+
+    Attributes:
+        parameters: The table of bounds, with the costs below it.
+        slopes: The slope of the optimal value. It is infinite where there is no optimum.
+        limits: The value of the parameter up to which the slope holds.
+    """
+
+    def __init__(self, lp: LinearProgram) -> None:
+        self.parameters = np.vstack([table(lp), np.append(np.zeros(lp.row_lower.size), lp.c)])
+        self.slopes, self.limits = np.full((2, 3, 2, self.parameters.shape[1]), np.nan)
+
+    def fill(self, start: Start, wanted: Mask, pivoting: Pivoting, show: Callable[[int, int], None]) -> None:
+        """Find the parameters that are `wanted`, by kind and place. What is found stays if the time runs out."""
+        _Search(self, start, pivoting).run(wanted, show)
+
+
+class _Search:
+    def __init__(self, found: Slopes, start: Start, pivoting: Pivoting) -> None:
+        self.parameters, self.slopes, self.limits = found.parameters, found.slopes, found.limits
+        (self.pair, self.units), self.pivoting = start, pivoting
+        self.vertex_due: float = pivoting.pivots + len(off_vertex(self.pair))  # a count of pivots
+        self.constant = [_constant(self.pair, axis, pivoting.random) for axis in (PRIMAL, DUAL)]
+        self.extremes = np.full((2, 2, self.pair.lower.size), np.nan)  # over the optimal face, by axis and direction
+
+    def run(self, wanted: Mask, show: Callable[[int, int], None]) -> None:
+        self._settle_together()
+        if np.count_nonzero(wanted) >= self.vertex_due - self.pivoting.pivots:
+            self._go_to_vertex()
+        places = np.flatnonzero((np.isnan(self.limits).any(axis=1) & wanted).any(axis=0))
+        for done, place in enumerate(places.tolist()):
+            show(done, places.size)
+            self.pivoting.clock.check_time()
+            if self.pivoting.pivots > self.vertex_due:  # the way to a vertex is now shorter than the walks so far
+                self._go_to_vertex()
+            self._settle_place(place, wanted[:, place])
+
+    def _go_to_vertex(self) -> None:
+        self.vertex_due = math.inf
+        with suppress(Unproved):
+            self.pair = at_vertex(self.pair, self.pivoting)
+            self._settle_together()
+
+    def _settle_together(self) -> None:
+        """What the optimum in hand shows with no walk."""
+        pair = self.pair
+        z, d = pair.values
+        plan = z * self.units[PRIMAL]
+        for axis in (PRIMAL, DUAL):
+            constant = self.constant[axis]
+            self.extremes[axis][:, constant] = pair.values[axis, constant]
+        for side, bound, outward, inward in ((LOWER, pair.lower, LEFT, RIGHT), (UPPER, pair.upper, RIGHT, LEFT)):
+            unpriced = (pair.lower < pair.upper) & (DIRECTIONS[inward] * d <= 0)
+            self.slopes[side, outward, unpriced] = 0.0
+            self.limits[side, outward, unpriced] = DIRECTIONS[outward] * np.inf
+            self.slopes[side, inward, z != bound] = 0.0
+            held = z == bound  # a cost that presses a variable against its bound changes nothing
+            self.slopes[COST, inward, held], self.limits[COST, inward, held] = plan[held], DIRECTIONS[inward] * np.inf
+            self.extremes[PRIMAL, outward, held] = z[held]
+            priced = held & (DIRECTIONS[inward] * d > 0)
+            self.slopes[COST, outward, priced] = plan[priced]
+        self._from_extremes(np.arange(z.size))
+
+    def _from_extremes(self, places: Index) -> None:
+        """A slack bound has no price until it cuts off the last optimum. A priced variable's cost is the dual case."""
+        pair = self.pair
+        z, d = pair.values[:, places]
+        for side, bounds, outward, inward in ((LOWER, pair.lower, LEFT, RIGHT), (UPPER, pair.upper, RIGHT, LEFT)):
+            slack, priced = places[z != bounds[places]], places[DIRECTIONS[inward] * d > 0]
+            last = self.extremes[PRIMAL, inward, slack] * self.units[PRIMAL, slack]
+            self._note(self.limits[side, inward], slack, last)
+            margins = self.extremes[DUAL, inward, priced] * self.units[DUAL, priced]
+            self._note(self.limits[COST, outward], priced, _moved(self.parameters[COST, priced], -margins))
+
+    @staticmethod
+    def _note(table: Vector, places: Index, values: Vector) -> None:
+        table[places] = np.where(np.isnan(table[places]), values, table[places])
+
+    def _settle_place(self, place: int, wanted: Mask) -> None:
+        """Slopes that are not known take a walk each. These find the extremes on which the other limits depend."""
+        pair = self.pair
+        z, d = pair.values[:, place]
+        missing = np.argwhere(np.isnan(self.limits[:, :, place]) & wanted[:, None]).tolist()
+        needs_walk = {LOWER: z == pair.lower[place], UPPER: z == pair.upper[place], COST: d == 0}
+        waiting = []
+        for kind, way in missing:
+            if needs_walk[kind]:
+                self._walk(kind, way, place, whole=True)
+            else:
+                waiting.append((kind, way))
+        for kind, way in waiting:
+            if kind == COST and np.isnan(self.extremes[DUAL, 1 - way, place]):
+                self._walk(LOWER if d > 0 else UPPER, 1 - way, place, whole=False)
+            elif kind != COST and np.isnan(self.extremes[PRIMAL, way, place]):
+                self._walk(COST, 1 - way, place, whole=False)
+        if waiting:
+            self._from_extremes(np.array([place]))
+
+    def _walk(self, kind: int, way: int, place: int, whole: bool) -> None:
+        """A bound's slope is an extreme of the place's reduced cost, and a cost's slope is an extreme of its value."""
+        direction, value = DIRECTIONS[way], self.parameters[kind, place]
+        axis, other, extreme = (DUAL, PRIMAL, 1 - way) if kind == COST else (PRIMAL, DUAL, way)
+
+        def note(slope: float) -> None:
+            self.extremes[other, extreme, place] = slope
+            self.slopes[kind, way, place] = slope * self.units[other, place]
+
+        for attempt in range(_TRIES):
+            self.pivoting.begin(at_random=attempt > 0)
+            with suppress(Unproved):
+                for piece in pieces(self.pair, kind, place, direction, self.pivoting):
+                    note(piece.slope)
+                    if piece.whole:
+                        change = direction * piece.distance * self.units[axis, place]
+                        self.limits[kind, way, place] = _moved(value, change)
+                    if piece.whole or not whole:
+                        return
+                note(DIRECTIONS[extreme] * math.inf)
+                self.limits[kind, way, place] = value
+                return
+
+
+def _constant(pair: Pair, axis: int, random: np.random.Generator) -> Mask:
+    """Places whose entry is the same on the whole optimal face: a random sum of its edges leaves them still."""
+    independent = (pair.basis.position >= 0) == (axis == DUAL)
+    moves = np.where(independent & pair.loose(axis), random.uniform(1, 2, independent.size), 0.0)
+    rates = moves + pair.correction(axis, pair.equations.matrices[axis] @ moves)
+    drop_negligible(rates)
+    return rates == 0

@@ -1,0 +1,159 @@
+"""From the solver's optimum, which is right to its tolerance, to a pair that is right to rounding."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton.explaining.bounds import table, values_at
+from glenewton.program import LinearProgram, derived
+from glenewton.ranging import kernels
+from glenewton.ranging.basis import Unproved, preferring
+from glenewton.ranging.kernels import DUAL, NEGLIGIBLE, PRIMAL
+from glenewton.ranging.pair import PROOF, Equations, Pair
+from glenewton.ranging.walk import Pivoting
+from glenewton.reductions.scaling import choose_scaling
+from glenewton.solvers.arrays import Vector
+
+_ROUNDING = 1e-13  # of the terms that an entry is computed from
+_SAMPLES = 3  # of random errors, in an estimate of the noise
+_REFINEMENTS = 2
+_FAR_OUT = 1e6  # an optimum this many times the data may lie far out on an unbounded face, with a vertex nearer by
+_HOPELESS = 1e10  # and at this many times, its rounding errors hide the data
+_STABLE = 1e-5  # the least pivot on the way to a vertex, as a share of its edge
+
+
+class Start(NamedTuple):
+    """The pair of the scaled minimisation. Times `units`, its entries are those of the unscaled one."""
+
+    pair: Pair
+    units: Vector
+
+
+def start_from(lp: LinearProgram, x: Vector, y: Vector, pivoting: Pivoting) -> Start:
+    """`lp` is a minimisation, and x and y are its optimum and duals."""
+    A = sp.csc_array(lp.A, copy=True)
+    A.eliminate_zeros()
+    scaling = choose_scaling(lp := derived(lp, A=A))
+    scaled, sizes = scaling.apply(lp), np.append(1 / scaling.rows, scaling.columns)
+    units = np.array([sizes, 1 / (sizes * scaling.cost)])
+    values = np.array([values_at(lp, x), np.append(y, lp.c - y @ A)]) / units
+    equations, (lower, upper) = Equations(scaled.A), table(scaled)
+    _make_complementary(values, lower, upper)
+
+    z, d = values
+    inside = (lower < z) & (z < upper)
+    rows = np.arange(z.size) < equations.rows
+    groups = inside, ~inside & (d == 0) & (lower < upper), rows
+    basis = preferring(equations.columns, map(np.flatnonzero, groups), pivoting.clock)
+    pair = Pair(equations, basis, lower, upper, values, np.zeros_like(values), (np.zeros(equations.rows), scaled.c))
+    pair = _polished(pair, pivoting)
+    if _growth(pair) > _FAR_OUT:
+        pair = at_vertex(pair, pivoting)
+    if _growth(pair) > _HOPELESS:
+        raise Unproved
+    return Start(pair, units)
+
+
+def _growth(pair: Pair) -> float:
+    """The size of the pair over that of the data which determine it. Rounding errors grow with it."""
+    z, d = abs(pair.values)
+    data = z[pair.at_corner(PRIMAL)].max(initial=1.0), abs(pair.right[DUAL]).max(initial=1.0)
+    return max(z.max(initial=0.0) / data[PRIMAL], d.max(initial=0.0) / data[DUAL])
+
+
+def _make_complementary(values: Vector, lower: Vector, upper: Vector) -> None:
+    """Guess which places are at a bound, and which have a price. Polishing mends a wrong guess."""
+    z, d = values
+    priced_bound = np.where(d > 0, lower, upper)
+    priced = (abs(d) > PROOF) & (abs(z - priced_bound) < abs(d))
+    nearest = np.where(z - lower < upper - z, lower, upper)
+    held = (np.minimum(z - lower, upper - z) <= PROOF) | (lower == upper)
+    z[:] = np.where(
+        priced, priced_bound, np.where(held, nearest, np.where(abs(z) > PROOF, z, np.clip(0, lower, upper)))
+    )
+    d[~priced] = 0.0
+
+
+def _polished(pair: Pair, pivoting: Pivoting) -> Pair:
+    """The pair without its residuals. What cannot be removed must be within the tolerance, and is noted."""
+    leftover = []
+    for _ in range(_REFINEMENTS):
+        for axis in (PRIMAL, DUAL):
+            _estimate_noise(pair, axis, pivoting.random)
+            _remove_residual(pair, axis, pivoting)
+    for axis in (PRIMAL, DUAL):
+        _estimate_noise(pair, axis, pivoting.random)
+        pair.move(axis, np.ones(pair.lower.size), 0.0)  # which puts each near miss at its corner
+        leftover.append(abs(pair.residual(axis, pair.values[axis])))
+        if not (leftover[axis] <= PROOF * (1 + _terms(pair, axis))).all():
+            raise Unproved
+    return replace(pair, leftover=tuple(leftover))
+
+
+def _terms(pair: Pair, axis: int) -> Vector:
+    return pair.equations.magnitudes[axis] @ abs(pair.values[axis]) + abs(pair.right[axis])
+
+
+def _estimate_noise(pair: Pair, axis: int, random: np.random.Generator) -> None:
+    """How far each entry moves when every equation is disturbed in proportion to its terms.
+
+    The data may hold rounding errors too, such as 1e-17 for 0, so no entry's noise is below that of a typical one.
+    """
+    terms = _terms(pair, axis)
+    samples = [pair.correction(axis, terms * random.standard_normal(terms.size)) for _ in range(_SAMPLES)]
+    pair.noise[axis] = NEGLIGIBLE + _ROUNDING * abs(np.array([pair.values[axis], *samples])).max(axis=0)
+
+
+def _remove_residual(pair: Pair, axis: int, pivoting: Pivoting) -> None:
+    """The pair is optimal for data that differ by the residual. Walk from those data to the true ones."""
+    other, stuck = 1 - axis, np.zeros(pair.lower.size, dtype=bool)
+    pivoting.begin()
+    while True:
+        rates = pair.correction(axis, pair.residual(axis, pair.values[axis]))
+        kernels.drop_negligible(rates)
+        rates[stuck | (pair.at_corner(axis) & (abs(rates) <= pair.noise[axis]))] = 0.0
+        step, blocker = pair.ratio_test(axis, rates, pivoting.weights)
+        pair.move(axis, rates, min(step, 1.0))
+        if step >= 1:
+            return
+        edge = -np.sign(rates[blocker]) * pair.edge(other, blocker)
+        turn, entering = pair.ratio_test(other, edge, pivoting.weights)
+        if turn == math.inf:  # the data have an optimum only to within the tolerance
+            stuck[blocker] = True
+        else:
+            pair.move(other, edge, turn)
+            pair.pivot(other, edge, blocker, entering)
+            _estimate_noise(pair, axis, pivoting.random)
+        pivoting.count(moved=False)
+
+
+def off_vertex(pair: Pair) -> list[tuple[int, int]]:
+    """The axis and place of each independent entry that is not at a corner."""
+    basic = pair.basis.position >= 0
+    bounded = np.isfinite(pair.lower) | np.isfinite(pair.upper)
+    masks = ~basic & bounded & ~pair.at_corner(PRIMAL), basic & ~pair.at_corner(DUAL)
+    return [(axis, place) for axis, place in np.argwhere(masks).tolist()]
+
+
+def at_vertex(start: Pair, pivoting: Pivoting) -> Pair:
+    """The pair moved to a vertex of both optimal faces, from where most walks are shorter."""
+    pair = start.copy()
+    pivoting.begin()
+    for axis, place in off_vertex(pair):
+        value, lower, upper = pair.values[axis, place], pair.lower[place], pair.upper[place]
+        if not pair.independent(axis, place) or (axis == DUAL and value == 0):
+            continue
+        rises = value < 0 if axis == DUAL else upper - value < value - lower
+        edge = pair.edge(axis, place) * (1.0 if rises else -1.0)
+        if axis == DUAL:  # the reduced cost of a fixed place would pass through 0
+            step, blocker = min(pair.ratio_test(axis, edge, pivoting.weights), (abs(value), place))
+        else:
+            step, blocker = pair.ratio_test(axis, edge, pivoting.weights)
+        if abs(edge[blocker]) >= _STABLE * abs(edge).max():
+            pair.move(axis, edge, step)
+            pair.pivot(axis, edge, place, blocker)
+        pivoting.count(moved=True)
+    return _polished(pair, pivoting)
