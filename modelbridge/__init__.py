@@ -21,6 +21,7 @@ from glenewton.validation import ModelError
 if TYPE_CHECKING:
     from glenewton.plugins.cvxpy.solver import GLENEWTON as GLENEWTON
     from glenewton.plugins.explain import explain
+    from glenewton.plugins.linopy.solver import solve_linopy
     from glenewton.plugins.sensitivity import plot_value, sensitivity
 
 __all__ = [
@@ -41,12 +42,14 @@ __all__ = [
     "sensitivity",
     "solve",
     "solve_blocks",
+    "solve_linopy",
     "to_standard_form",
 ]
 _PLUGINS = {
     "explain": "explain",
     "plot_value": "sensitivity",
     "sensitivity": "sensitivity",
+    "solve_linopy": "linopy.solver",
 }
 
 

@@ -21,6 +21,10 @@ def subject_of(model: Any, caller: str) -> Subject:
         from glenewton.plugins.cvxpy.subject import CvxpySubject
 
         return CvxpySubject(model)
+    if "linopy" in packages:
+        from glenewton.plugins.linopy.subject import LinopySubject
+
+        return LinopySubject(model)
     raise TypeError(
         f"{caller} takes a LinearProgram, a Pyomo model, a CVXPY problem or a linopy model, not {type(model).__name__}"
     )

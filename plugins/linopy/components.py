@@ -1,0 +1,86 @@
+"""The variables or the constraints of a linopy model, matched to the columns or the rows of a program.
+
+linopy gives each entry a label. The labels of one variable or constraint are consecutive, in row-major order, and an
+entry that is masked has none.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from linopy.common import format_coord
+
+from glenewton.program import Vector
+
+
+class Components(Sequence[str]):
+    """As a sequence, the names of the entries, which are made only when they are asked for.
+
+    Attributes:
+        members: The variables or constraints that have any entry, by name.
+        labels: The label of each column or row.
+        spans: The columns or rows of each member.
+    """
+
+    def __init__(self, container: Any, labels: Any) -> None:
+        self.labels = labels
+        self._places = np.full(max((item.range[1] for _, item in container.items()), default=0) + 1, -1)
+        self._places[labels] = np.arange(labels.size)
+        self.members, self.spans = {}, {}
+        for name, item in container.items():
+            if (places := self.places_of(np.arange(*item.range))).size:
+                self.members[name], self.spans[name] = item, places
+        self._order = sorted(self.members, key=lambda name: self.members[name].range)
+        self._starts = [self.members[name].range[0] for name in self._order]
+        self._coordinates = cache(lambda name: _coordinates(self.members[name]))
+
+    def places_of(self, labels: Any) -> Any:
+        """The columns or rows of those labels that have one."""
+        places = self._places[np.clip(np.ravel(labels), -1, self._places.size - 1)]
+        return places[places >= 0]
+
+    def entries(self, name: str, array: Any) -> Any:
+        """From an array in the shape of a member, the entries that have a column or row."""
+        return np.ravel(array)[self.labels[self.spans[name]] - self.members[name].range[0]]
+
+    def gathered(self, attribute: str) -> Vector:
+        """An attribute of the members, such as their lower bounds, by column or row."""
+        values = np.empty(self.labels.size)
+        for name, item in self.members.items():
+            values[self.spans[name]] = self.entries(name, getattr(item, attribute).values)
+        return values
+
+    def by_label(self, values: Vector) -> Vector:
+        """With NaN for each label that has no column or row."""
+        return np.append(values, np.nan)[self._places]
+
+    def arrays(self, values: Vector) -> dict[str, Any]:
+        """An array for each member, with its coordinates."""
+        by_label = self.by_label(values)
+        return {
+            name: item.labels.copy(data=by_label[item.labels.values]).rename(name)
+            for name, item in self.members.items()
+        }
+
+    def locate(self, place: int) -> tuple[str, tuple[int, ...]]:
+        """The name of the member that has this column or row, and the position in it."""
+        label = int(self.labels[place])
+        number = bisect_right(self._starts, label) - 1
+        shape = tuple(map(len, self._coordinates(self._order[number])))
+        return self._order[number], tuple(map(int, np.unravel_index(label - self._starts[number], shape)))
+
+    def __len__(self) -> int:
+        return self.labels.size
+
+    def __getitem__(self, at: Any) -> Any:
+        if isinstance(at, slice):
+            return [self[each] for each in range(len(self))[at]]
+        name, position = self.locate(at)
+        return f"{name}{format_coord([axis[k] for axis, k in zip(self._coordinates(name), position, strict=True)])}"
+
+
+def _coordinates(item: Any) -> list[list[Any]]:
+    labels = item.labels
+    return [labels.get_index(dimension).tolist() for dimension in labels.dims]
