@@ -76,7 +76,7 @@ def _measure(name: str, settings: Settings) -> Iterator[Row]:
     if lp.row_lower.size > _SMALL:
         equations = np.flatnonzero(lp.row_lower == lp.row_upper)
         rows = np.random.default_rng(0).choice(equations, _CHOSEN, replace=False).tolist()
-    plain = time_ours(lp, "optimal" if value is None else value, settings.time_limit).timing
+    plain = time_ours(lp, value, settings.time_limit).timing
     glenewton.sensitivity(dispatch(2))  # which loads the kernels
     samples, report = repeated(partial(clocked, partial(glenewton.sensitivity, lp, rows, settings.time_limit)))
     timing = Timing.of(samples, _fault(lp, report, settings.peer_limit))
