@@ -5,7 +5,7 @@ from typing import Any
 from glenewton.choosing.choice import choose, plan_of
 from glenewton.distributed.dask_route import distribute
 from glenewton.options import parse_options
-from glenewton.pipeline.input_checks import crossing, infeasible, starting_point
+from glenewton.pipeline.input_checks import crossing, infeasible, starting_point, uncrossed
 from glenewton.pipeline.job import Outcome, running
 from glenewton.pipeline.reporting import report
 from glenewton.pipeline.routing import optimize
@@ -30,13 +30,15 @@ def solve_among(lp: LinearProgram, among: Mask | None, /, **options: Any) -> Res
     start, plan = starting_point(checked.start, lp, lp.c.size), plan_of(lp, checked)
     route = optimize if checked.client is None else distribute
     with running(lp, checked) as job:
+        lp, crossed = uncrossed(lp)
         minimum, undo = minimization(lp)
         try:
             outcome = (
                 infeasible(cause) if (cause := crossing(lp)) else route(minimum, job, start and undo.forward(start))
             )
             if outcome.status is Status.optimal and outcome.best is not None:
-                outcome = choose(minimum, outcome.best, plan, job, among)
+                solved = minimum if outcome.widening is None else outcome.widening.applied(minimum)
+                outcome = choose(solved, outcome.best, plan, job, among)._replace(widening=outcome.widening)
         except (Stop, KeyboardInterrupt) as stop:
             outcome = Outcome(limit_of(stop))
-        return report(outcome, job, lp.offset, lp.maximize)
+        return report(outcome, job, lp.offset, lp.maximize, lp.row_names, crossed)

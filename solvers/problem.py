@@ -73,6 +73,7 @@ class State(Enum):
     UNDER_WAY = auto()
     CONVERGED = auto()  # worth verifying
     STALLED = auto()  # no progress of late: the problem may have no solution
+    EXHAUSTED = auto()  # the best of a method that can do no more
 
 
 class Iterate(NamedTuple):

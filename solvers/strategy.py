@@ -1,4 +1,4 @@
-"""Which phase runs when. The core never declares success: it offers iterates until the caller is satisfied."""
+"""Which method runs when. The core never declares success: it offers iterates until the caller is satisfied."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -14,12 +14,32 @@ from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton.rounds_eq14_15 import rounds
 from glenewton.solvers.newton.steps_eq16 import Penalty, Round
 from glenewton.solvers.norms import median_size, typical_size
-from glenewton.solvers.problem import BoxProblem, Iterate, State
+from glenewton.solvers.problem import BoxProblem, Errors, Iterate, State
 
+# Relative errors of the scaled problem.
 _EXACT = 2e-16
-_NEARLY_SOLVED = 1e-6  # a stall below this error is the fault of rounding, and no sign of an infeasible problem
-_FIRST_FINISH = 3e-10  # the interior error at which the Newton finish is first tried
-_REGULARIZATION_FACTORS = (1.0, 1e2, 1e-3)  # factors on the regularisation, for one cold start after another
+_ROUNDING_LEVEL = 1e-15  # interior steps gain nothing below this
+_FIRST_FINISH = 3e-10  # where the Newton finish is first tried
+_FINISH_INTERVAL = 100.0  # the gain in accuracy between two tries
+_ACCURATE = 1e-8
+_NEARLY_SOLVED = 1e-6  # a stall below this is the fault of rounding, and no sign of an infeasible problem
+_WORTH_FINISHING = 1e-4
+
+# Interior steps.
+_MOST_INTERIOR_STEPS = 400
+_GAIN = 0.8  # an error that falls to this share of its record has made progress,
+_MATTERS = 1e-3  # unless it was already below this share of the worst error
+_STALL = 8  # steps without progress that suggest a problem with no solution
+_PATIENCE, _PATIENCE_WHEN_ACCURATE = 30, 5  # and those that end the method
+
+# Newton steps.
+_FINISH_STEPS, _LAST_FINISH_STEPS = 5, 25
+_FINISH_ROUNDS = 12
+_ROUND_STEPS = 100
+_NEWTON_STALL = 200  # steps without progress
+_NEWTON_PATIENCE, _LAST_RESORT_PATIENCE = 1000, 300
+_FAST_GAIN = 30.0  # in one round of at most two steps
+_MOST_OFFERS = 6
 
 
 @dataclass(frozen=True)
@@ -42,16 +62,28 @@ def iterates(
     """Iterates of every phase in turn, which end when there is nothing left to try."""
     phases = _Phases(problem, NormalEquations(problem.A, monitor), settings, monitor)
     if settings.algorithm == "newton":
-        attempts = [phases.newton(start, patience=1000)]
+        attempts = [phases.newton(start, _NEWTON_PATIENCE)]
     else:
-        attempts = [phases.interior(None, regularization_factor) for regularization_factor in _REGULARIZATION_FACTORS]
-        if start is not None:
-            attempts.insert(0, phases.interior(start, 1.0))
+        attempts = [phases.interior(None)] if start is None else [phases.interior(start), phases.interior(None)]
         if settings.algorithm == "auto":
-            attempts.append(phases.newton(start, patience=300))
+            attempts.append(phases.newton(start, _LAST_RESORT_PATIENCE))
     for attempt in attempts:
         with suppress(Breakdown):
             yield from attempt
+
+
+class _Progress:
+    """Counts the steps since the last clear gain in an error that still matters."""
+
+    def __init__(self) -> None:
+        self._records = [np.inf] * 3
+        self.idle = 0
+
+    def note(self, errors: Errors) -> None:
+        self.idle += 1
+        for k, (error, record) in enumerate(zip(errors, self._records, strict=True)):
+            if error < _GAIN * record and record > _MATTERS * min(errors.worst, 1.0):
+                self._records[k], self.idle = error, 0
 
 
 @dataclass(frozen=True)
@@ -65,37 +97,37 @@ class _Phases:
         """The paper's steps from the outset."""
         x, y = start or (np.zeros(self.problem.c.size), np.zeros(self.problem.b.size))
         beta = 100.0 if start else 1.0
-        penalty = self.settings.penalty(beta, 1e-2 / beta**2)
-        yield from self._watch(rounds(self.problem, self.normal, self.monitor, x, y, penalty, 100), patience, np.inf)
+        results = rounds(
+            self.problem, self.normal, self.monitor, x, y, self.settings.penalty(beta, 1e-2 / beta**2), _ROUND_STEPS
+        )
+        yield from self._watch(results, patience, np.inf)
 
-    def interior(self, start: tuple[Vector, Vector] | None, regularization_factor: float) -> Iterator[Iterate]:
+    def interior(self, start: tuple[Vector, Vector] | None) -> Iterator[Iterate]:
         """Interior steps, with a try at the finish each time they have gained two more digits."""
         best: Central | None = None
-        records, threshold, idle = np.full(3, np.inf), _FIRST_FINISH, 0
-        for point in itertools.islice(
-            interior_points(self.problem, self.normal, self.monitor, start, regularization_factor), 400
-        ):
-            if not np.isfinite(error := point.errors.worst):
-                break
-            if best is None or error < best.errors.worst:
-                best = point
-            # Progress is a clear gain in an error that still matters.
-            gains = (np.array(point.errors) < 0.8 * records) & (records > 1e-3 * min(error, 1.0))
-            records, idle = np.where(gains, point.errors, records), 0 if gains.any() else idle + 1
-            unsolved = best.errors.worst > _NEARLY_SOLVED
-            if idle == 8 and start is not None and unsolved:
-                return  # the start was a poor one
-            yield Iterate(point.x, point.y, point.errors, State.STALLED if idle == 8 and unsolved else State.UNDER_WAY)
-            if error <= threshold * (100 if idle == 1 else 1):
-                yield from self._finish(point, steps=5)
-                threshold = min(threshold, error) / 100
-            if idle >= (5 if best.errors.worst < 1e-8 else 30) or error < 1e-15:
-                break
+        progress, threshold = _Progress(), _FIRST_FINISH
+        points = interior_points(self.problem, self.normal, self.monitor, start)
+        with suppress(Breakdown):
+            for point in itertools.islice(points, _MOST_INTERIOR_STEPS):
+                if not np.isfinite(error := point.errors.worst):
+                    break
+                if best is None or error < best.errors.worst:
+                    best = point
+                progress.note(point.errors)
+                stalled = progress.idle == _STALL and best.errors.worst > _NEARLY_SOLVED
+                if stalled and start is not None:
+                    return  # the start was a poor one
+                yield Iterate(point.x, point.y, point.errors, State.STALLED if stalled else State.UNDER_WAY)
+                if error <= threshold * (_FINISH_INTERVAL if progress.idle == 1 else 1):
+                    yield from self._finish(point, _FINISH_STEPS)
+                    threshold = min(threshold, error) / _FINISH_INTERVAL
+                patience = _PATIENCE_WHEN_ACCURATE if best.errors.worst < _ACCURATE else _PATIENCE
+                if progress.idle >= patience or error < _ROUNDING_LEVEL:
+                    break
         if best is not None:
-            if best.errors.worst < 1e-4:
-                yield from self._finish(best, steps=25)
-            state = State.CONVERGED if best.errors.worst <= _NEARLY_SOLVED else State.STALLED
-            yield Iterate(best.x, best.y, best.errors, state)
+            if best.errors.worst < _WORTH_FINISHING:
+                yield from self._finish(best, _LAST_FINISH_STEPS)
+            yield Iterate(best.on_bounds(), best.y, best.errors, State.EXHAUSTED)
 
     def _finish(self, point: Central, steps: int) -> Iterator[Iterate]:
         """Newton rounds from an interior point that is nearly optimal. Variables near a bound take a smaller beta."""
@@ -103,7 +135,7 @@ class _Phases:
         metric = np.clip(point.weights / beta, 1e-6, 1.0)
         penalty = replace(self.settings.penalty(beta, 1e-11), metric=metric, greatest_beta=1e6 * beta, leap=50.0)
         results = rounds(self.problem, self.normal, self.monitor, point.x, point.y, penalty, steps)
-        yield from self._watch(itertools.islice(results, 12), steps, 1e3 * point.errors.worst)
+        yield from self._watch(itertools.islice(results, _FINISH_ROUNDS), steps, 1e3 * point.errors.worst)
 
     def _watch(self, results: Iterable[Round], patience: int, record: float) -> Iterator[Iterate]:
         """Newton rounds, until the error has not halved its record in `patience` steps.
@@ -116,14 +148,14 @@ class _Phases:
                 return
             record, idle = (error, 0) if error < record / 2 else (record, idle + max(1, result.steps))
             steps += max(1, result.steps)
-            converging_fast = result.steps <= 2 and (error < previous / 30 or steps < 4)
+            converging_fast = result.steps <= 2 and (error < previous / _FAST_GAIN or steps < 4)
             if error <= _EXACT or (error <= self.settings.close and not converging_fast):
                 state, offers = State.CONVERGED, offers + 1
-            elif idle >= patience and error <= 1e-8:
+            elif idle >= patience and error <= _ACCURATE:
                 state = State.CONVERGED
             else:
-                state = State.STALLED if idle >= 200 and error > _NEARLY_SOLVED else State.UNDER_WAY
+                state = State.STALLED if idle >= _NEWTON_STALL and error > _NEARLY_SOLVED else State.UNDER_WAY
             yield Iterate(result.x, result.y, result.errors, state)
-            if idle >= patience or offers >= 6:
+            if idle >= patience or offers >= _MOST_OFFERS:
                 return
             previous = error

@@ -6,20 +6,23 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton import validation
-from glenewton.choosing.optimal_face import Face, NotReached, corner, other_point
-from glenewton.choosing.projection import Plan, project
+from glenewton.choosing.displacement import Region
+from glenewton.choosing.optimal_face import NOISE_LEVELS, NotReached, optimal_face
+from glenewton.choosing.projection import project
+from glenewton.choosing.uniqueness import other_point
+from glenewton.choosing.vertex import vertex_of
 from glenewton.options import OptionError, Options
-from glenewton.pipeline import judge
 from glenewton.pipeline.job import Job, Outcome
-from glenewton.pipeline.judge import Measured, Model
-from glenewton.pipeline.termination import judged, limit_of
+from glenewton.pipeline.judge import Measured
+from glenewton.pipeline.polishing import Plan, Task, judged, nearest_feasible, polished
+from glenewton.pipeline.termination import limit_of
 from glenewton.program import LinearProgram, derived, label
 from glenewton.reductions.chain import Point
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.monitor import Stop
 
-_NOISE_LEVELS = (1e-12, 1e-14)  # what counts as a zero dual; the second is tried if the first lets in a worse point
+_WHOLE = 1e-11  # an entry of a vertex within this share of a whole number may be that number
 
 
 def plan_of(lp: LinearProgram, options: Options) -> Plan | None:
@@ -48,17 +51,17 @@ def _checked_vector(lp: LinearProgram, option: str, values: Any) -> Vector:
 
 
 def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job, among: Mask | None) -> Outcome:
-    """The optimum that the options ask for, with the duals of the first. If it is not reached, the status says so."""
-    chosen, goal = optimum, "the projection" if plan else "a vertex"
+    """The optimum that the options ask for. If it is not reached, the status says so."""
+    task, chosen, goal = Task(lp, job), optimum, "the projection" if plan else "a vertex"
     try:
         if plan and job.options.objective_slack:
-            chosen = _nearest_within_slack(lp, optimum, plan, job)
+            chosen = _nearest_within_slack(task, optimum, plan)
         elif plan or job.options.vertex:
-            chosen = _chosen_optimum(lp, optimum, plan, job)
+            chosen = _chosen_optimum(task, optimum, plan)
         if not job.options.check_unique:
             return Outcome(Status.optimal, chosen)
         goal = "the answer on uniqueness"
-        alternative = _alternative(lp, optimum, chosen.point.x, job, among)
+        alternative = _alternative(task, optimum if job.options.objective_slack else chosen, among)
         return Outcome(Status.optimal, chosen, unique=alternative is None, alternative=alternative)
     except NotReached:
         status = Status.inaccurate
@@ -67,57 +70,52 @@ def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job, am
     return Outcome(status, chosen, message=f"The point returned is an optimum, but {goal} was not reached.")
 
 
-def _as_optimum(lp: LinearProgram, x: Vector, optimum: Measured, job: Job) -> Measured | None:
+def _as_optimum(task: Task, x: Vector, optimum: Measured) -> Measured | None:
     """x with the duals of the known optimum, if the judge accepts the pair."""
-    model = Model.of(lp, job.team)
-    measured = judged(model, Point(np.clip(x, lp.lower, lp.upper), optimum.point.y), job.options.tolerance)
-    return measured if measured.error <= job.options.tolerance else None
+    measured = polished(task, judged(task, Point(x, optimum.point.y)))
+    return measured if task.accepts(measured) else None
 
 
-def _chosen_optimum(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job) -> Measured:
-    for noise in _NOISE_LEVELS:
-        face = Face.of(lp, optimum, noise)
-        if plan:
-            x = project(face.lp, Plan(*(values[face.columns] for values in plan)), optimum.point.x[face.columns], job)
-            forms = [] if x is None else [x]
-        else:
-            x = corner(face.lp, job, noise)
-            forms = [
-                np.where(abs(x - np.round(x)) <= 1e-11 * abs(x), np.round(x), x),
-                x,
-            ]  # whole numbers, less rounding
-        for x in forms:
-            if measured := _as_optimum(lp, face.whole(x), optimum, job):
-                return measured
+def _in_whole_numbers(task: Task, vertex: Measured) -> Measured:
+    x, y = vertex.point
+    whole = np.clip(np.where(abs(x - np.round(x)) <= _WHOLE * abs(x), np.round(x), x), task.lp.lower, task.lp.upper)
+    rounded = vertex if np.array_equal(whole, x) else task.measure(Point(whole, y))
+    return rounded if task.remoteness(rounded) <= max(1.0, task.remoteness(vertex)) else vertex
+
+
+def _chosen_optimum(task: Task, optimum: Measured, plan: Plan | None) -> Measured:
+    if plan and task.accepts(itself := task.measure(Point(plan.target.copy(), optimum.point.y))):
+        return itself
+    for noise in NOISE_LEVELS:
+        face = optimal_face(task.lp, optimum, noise, task.job.options.tolerance)
+        x = project(face, plan, task.job) if plan else vertex_of(face, task.job, noise)
+        if x is not None and (measured := _as_optimum(task, x, optimum)):
+            return measured if plan else _in_whole_numbers(task, measured)
     raise NotReached
 
 
-def _nearest_within_slack(lp: LinearProgram, optimum: Measured, plan: Plan, job: Job) -> Measured:
+def _nearest_within_slack(task: Task, optimum: Measured, plan: Plan) -> Measured:
+    lp, job = task.lp, task.job
     budget = optimum.value + job.options.objective_slack * abs(optimum.value + lp.offset)
-    region = derived(
+    dense = isinstance(lp.A, np.ndarray)
+    affordable = derived(
         lp,
-        A=np.vstack([lp.A, lp.c])
-        if isinstance(lp.A, np.ndarray)
-        else sp.vstack([lp.A, sp.csc_array(lp.c[None])], format="csc"),
+        A=np.vstack([lp.A, lp.c]) if dense else sp.vstack([lp.A, sp.csc_array(lp.c[None])], format="csc"),
         row_lower=np.append(lp.row_lower, -np.inf),
         row_upper=np.append(lp.row_upper, budget),
     )
-    x = project(region, plan, optimum.point.x, job)
-    if x is not None:
-        measured = judge.measure(Model.of(lp, job.team), Point(x, optimum.point.y))
-        if measured.residuals.primal <= job.options.tolerance:
-            return measured
-    raise NotReached
+    x = project(Region.around(affordable, optimum.point.x, np.flatnonzero(lp.lower < lp.upper)), plan, job)
+    if x is None or (feasible := nearest_feasible(Task(affordable, job), x)) is None:
+        raise NotReached
+    return task.measure(Point(feasible, optimum.point.y))
 
 
-def _alternative(lp: LinearProgram, optimum: Measured, chosen: Vector, job: Job, among: Mask | None) -> Vector | None:
-    """An optimum other than the chosen one, or than the first if the chosen point is not an optimum."""
-    x = optimum.point.x if job.options.objective_slack else chosen
-    for noise in _NOISE_LEVELS:
-        face = Face.of(lp, optimum, noise)
-        other = other_point(face.lp, x[face.columns], job, None if among is None else among[face.columns])
+def _alternative(task: Task, optimum: Measured, among: Mask | None) -> Vector | None:
+    """An optimum other than this one."""
+    for noise in NOISE_LEVELS:
+        other = other_point(optimal_face(task.lp, optimum, noise, task.job.options.tolerance), task.job, among)
         if other is None:
             return None
-        if measured := _as_optimum(lp, face.whole(other), optimum, job):
+        if measured := _as_optimum(task, other, optimum):
             return measured.point.x
     raise NotReached

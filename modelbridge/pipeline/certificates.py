@@ -4,7 +4,6 @@ The duals of the least-violation problem are Farkas multipliers when that violat
 the recession cone, cut to a box, is an improving ray when its cost is negative.
 """
 
-import itertools
 from collections.abc import Iterator
 from functools import partial
 
@@ -12,12 +11,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.pipeline import judge
-from glenewton.pipeline.core_iterates import Candidate, candidates, restored, simplified
-from glenewton.pipeline.job import Job, Outcome
+from glenewton.pipeline.core_iterates import candidates, restored, simplified
+from glenewton.pipeline.job import Outcome, Widening
 from glenewton.pipeline.judge import Measured, Model
+from glenewton.pipeline.near_feasibility import allowances, proven_infeasible, widening_for
+from glenewton.pipeline.polishing import Task, judged, nearest_feasible, polished
+from glenewton.pipeline.refinement import refinements
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, unit_columns, widened
-from glenewton.reductions.chain import Point, Reduced, apply
+from glenewton.reductions.chain import Chain, Point, Reduced, apply
+from glenewton.reductions.magnitudes import without_dust
 from glenewton.reductions.presolve.rounds import presolve
 from glenewton.reductions.scaling import scale
 from glenewton.result import Status
@@ -26,21 +29,24 @@ from glenewton.solvers.columns.blocks import join
 from glenewton.solvers.norms import largest
 from glenewton.solvers.problem import State
 
-_TRIES = 5  # points of one auxiliary problem
+_TOLERANCE = 1e-12  # for the auxiliary problems, since a proof needs more digits than an optimum
+_NOISE_LEVELS = (1e-14, 1e-11, 1e-8, 0.0)  # shares of the largest entry of a certificate
+_TIE_BREAK = 0.01  # a spread of the prices of violation, which puts a shortfall on one row and not a little on each
 
 
-def elastic_columns(lp: LinearProgram) -> sp.csc_array:
+def elastic_columns(lp: LinearProgram | Model) -> sp.csc_array:
     """A column for each finite bound of a row, which pushes the row towards it."""
     below, above = np.flatnonzero(np.isfinite(lp.row_lower)), np.flatnonzero(np.isfinite(lp.row_upper))
     signs = np.concatenate([np.ones(below.size), -np.ones(above.size)])
     return unit_columns(np.concatenate([below, above]), signs, lp.row_lower.size)
 
 
-def least_violation(lp: LinearProgram, elastic: Matrix | None = None) -> LinearProgram:
+def least_violation(lp: LinearProgram, elastic: Matrix | None = None, prices: Vector | float = 1.0) -> LinearProgram:
     """Minimise the sum of violations, the `elastic` columns after those of `lp`. By default each row bound has one."""
     if elastic is None:
         elastic = elastic_columns(lp)
-    return widened(lp, join([lp.A, elastic]), np.concatenate([np.zeros(lp.c.size), np.ones(elastic.shape[1])]))
+    costs = np.concatenate([np.zeros(lp.c.size), np.full(elastic.shape[1], prices)])
+    return widened(lp, join([lp.A, elastic]), costs)
 
 
 def _best_direction(lp: LinearProgram) -> LinearProgram:
@@ -53,16 +59,24 @@ def _best_direction(lp: LinearProgram) -> LinearProgram:
     )
 
 
-def _optima(auxiliary: LinearProgram, job: Job) -> Iterator[Candidate]:
-    """Points that have converged or stalled. Either kind may give a proof."""
-    offers = candidates(auxiliary, simplified(auxiliary, job), job)
-    return itertools.islice((offer for offer in offers if offer.iterate.state is not State.UNDER_WAY), _TRIES)
+def _optima(auxiliary: LinearProgram, task: Task, scaling: bool) -> Iterator[Point]:
+    """Ever better points of an auxiliary problem. A rough one may already give a proof."""
+    job = task.job.for_auxiliary(scaling=scaling)
+    own, point = Task(auxiliary, job.using(tolerance=_TOLERANCE)), None
+    for offer in candidates(auxiliary, simplified(auxiliary, job), job):
+        if offer.iterate.state is not State.UNDER_WAY:
+            yield (point := offer.point())
+            if offer.iterate.state is not State.STALLED:
+                break
+    if point is not None:
+        yield (measured := polished(own, judged(own, point))).point
+        yield from (better.point for better in refinements(own, measured))
 
 
 def _denoised(values: Vector) -> Iterator[Vector]:
     """The vector with ever more of its smallest entries taken for the zeros that they may be."""
     kept = -1
-    for level in (1e-14, 1e-11, 1e-8, 0.0):
+    for level in _NOISE_LEVELS:
         cleaned = np.where(abs(values) > level * largest(values), values, 0.0)
         if kept != (kept := int(np.count_nonzero(cleaned))) and kept:
             yield cleaned
@@ -72,45 +86,70 @@ def _unit(values: Vector) -> Vector:
     return values / np.exp2(np.ceil(np.log2(largest(values) or 1.0)))
 
 
-def _feasibility(lp: LinearProgram, model: Model, reduced: Reduced, job: Job) -> Outcome | Measured | None:
-    """The proof of infeasibility, a feasible point, or None if neither is found."""
-    small, undo = reduced
-    for offer in _optima(least_violation(small), job):
-        x, y = offer.point()
-        x, violations = np.split(x, [small.c.size])
-        if violations.sum() > 1e-13 * (1 + largest(x)):
-            for multipliers in _denoised(y):
-                certificate = _unit(judge.signed(model, undo.farkas(multipliers)))
-                if judge.proves_infeasible(model, certificate):
-                    return Outcome(Status.infeasible, certificate=certificate)
-        x = restored(lp, undo, Point(x, np.zeros(y.size))).x
-        measured = judge.measure(model, Point(x, np.zeros(lp.row_lower.size)))
-        if measured.residuals.primal <= job.options.tolerance and violations.sum() <= 1e-7:
-            return measured
+def _farkas_multipliers(task: Task, reduced: Reduced, y: Vector) -> tuple[Vector, float] | None:
+    """A certificate from the duals of a least violation, and the shortfall that it proves."""
+    for multipliers in _denoised(y):
+        certificate = _unit(judge.signed(task.model, reduced.undo.farkas(multipliers)))
+        if shortfall := judge.shortfall(task.model, certificate):
+            return certificate, shortfall
     return None
 
 
-def _ray(lp: LinearProgram, model: Model, reduced: Reduced, job: Job) -> Vector | None:
+def _feasible(task: Task, near: Vector) -> Measured | None:
+    x = nearest_feasible(task, near)
+    return None if x is None else task.measure(Point(x, np.zeros(task.lp.row_lower.size)))
+
+
+def _clear_feasibility(task: Task, reduced: Reduced, allowed: Vector) -> Outcome | Measured | Vector:
+    """From the presolved problem: a proof that no rounding explains, a feasible point, or else the nearest point."""
     small, undo = reduced
-    cone = _best_direction(lp)
-    for offer in _optima(_best_direction(small), job):
-        x = offer.point().x
-        if small.c @ x > -1e-12 and offer.iterate.state is State.CONVERGED:
-            return None
-        for direction in _denoised(x):
+    x = np.clip(0.0, task.lp.lower, task.lp.upper)
+    for point in _optima(least_violation(small), task, scaling=False):
+        x = restored(task.lp, undo, Point(point.x[: small.c.size], np.zeros(point.y.size))).x
+        if proof := _farkas_multipliers(task, reduced, point.y):
+            return proven_infeasible(*proof) if proof[1] > abs(proof[0]) @ allowed else x
+        if measured := _feasible(task, x):
+            return measured
+    return x
+
+
+def _close_feasibility(task: Task, near: Vector, allowed: Vector) -> Outcome | Measured | Widening | None:
+    """From the least violation in the user's units, where each row counts by how much it may be missed."""
+    lp, elastic = task.lp, elastic_columns(task.lp)
+    room = allowed + judge.ROUNDING * judge.activities(task.model, near).terms
+    prices = room.max(initial=0.0) / room * np.random.default_rng(0).uniform(1, 1 + _TIE_BREAK, room.size)
+    proof = None
+    for point in _optima(least_violation(lp, elastic, prices[elastic.indices]), task, scaling=True):
+        near, proof = point.x[: lp.c.size], _farkas_multipliers(task, Reduced(lp, Chain()), point.y) or proof
+        if proof and proof[1] > abs(proof[0]) @ allowed:
+            return proven_infeasible(*proof)
+    if not proof and (measured := _feasible(task, near)):
+        return measured
+    return widening_for(task, near, allowed) or (proven_infeasible(*proof) if proof else None)
+
+
+def _ray(task: Task, reduced: Reduced) -> Vector | None:
+    small, undo = reduced
+    cone = _best_direction(task.lp)
+    for point in _optima(_best_direction(small), task, scaling=False):
+        for direction in _denoised(point.x):
             ray = np.clip(_unit(undo.ray(direction)), cone.lower, cone.upper)
-            if judge.proves_unbounded(model, ray):
+            if judge.proves_unbounded(task.model, ray):
                 return ray
     return None
 
 
-def diagnose(lp: LinearProgram, model: Model, job: Job) -> Outcome:
-    """Infeasible or unbounded, with proof; or else inaccurate, with a feasible point if one was found."""
-    first = [partial(presolve, check_time=job.monitor.check_time)] if job.options.presolve else []
-    reduced = apply(lp, *first, scale)
-    job = job.using(scaling=False, beta=None, delta=None, formulation="bounded")
-    feasible = _feasibility(lp, model, reduced, job)
-    if isinstance(feasible, Outcome):
-        return feasible
-    ray = None if feasible is None else _ray(lp, model, reduced, job)
-    return Outcome(Status.inaccurate if ray is None else Status.unbounded, feasible, ray)
+def diagnose(task: Task) -> Outcome:
+    """Infeasible or unbounded, with proof; or else inaccurate, with a feasible point or a widening if one was found."""
+    task = Task(without_dust(task.lp), task.job)  # or an optimum near infinity would stand in the way of a proof
+    first = [partial(presolve, check_time=task.job.monitor.check_time)] if task.job.options.presolve else []
+    reduced, allowed = apply(task.lp, *first, scale), allowances(task)
+    found: Outcome | Measured | Widening | Vector | None = _clear_feasibility(task, reduced, allowed)
+    if isinstance(found, np.ndarray):
+        found = _close_feasibility(task, found, allowed)
+    if isinstance(found, Outcome):
+        return found
+    if not isinstance(found, Measured):
+        return Outcome(Status.inaccurate, widening=found)
+    ray = _ray(task, reduced)
+    return Outcome(Status.inaccurate if ray is None else Status.unbounded, found, ray)

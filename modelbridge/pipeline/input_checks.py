@@ -6,10 +6,29 @@ import numpy as np
 
 from glenewton import validation
 from glenewton.options import OptionError
-from glenewton.pipeline.job import Outcome
-from glenewton.program import LinearProgram, label
+from glenewton.pipeline.job import Miss, Outcome
+from glenewton.pipeline.judge import ROUNDING
+from glenewton.pipeline.near_feasibility import DATA_ROUNDING
+from glenewton.program import LinearProgram, derived, label
 from glenewton.reductions.chain import Point
 from glenewton.result import Result, Status
+
+
+def uncrossed(lp: LinearProgram) -> tuple[LinearProgram, Miss | None]:
+    """The program with each upper bound raised to its lower bound, where only rounding can have crossed them."""
+    miss = None
+    for kind, names, prefix in (("variable", lp.column_names, ""), ("row", lp.row_names, "row_")):
+        lower, upper = getattr(lp, f"{prefix}lower"), getattr(lp, f"{prefix}upper")
+        if not (crossed := np.flatnonzero(lower > upper)).size:
+            continue
+        sizes = abs(np.concatenate([lp.lower, lp.upper, lp.row_lower, lp.row_upper]))
+        allowed = DATA_ROUNDING * min(1.0, sizes[np.isfinite(sizes)].max()) + ROUNDING * (1 + abs(lower[crossed]))
+        if (crossed := crossed[(lower - upper)[crossed] <= allowed]).size:
+            at, raised = int(crossed[np.argmax((lower - upper)[crossed])]), upper.copy()
+            raised[crossed] = lower[crossed]
+            miss = max(filter(None, [miss, Miss(float(lower[at] - upper[at]), label(kind, names, at))]))
+            lp = derived(lp, row_names=lp.row_names, column_names=lp.column_names, **{f"{prefix}upper": raised})
+    return lp, miss
 
 
 def crossing(lp: LinearProgram) -> str:

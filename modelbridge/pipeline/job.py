@@ -11,10 +11,10 @@ import numpy as np
 from glenewton.feedback import log
 from glenewton.options import Options
 from glenewton.pipeline.judge import Measured
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, derived
 from glenewton.result import Status
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.monitor import Limit, Monitor, Stop
 from glenewton.solvers.runtime.threads import Team, team_of
 from glenewton.solvers.strategy import Settings
 
@@ -36,9 +36,30 @@ class Job:
     def using(self, **options: Any) -> "Job":
         return replace(self, options=replace(self.options, **options))
 
+    def for_auxiliary(self, **options: Any) -> "Job":
+        """For a problem of our own making, to which the user's constants and form do not apply."""
+        algorithm = "newton" if self.options.algorithm == "newton" else "interior"
+        return self.using(algorithm=algorithm, beta=None, delta=None, formulation="bounded", **options)
+
+
+class Widening(NamedTuple):
+    """How far the upper bound of each row moves up (positive), or its lower bound down (negative)."""
+
+    amounts: Vector
+
+    def rows(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        return lower + np.minimum(self.amounts, 0.0), upper + np.maximum(self.amounts, 0.0)
+
+    def applied(self, lp: LinearProgram) -> LinearProgram:
+        lower, upper = self.rows(lp.row_lower, lp.row_upper)
+        return derived(lp, row_lower=lower, row_upper=upper)
+
 
 class Outcome(NamedTuple):
-    """The end of a minimisation. When it is unbounded, `best` is the feasible point that the ray starts from."""
+    """The end of a minimisation. When it is unbounded, `best` is the feasible point that the ray starts from.
+
+    With a `widening`, the outcome is that of the program so widened.
+    """
 
     status: Status
     best: Measured | None = None
@@ -46,6 +67,19 @@ class Outcome(NamedTuple):
     message: str = ""
     unique: bool | None = None
     alternative: Vector | None = None
+    widening: Widening | None = None
+
+    def pass_on_limit(self) -> None:
+        """Raise `Stop` if a limit ended this solve, so that it ends the one that it served too."""
+        if self.status in list(Limit):
+            raise Stop(Limit(self.status))
+
+
+class Miss(NamedTuple):
+    """The largest amount by which rounding in the data keeps a bound from holding, and whose bound it is."""
+
+    amount: float
+    owner: str
 
 
 @contextmanager

@@ -5,8 +5,9 @@ import numpy as np
 from glenewton.pipeline.core_iterates import candidates, restored, simplified
 from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.judge import Model
+from glenewton.pipeline.polishing import Task, judged
 from glenewton.pipeline.sifting.rounds import sift, worth_sifting
-from glenewton.pipeline.termination import conclude, judged
+from glenewton.pipeline.termination import conclude, conclude_from
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import FAR
 from glenewton.reductions.chain import Point, Reduced
@@ -22,10 +23,7 @@ def optimize(lp: LinearProgram, job: Job, start: Point | None = None) -> Outcome
     reduced = simplified(lp, job)
     if worth_sifting(reduced.lp) and (outcome := _sifted(lp, reduced, job, start)) is not None:
         return outcome
-    outcome = conclude(lp, job, candidates(lp, reduced, job, start))
-    if outcome.status is Status.inaccurate and job.options.presolve and reduced.lp is not lp:
-        return better(outcome, optimize(lp, job.using(presolve=False)))
-    return outcome
+    return conclude(lp, job, candidates(lp, reduced, job, start))
 
 
 def better(stalled: Outcome, second: Outcome) -> Outcome:
@@ -44,21 +42,21 @@ def _without_far_bounds(lp: LinearProgram, job: Job, start: Point | None) -> Out
     outcome = optimize(derived(lp, **near), job, start)
     if outcome.status is not Status.optimal or outcome.best is None:
         return None
-    return _rejudged(lp, outcome.status, outcome.best.point, job)
+    task = Task(lp, job)
+    return Outcome(Status.optimal, best) if task.accepts(best := judged(task, outcome.best.point)) else None
 
 
 def _sifted(lp: LinearProgram, reduced: Reduced, job: Job, start: Point | None) -> Outcome | None:
     """None when the problem must be solved whole after all."""
     small, undo = reduced
     outcome = sift(Model.of(small, job.team), job, start and undo.forward(start), max(small.c.size / 2, _FEW_COLUMNS))
-    if outcome.status is Status.inaccurate or (small is not lp and outcome.certificate is not None):
+    if small is not lp and (outcome.certificate is not None or outcome.widening is not None):
         return None
-    if small is lp or outcome.best is None:
+    if outcome.best is None:
+        return None if outcome.status is Status.inaccurate else outcome
+    if small is lp and outcome.status is not Status.inaccurate:
         return outcome
-    return _rejudged(lp, outcome.status, restored(lp, undo, outcome.best.point), job)
-
-
-def _rejudged(lp: LinearProgram, status: Status, point: Point, job: Job) -> Outcome | None:
-    """The outcome of another problem, for `lp`; None if it was an optimum there and is none here."""
-    best = judged(Model.of(lp, job.team), point, job.options.tolerance)
-    return None if status is Status.optimal and best.error > job.options.tolerance else Outcome(status, best)
+    point = restored(lp, undo, outcome.best.point)
+    if outcome.status in (Status.optimal, Status.inaccurate):
+        return conclude_from(lp, job, point)
+    return Outcome(outcome.status, judged(Task(lp, job), point))

@@ -6,52 +6,152 @@ import numpy as np
 
 from glenewton.pipeline import judge
 from glenewton.pipeline.certificates import diagnose
-from glenewton.pipeline.core_iterates import Candidate
+from glenewton.pipeline.core_iterates import Candidate, candidates, restored, simplified
 from glenewton.pipeline.job import Job, Outcome
-from glenewton.pipeline.judge import Measured, Model
+from glenewton.pipeline.judge import Measured
+from glenewton.pipeline.near_feasibility import allowances, proven_infeasible
+from glenewton.pipeline.polishing import Task, judged, polished
+from glenewton.pipeline.refinement import refinements
 from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Point
+from glenewton.reductions.conditioning import recondition
+from glenewton.reductions.magnitudes import without_dust
 from glenewton.result import Status
 from glenewton.solvers.monitor import Limit, Stop
 from glenewton.solvers.problem import State
+
+_CORE_LIMIT = 1e-14  # from this scaled error, the core can no longer see what the judge finds wrong
+_NEARLY_SOLVED = 1e-6  # a scaled error that refinement can start from
+_CHEAP_OFFERS = 2  # converged iterates to wait for before refining, since the next may be a single step away
+_MOST_REFINEMENTS = 3
 
 
 def limit_of(stop: Stop | KeyboardInterrupt) -> Status:
     return Status(stop.limit if isinstance(stop, Stop) else Limit.interrupted)
 
 
-def judged(model: Model, point: Point, tolerance: float) -> Measured:
-    """The point with exact zeros for the duals of slack rows, unless it is only optimal without them."""
-    tidy = judge.measure(model, judge.without_slack_duals(model, point))
-    if tidy.error <= tolerance:
-        return tidy
-    return min(tidy, judge.measure(model, point), key=lambda measured: measured.error)
+class _Search:
+    """The best point of a program so far, and the remedies that are still to be tried on it."""
+
+    def __init__(self, task: Task, may_recondition: bool = True, may_widen: bool = True) -> None:
+        self._task, self._may_recondition, self._may_widen = task, may_recondition, may_widen
+        self._diagnosed, self._refinements = False, 0
+        self._best: Measured | None = None
+        self._feasible: Measured | None = None
+
+    def run(self, offers: Iterable[Candidate], point: Point | None = None) -> Outcome:
+        """From a point that is nearly right, if there is one, and then from the offers."""
+        nearest: Candidate | None = None
+        status, converged = Status.inaccurate, 0
+        try:
+            if point is not None and (outcome := self._refined(self._kept(point))):
+                return outcome
+            for candidate in offers:
+                state, error = candidate.iterate.state, candidate.iterate.error
+                if nearest is None or error <= nearest.iterate.error:
+                    nearest = candidate
+                if state is State.UNDER_WAY:
+                    continue
+                if state is State.CONVERGED or error <= _NEARLY_SOLVED:
+                    measured, converged = self._kept(candidate.point()), converged + 1
+                    patient = state is State.CONVERGED and converged < _CHEAP_OFFERS and error > _CORE_LIMIT
+                    outcome = None if patient and self._task.remoteness(measured) > 1 else self._refined(measured)
+                else:
+                    outcome = self._reconditioned(None) or self._diagnosis()
+                    if not outcome and state is State.EXHAUSTED:
+                        outcome = self._from_feasible_point()
+                if outcome:
+                    return outcome
+            if outcome := self._optimal() or self._diagnosis() or self._from_feasible_point():
+                return outcome
+        except (Stop, KeyboardInterrupt) as stop:
+            status = limit_of(stop)
+            if status is not Status.interrupted and (outcome := self._optimal()):
+                return outcome
+        if nearest is not None:
+            self._keep(judged(self._task, nearest.point()))
+        return Outcome(status, self._best)
+
+    def _keep(self, measured: Measured) -> Measured:
+        def rank(each: Measured) -> tuple[bool, float]:
+            return (False, self._task.remoteness(each)) if self._task.accepts(each) else (True, each.error)
+
+        if np.isfinite(measured.error) and (self._best is None or rank(measured) < rank(self._best)):
+            self._best = measured
+        return measured
+
+    def _kept(self, point: Point) -> Measured:
+        return self._keep(polished(self._task, self._keep(judged(self._task, point))))
+
+    def _optimal(self) -> Outcome | None:
+        return Outcome(Status.optimal, self._best) if self._best and self._task.accepts(self._best) else None
+
+    def _refined(self, measured: Measured) -> Outcome | None:
+        if self._task.remoteness(measured) <= 1 or self._refinements >= _MOST_REFINEMENTS:
+            return self._optimal()
+        if outcome := self._reconditioned(measured.point):
+            return outcome
+        self._refinements += 1
+        for better in refinements(self._task, measured):
+            self._keep(better)
+        return self._optimal() or self._diagnosis()
+
+    def _from_feasible_point(self) -> Outcome | None:
+        feasible, self._feasible = self._feasible, None
+        return feasible and self._refined(feasible)
+
+    def _diagnosis(self) -> Outcome | None:
+        if self._diagnosed:
+            return None
+        self._diagnosed, outcome = True, diagnose(self._task)
+        if outcome.status is not Status.inaccurate:
+            return outcome
+        if outcome.widening is not None and self._may_widen:
+            widened = Task(outcome.widening.applied(self._task.lp), self._task.job)
+            return _solved(widened, self._may_recondition, may_widen=False)._replace(widening=outcome.widening)
+        self._feasible = outcome.best and self._keep(self._task.measure(outcome.best.point))
+        return None
+
+    def _reconditioned(self, point: Point | None) -> Outcome | None:
+        """The verdict on the program in other variables, if it has nearly dependent rows or columns."""
+        if not self._may_recondition:
+            return None
+        self._may_recondition, task = False, Task(without_dust(self._task.lp), self._task.job)
+        if (reduced := recondition(task.lp)) is None:
+            return None
+        lp, undo = reduced
+        outcome = _solved(Task(lp, task.job), False, False, point and undo.forward(point))
+        if outcome.status is Status.infeasible and outcome.certificate is not None:
+            y = judge.signed(task.model, undo.farkas(outcome.certificate))
+            shortfall = judge.shortfall(task.model, y)
+            return proven_infeasible(y, shortfall) if shortfall > abs(y) @ allowances(task) else None
+        if outcome.best is None:
+            outcome.pass_on_limit()
+            return None
+        measured = self._kept(restored(task.lp, undo, outcome.best.point))
+        if outcome.status is Status.unbounded and outcome.certificate is not None:
+            ray, feasible = undo.ray(outcome.certificate), measured.residuals.primal <= task.job.options.tolerance
+            return (
+                Outcome(outcome.status, measured, ray) if feasible and judge.proves_unbounded(task.model, ray) else None
+            )
+        if outcome.status is Status.optimal and self._task.accepts(measured):
+            return Outcome(Status.optimal, measured)
+        outcome.pass_on_limit()
+        return None
+
+
+def _solved(task: Task, may_recondition: bool, may_widen: bool, point: Point | None = None) -> Outcome:
+    def offers() -> Iterable[Candidate]:  # a generator, so that nothing is presolved if the point is enough
+        yield from candidates(task.lp, simplified(task.lp, task.job), task.job)
+
+    return _Search(task, may_recondition, may_widen).run(offers(), point)
 
 
 def conclude(lp: LinearProgram, job: Job, offers: Iterable[Candidate]) -> Outcome:
     """Take candidates until one is verified, a stall is explained by a proof, or they or the time run out."""
-    model, tolerance = Model.of(lp, job.team), job.options.tolerance
-    seen: list[Measured] = []
-    nearest: Candidate | None = None
-    status, diagnosed = Status.inaccurate, False
-    try:
-        for candidate in offers:
-            if nearest is None or candidate.iterate.error <= nearest.iterate.error:
-                nearest = candidate
-            if candidate.iterate.state is State.CONVERGED:
-                seen.append(judged(model, candidate.point(), tolerance))
-                if seen[-1].error <= tolerance:
-                    return Outcome(Status.optimal, seen[-1])
-            elif candidate.iterate.state is State.STALLED and not diagnosed:
-                diagnosed, diagnosis = True, diagnose(lp, model, job)
-                if diagnosis.status is not Status.inaccurate:
-                    return diagnosis
-                seen.extend(filter(None, [diagnosis.best]))
-        if not diagnosed and (diagnosis := diagnose(lp, model, job)).status is not Status.inaccurate:
-            return diagnosis
-    except (Stop, KeyboardInterrupt) as stop:
-        status = limit_of(stop)
-    if nearest is not None:
-        seen.append(judged(model, nearest.point(), tolerance))
-    finite = (measured for measured in seen if np.isfinite(measured.error))
-    return Outcome(status, min(finite, key=lambda measured: measured.error, default=None))
+    return _Search(Task(lp, job)).run(offers)
+
+
+def conclude_from(lp: LinearProgram, job: Job, point: Point) -> Outcome:
+    """The same from a point that should be optimal already."""
+    return _solved(Task(lp, job), True, True, point)

@@ -8,7 +8,11 @@ import numpy as np
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import with_values
 from glenewton.reductions.chain import Point, Reduced
+from glenewton.reductions.magnitudes import ordinary_range, without_negligible_entries
 from glenewton.solvers.arrays import Matrix, Vector
+
+_NEGLIGIBLE = 1e-9  # share of the largest entries of its row and its column
+_OUTLIER = 1e3  # times the median
 
 
 @dataclass(frozen=True)
@@ -97,23 +101,36 @@ def _positive(norms: Vector) -> Vector:
     return np.where((norms > 0) & (norms < np.inf), norms, 1.0)
 
 
-def _typical(values: Vector) -> float:
+def typical_magnitude(values: Vector) -> float:
     """The root mean square of the nonzero sizes, without those so far above the median that they stand for infinity."""
     sizes = abs(values[np.isfinite(values) & (values != 0)])
     if not sizes.size:
         return 0.0
-    median = np.quantile(sizes, 0.5, method="lower")
-    return float(median * np.sqrt(np.mean((sizes[sizes <= 1e3 * median] / median) ** 2)))
+    median = np.partition(sizes, (sizes.size - 1) // 2)[(sizes.size - 1) // 2]
+    return float(median * np.sqrt(np.mean((sizes[sizes <= _OUTLIER * median] / median) ** 2)))
+
+
+def matrix_factors(A: Matrix) -> tuple[Vector, Vector]:
+    """Factors for the rows and the columns that give them all a norm near 1. Negligible entries have no say."""
+    return _equilibrate(A, *_geometric_factors(without_negligible_entries(A, _NEGLIGIBLE)))
 
 
 def choose_scaling(lp: LinearProgram) -> Scaling:
-    rows, columns = _equilibrate(lp.A, *_geometric_factors(lp.A))
+    """The scale of x and of the costs is that of the ordinary numbers: rounding dust and penalties have no say."""
+    rows, columns = matrix_factors(lp.A)
+    lower, upper = np.concatenate([lp.row_lower, lp.lower]), np.concatenate([lp.row_upper, lp.upper])
+    factors = np.concatenate([rows, 1 / columns])
+    least, _ = ordinary_range(np.concatenate([lower, upper]))
+
+    def size_of(*bounds: Vector) -> float:
+        return typical_magnitude(np.concatenate([(side * factors)[abs(side) >= least] for side in bounds]))
+
     # Bounds that exclude 0 force the size of x; the others may be far away and never reached.
-    forcing = [np.clip(0, lp.row_lower, lp.row_upper) * rows, np.clip(0, lp.lower, lp.upper) / columns]
-    loose = [lp.row_lower * rows, lp.row_upper * rows, lp.lower / columns, lp.upper / columns]
-    size = _typical(np.concatenate(forcing)) or _typical(np.concatenate(loose)) or 1.0
+    size = size_of(np.clip(0, lower, upper)) or size_of(lower, upper) or 1.0
     rows, columns = power_of_two(rows / size), power_of_two(columns * size)
-    return Scaling(rows, columns, float(power_of_two(np.array(1 / (_typical(lp.c * columns) or 1.0)))))
+    least, most = ordinary_range(lp.c)
+    cost = typical_magnitude((lp.c * columns)[(least <= abs(lp.c)) & (abs(lp.c) <= most)]) or 1.0
+    return Scaling(rows, columns, float(power_of_two(np.array(1 / cost))))
 
 
 def column_norms(rows: Vector, A: Matrix) -> Vector:

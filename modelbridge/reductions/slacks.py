@@ -7,7 +7,7 @@ import numpy as np
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import unit_columns, with_columns
 from glenewton.reductions.chain import Chain, Point, Reduced
-from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.arrays import Index, Mask, Vector
 
 
 @dataclass(frozen=True)
@@ -29,19 +29,19 @@ class _Slacks:
         return Point(np.concatenate([point.x, s]), point.y)
 
 
-def add_slacks(lp: LinearProgram) -> Reduced:
-    """The slack columns come last."""
-    rows = np.flatnonzero(lp.row_lower != lp.row_upper)
+def add_slacks(lp: LinearProgram, among: Mask | bool = True) -> Reduced:
+    """The slack columns come last. Only the rows `among` get one."""
+    slacked = (lp.row_lower != lp.row_upper) & among
+    rows = np.flatnonzero(slacked)
     if not rows.size:
         return Reduced(lp, Chain())
-    b = np.where(lp.row_lower == lp.row_upper, lp.row_lower, 0.0)
     equations = derived(
         lp,
-        A=with_columns(lp.A, unit_columns(rows, -1.0, b.size)),
+        A=with_columns(lp.A, unit_columns(rows, -1.0, slacked.size)),
         c=np.concatenate([lp.c, np.zeros(rows.size)]),
         lower=np.concatenate([lp.lower, lp.row_lower[rows]]),
         upper=np.concatenate([lp.upper, lp.row_upper[rows]]),
-        row_lower=b,
-        row_upper=b,
+        row_lower=np.where(slacked, 0.0, lp.row_lower),
+        row_upper=np.where(slacked, 0.0, lp.row_upper),
     )
     return Reduced(equations, _Slacks(lp, rows))

@@ -19,7 +19,23 @@ from glenewton.solvers.norms import largest, median_size, norm, typical_size
 from glenewton.solvers.problem import BoxProblem, Errors, measure
 
 _MOST_CORRECTORS = 4
-_DAMPING = 1e-2  # for restarts, over which a drift adds up; from a cold start it would delay a truly large solution
+
+
+class _Damping(NamedTuple):
+    """A barrier pushes x without end along a ray that costs nothing, and z along a ray of the dual.
+
+    A cost of `primal` times mu on the distance from each bound holds x near 1 / `primal`. Likewise, moving each bound
+    outwards by `dual` times mu holds z near 1 / `dual`. Both fade with mu, so the optimum stays, but they delay a
+    solution that truly is large.
+    """
+
+    primal: float
+    dual: float
+
+
+_COLD_DAMPING = _Damping(0.1, 0.02)
+_WARM_DAMPING = _Damping(0.3, 0.3)  # over many restarts, a drift adds up
+_MOST_DAMPED_MU = 1.0  # a larger mu comes from far bounds, and says nothing of the scale of x
 
 
 class Central(NamedTuple):
@@ -29,6 +45,15 @@ class Central(NamedTuple):
     y: Vector
     errors: Errors
     weights: Vector
+    bounds: Bounds
+    s: Vector
+    z: Vector
+
+    def on_bounds(self) -> Vector:
+        """x, exactly at each bound whose multiplier exceeds its slack."""
+        x, active = self.x.copy(), self.s < self.z
+        x[self.bounds.column[active]] = self.bounds.value[active]
+        return x
 
 
 class _Direction(NamedTuple):
@@ -37,6 +62,7 @@ class _Direction(NamedTuple):
     ds: Vector
     dz: Vector
     lengths: tuple[float, float]  # of the longest primal and dual steps, up to 1, that stay inside
+    slack: Vector  # what a full step removes of the bounds' residuals
     miss: float  # the norm of what a full step leaves of b - Ax
 
 
@@ -51,16 +77,13 @@ class _Linearization:
     dual: Vector  # c + qx - A'y - sum of sign z
     slack: Vector  # sign (x - bound) - s
     accuracy: float  # the miss that a step can afford
-    damping: float
+    damping: _Damping
 
     def direction(self, target: Vector, accuracy: float, goal: float = 0.0) -> _Direction:
-        """The Newton direction that removes the residuals and changes the products s z by `target`.
-
-        A barrier pushes x without end along a ray that costs nothing. A small cost, which fades with the `goal` for the
-        products, holds it back.
-        """
-        pairs = (self.bounds.column, self.bounds.sign, self.point.s, self.point.z, self.slack, target)
-        h = self.dual + self.damping * goal * self.bounds.open_side if self.damping else self.dual.copy()
+        """The Newton direction that removes the residuals and changes the products s z by `target`."""
+        slack = self.slack + self.damping.dual * min(goal, _MOST_DAMPED_MU)
+        pairs = (self.bounds.column, self.bounds.sign, self.point.s, self.point.z, slack, target)
+        h = self.dual + self.damping.primal * min(goal, _MOST_DAMPED_MU) * self.bounds.open_side
         kernels.eliminate_bounds(*pairs, h)
         rhs = self.primal + self.problem.A.times(self.d * h)
         size = norm(rhs)
@@ -69,7 +92,7 @@ class _Linearization:
         lengths = kernels.recover_bounds(*pairs, dx, ds, dz)
         if self.problem.q is not None:  # which ties the dual residual to x
             lengths = (min(lengths), min(lengths))
-        return _Direction(dx, dy, ds, dz, lengths, error * size)
+        return _Direction(dx, dy, ds, dz, lengths, slack, error * size)
 
     def corrected_direction(self) -> _Direction:
         _, _, s, z = self.point
@@ -102,19 +125,18 @@ class _Regularization:
     are held by a barrier only as wide as their last moves, which lowers their weights and hardly slows them.
     """
 
-    def __init__(self, regularization_factor: float) -> None:
-        self._factor = regularization_factor
+    def __init__(self) -> None:
         self._settled_stiffness = 0.0  # the greatest stiffness of a settled variable
         self._reach: Vector | float = np.inf
 
     def terms(self, x: Vector, y: Vector, mu: float) -> tuple[Vector, float]:
         """The stiffness of each variable, which adds to the inverse of its weight, and delta."""
         x_size, y_size = 1 + abs(x), 1e-3 + min(typical_size(y), 30 * median_size(y))
-        stiffness = np.maximum(self._factor * 1e-2 * mu / x_size, self._factor * 1e-14 * y_size) / x_size
+        stiffness = np.maximum(1e-2 * mu / x_size, 1e-14 * y_size) / x_size
         self._reach = np.minimum(self._reach, x_size) if self._settled_stiffness else x_size
         if self._settled_stiffness:
             stiffness = np.maximum(stiffness, np.minimum(1e-2 * mu / self._reach**2, self._settled_stiffness))
-        return stiffness, self._factor * max(1e-4 * mu / y_size, 1e-10 * min(1.0, typical_size(x) + 1e-3)) / y_size
+        return stiffness, max(1e-4 * mu / y_size, 1e-10 * min(1.0, typical_size(x) + 1e-3)) / y_size
 
     def learn(self, system: _Linearization, step: _Direction) -> None:
         spoilt = step.miss > 10 * system.accuracy and step.miss > max(
@@ -131,12 +153,11 @@ def interior_points(
     normal: NormalEquations,
     monitor: Monitor,
     start: tuple[Vector, Vector] | None,
-    regularization_factor: float,
 ) -> Iterator[Central]:
-    """The iterates, without end. `regularization_factor` multiplies the regularisation."""
-    A, bounds, regularization = problem.A, Bounds(problem), _Regularization(regularization_factor)
+    """The iterates, without end."""
+    A, bounds, regularization = problem.A, Bounds(problem), _Regularization()
     x, y, s, z = warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)
-    slack, damping = bounds.distances(x) - s, _DAMPING if start else 0.0
+    slack, damping = bounds.distances(x) - s, _WARM_DAMPING if start else _COLD_DAMPING
     while True:
         mu = float(s @ z) / s.size if s.size else 1e-8
         primal, dual = problem.b - A.times(x), bounds.movable * (problem.gradient(x) - A.transposed_times(y))
@@ -144,7 +165,7 @@ def interior_points(
         kernels.add_bound_terms(bounds.column, bounds.sign, s, z, dual, stiffness)
         d = bounds.movable / (stiffness if problem.q is None else stiffness + problem.q)
         errors = measure(problem, x, y, primal, dual, float((s + abs(slack)) @ z), largest(x - problem.clip(x)))
-        yield Central(x, y, errors, d)
+        yield Central(x, y, errors, d, bounds, s, z)
 
         monitor.begin_step("interior", *errors)
         normal.set_weights(d, delta)
@@ -156,5 +177,5 @@ def interior_points(
         regularization.learn(system, step)
         fraction = min(0.9999, 1 - 0.05 * (1 - min(step.lengths)))
         primal_length, dual_length = fraction * step.lengths[0], fraction * step.lengths[1]
-        x, s, slack = x + primal_length * step.dx, s + primal_length * step.ds, (1 - primal_length) * slack
+        x, s, slack = x + primal_length * step.dx, s + primal_length * step.ds, slack - primal_length * step.slack
         y, z = y + dual_length * step.dy, z + dual_length * step.dz

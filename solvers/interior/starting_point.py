@@ -10,6 +10,8 @@ from glenewton.solvers.linalg.normal_equations import NormalEquations
 from glenewton.solvers.norms import largest, typical_size
 from glenewton.solvers.problem import BoxProblem
 
+_WIDE_BOX = 10.0  # a side of a box that is farther than this from 0 is open to drift, like one with no bound
+
 
 class Bounds:
     """The finite bounds of the variables that can move, as one list."""
@@ -19,7 +21,8 @@ class Bounds:
         below = np.flatnonzero(movable & np.isfinite(problem.lower))
         above = np.flatnonzero(movable & np.isfinite(problem.upper))
         self.movable = movable.astype(float)
-        self.open_side = np.isfinite(problem.lower) - np.isfinite(problem.upper).astype(float)  # 0 for none or both
+        rest = problem.clip(np.zeros(movable.size))
+        self.open_side = (rest - problem.lower < _WIDE_BOX) - (problem.upper - rest < _WIDE_BOX).astype(float)
         self.column = unsigned(np.concatenate([below, above]))
         self.sign = np.concatenate([np.ones(below.size), -np.ones(above.size)])
         self.value = np.concatenate([problem.lower[below], problem.upper[above]])

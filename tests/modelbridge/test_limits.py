@@ -9,7 +9,7 @@ import problems
 import pytest
 
 import glenewton
-from benchmarks import checks, variants
+from benchmarks import variants
 from glenewton.reductions.presolve import rounds
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime import memory
@@ -40,7 +40,9 @@ def assert_honest(lp, result, whole):
     np.testing.assert_allclose(
         result.reduced_costs, lp.c - result.row_duals @ lp.A, atol=1e-9 * (1 + abs(result.row_duals).max())
     )
-    assert (result.objective is not None) == (checks.feasibility_fault(lp, result.x, 1e-9) is None)
+    activity, terms = lp.A @ result.x, abs(lp.A) @ abs(result.x)
+    misses = abs(activity - np.clip(activity, lp.row_lower, lp.row_upper))
+    assert (result.objective is not None) == (misses <= 1e-9 * np.clip(terms, 1e-3, 1) + 1e-15 * terms).all()
     if result.objective is not None:
         assert result.objective == pytest.approx(lp.c @ result.x + lp.offset)
     if result.objective_bound is not None and whole.status != "infeasible":

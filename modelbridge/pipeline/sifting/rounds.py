@@ -13,8 +13,10 @@ import numpy as np
 from glenewton.feedback.log_routing import logger
 from glenewton.pipeline import judge
 from glenewton.pipeline.core_iterates import Candidate, candidates
-from glenewton.pipeline.job import Job, Outcome
+from glenewton.pipeline.job import Job, Outcome, Widening
 from glenewton.pipeline.judge import Model
+from glenewton.pipeline.near_feasibility import proven_infeasible
+from glenewton.pipeline.sifting.infeasibility import decomposition_proof
 from glenewton.pipeline.sifting.restricted_program import Restriction
 from glenewton.pipeline.sifting.working_set import WorkingSet
 from glenewton.pipeline.termination import conclude
@@ -51,7 +53,7 @@ def sift(model: Model, job: Job, start: Point | None = None, most_columns: float
     state: _Round | Outcome = _first_round(model, job, start)
     while isinstance(state, _Round):
         if state.working.size > most_columns:
-            return Outcome(Status.inaccurate)
+            return state.proof_of_shortage() or Outcome(Status.inaccurate)
         logger.info("Working on %d of %d columns", state.working.size, model.width)
         state = state.play()
     return state
@@ -87,6 +89,14 @@ class _Round:
     start: Point | None
     batch: int
     number: int = 0
+    widening: Widening | None = None  # already in the rows of the working set's model
+
+    def proof_of_shortage(self) -> Outcome | None:
+        """For a working set that can grow no more, and has not met the rows yet."""
+        if self.start is not None and not self.restriction.is_paid(self.start.y):
+            return None
+        model = self.working.model
+        return decomposition_proof(model, self.job, self.start.y if self.start else np.zeros(model.row_lower.size))
 
     def play(self) -> "_Round | Outcome":
         lp = self.restriction.program(self.working.lp)
@@ -98,7 +108,21 @@ class _Round:
             return self._after_infeasible(outcome.certificate)
         if outcome.best is None:
             return Outcome(outcome.status)
-        return self._after_point(outcome.status, outcome.best.point, outcome.certificate)
+        current = self if outcome.widening is None or self.widening is not None else self._widened(outcome.widening)
+        after = current._after_point(outcome.status, outcome.best.point, outcome.certificate)
+        if isinstance(after, _Round) or current.widening is None:
+            return after
+        return (
+            Outcome(Status.inaccurate)
+            if after.status is Status.inaccurate
+            else after._replace(widening=current.widening)
+        )
+
+    def _widened(self, widening: Widening) -> "_Round":
+        model = self.working.model
+        lower, upper = widening.rows(model.row_lower, model.row_upper)
+        working = replace(self.working, model=replace(model, row_lower=lower, row_upper=upper))
+        return replace(self, working=working, widening=widening)
 
     def _watched(self, lp: LinearProgram) -> Iterator[Candidate]:
         """The candidates, with a pass once their duals are nearly feasible, and again at each tenfold gain."""
@@ -125,8 +149,8 @@ class _Round:
         return max(1e-5, (0.05 if expensive else 1.0) * 0.7**self.number)
 
     def _after_infeasible(self, certificate: Vector) -> "_Round | Outcome":
-        if judge.proves_infeasible(self.working.model, certificate):
-            return Outcome(Status.infeasible, certificate=certificate)
+        if shortfall := judge.shortfall(self.working.model, certificate):
+            return proven_infeasible(certificate, shortfall)
         offer = self.working.price(certificate, self.batch, with_costs=False)
         return self._next(offer, None, self.restriction) if offer.violators else Outcome(Status.inaccurate)
 
@@ -141,7 +165,7 @@ class _Round:
             ray = working.whole_ray(ray)
             if judge.proves_unbounded(working.model, ray):
                 return Outcome(Status.unbounded, whole, ray)
-        offer = working.price(point.y, self.batch)
+        offer = working.price(point.y, self.batch, exactly=whole.column_error > tolerance)
         if status is Status.optimal and offer.violators:
             return self._next(offer, point, self.restriction)
         if not self.restriction.is_elastic:

@@ -62,9 +62,9 @@ class WorkingSet:
         rows = {"row_lower": self.model.row_lower - outside, "row_upper": self.model.row_upper - outside}
         return derived(_EMPTY, A=A, c=c, lower=lower, upper=upper, **rows)
 
-    def price(self, y: Vector, count: float, *, with_costs: bool = True) -> pricing.Offer:
-        """One pass over all the columns."""
-        noise = 1e-12 * float(abs(y) @ self.mean_column)
+    def price(self, y: Vector, count: float, *, with_costs: bool = True, exactly: bool = False) -> pricing.Offer:
+        """One pass over all the columns. Unless `exactly`, a gain that may be noise makes no violator."""
+        noise = 0.0 if exactly else 1e-12 * float(abs(y) @ self.mean_column)
         share = count / max(1, self.model.width)
         arguments = [
             (y, with_costs, self.plain, own, share, noise) for own in _by_block(self.model, self.columns.places)

@@ -68,5 +68,5 @@ def test_a_limit_before_any_optimum_claims_none(lp, options):
 @pytest.mark.parametrize("slack", [0, 0.1])
 @pytest.mark.parametrize("answer", [lambda _: None, np.zeros_like], ids=["stalls", "is infeasible"])
 def test_a_failed_projection_is_inaccurate(lp, answer, slack, monkeypatch):
-    monkeypatch.setattr(choice, "project", lambda region, *_: answer(region.c))
+    monkeypatch.setattr(choice, "project", lambda region, *_: answer(region.origin))
     assert_not_reached(lp, solve(lp, min_norm=True, objective_slack=slack), "inaccurate", "the projection")

@@ -32,13 +32,14 @@ def test_an_optimum_has_no_residuals():
 @pytest.mark.parametrize(
     ("x", "y", "residuals"),
     [
-        pytest.param([4, 1, 0], [-0.5, -0.5], (1 / 6, 0, 1 / 12), id="violated rows"),
-        pytest.param([2, 1, 0], [-0.5, -0.5], (0, 0, 1 / 10), id="priced slack rows"),
-        pytest.param([0, 0, 0], [0, 0], (0, 2 / 3, 0), id="a reduced cost of the wrong sign"),
-        pytest.param([0, 0, 0], [1, 1], (0, 2 / 3, 0), id="duals on absent bounds count as 0"),
-        pytest.param([3.5, 0.5, 0.5], [-0.5, -0.5], (0, 0, 1 / 10), id="a expensive variable in use"),
-        pytest.param([4.5, 0.5, 0], [-0.5, -0.5], (1 / 6, 0, 0.5 / 11.5), id="better than the optimum"),
-        pytest.param([5, 0, 0], [-0.5, -0.5], (1 / 6, 0, 1 / 11), id="errors that cancel in the objective"),
+        pytest.param([4, 1, 0], [-0.5, -0.5], (1, 0, 1), id="violated rows"),
+        pytest.param([2, 1, 0], [-0.5, -0.5], (0, 0, 1), id="priced slack rows"),
+        pytest.param([0, 0, 0], [0, 0], (0, 2, 0), id="a reduced cost of the wrong sign"),
+        pytest.param([0, 0, 0], [1, 1], (0, 2, 0), id="duals on absent bounds count as 0"),
+        pytest.param([3.5, 0.5, 0.5], [-0.5, -0.5], (0, 0, 2), id="a priced variable in use"),
+        pytest.param([3 + 1e-6, 1 - 1e-6, 1e-6], [-0.5, -0.5], (0, 0, 2e-3), id="and hardly in use"),
+        pytest.param([4.5, 0.5, 0], [-0.5, -0.5], (1, 0, 1), id="better than the optimum"),
+        pytest.param([5, 0, 0], [-0.5, -0.5], (1, 0, 1), id="errors that cancel in the objective"),
         pytest.param([3, 1, -1e-300], [-0.5, -0.5], (INF, 0, 0), id="just outside a bound"),
     ],
 )
@@ -57,6 +58,28 @@ def test_what_is_not_finite_is_never_close(x, y):
 def test_a_large_row_does_not_hide_a_small_one():
     lp = LinearProgram([0, 0], [[1, 0], [0, 1]], [1e12, 1], [1e12, 1])
     assert measure(lp, [1e12, 1.001], [0, 0]).residuals.primal > 1e-4
+
+
+def test_large_terms_excuse_only_their_rounding():
+    t = 1.7e9
+    window = LinearProgram([0, 0], [[-1, 1]], row_lower=60)
+    assert measure(window, [t, t + 60 - 1e-6], [0]).residuals.primal == 0
+    assert measure(window, [t, t + 60 - 1e-4], [0]).residuals.primal == pytest.approx(1e-4, rel=0.05)
+    slope = LinearProgram([0], [[t], [t + 1]], 0, 0, lower=None)
+    assert measure(slope, [0], [0.6, -0.6]).residuals.dual == pytest.approx(0.6, rel=1e-4)
+
+
+def test_a_paid_penalty_does_not_hide_a_wrong_plan():
+    lp = LinearProgram([1e10, 1, 2], [[1, 0, 0], [0, 1, 1]], [100, 1], [100, 1])
+    assert measure(lp, [100, 1, 0], [1e10, 1]).error == 0
+    assert measure(lp, [100, 0, 1], [1e10, 1]).residuals.gap == pytest.approx(1)
+
+
+def test_tiny_units_make_the_tolerance_smaller():
+    lp = LinearProgram([1e-12, 2e-12], [[1, 1]], 1e-12)
+    assert measure(lp, [1e-12, 0], [1e-12]).error == 0
+    assert measure(lp, [0.5e-12, 0], [1e-12]).residuals.primal == pytest.approx(1)
+    assert measure(lp, [0, 1e-12], [2e-12]).residuals.dual == pytest.approx(1 / 3)
 
 
 def test_a_tiny_reduced_cost_counts_when_its_bound_is_far():
@@ -108,11 +131,20 @@ def test_a_far_optimum_is_not_taken_for_none(lp, value, presolve):
     assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-8))
 
 
-def test_a_point_that_the_judge_refuses_is_not_optimal(monkeypatch):
+def spoil_the_core(monkeypatch, factor):
     """The core's matrix is spoilt, so it converges, to the answer of another problem."""
     build = BlockMatrix.__init__
-    monkeypatch.setattr(BlockMatrix, "__init__", lambda self, A, *rest: build(self, A * 1.00001, *rest))
-    result = glenewton.solve(LinearProgram(LP.c, LP.A, [4, 6], [4, 6]), presolve=False)
+    monkeypatch.setattr(BlockMatrix, "__init__", lambda self, A, *rest: build(self, A * factor, *rest))
+    return glenewton.solve(LinearProgram(LP.c, LP.A, [4, 6], [4, 6]), presolve=False)
+
+
+def test_a_nearly_right_point_is_refined(monkeypatch):
+    result = spoil_the_core(monkeypatch, 1.00001)
+    assert result.status == "optimal"
+    np.testing.assert_allclose(result.x, [3, 1, 0], atol=1e-11)
+
+
+def test_a_point_that_the_judge_refuses_is_not_optimal(monkeypatch):
+    result = spoil_the_core(monkeypatch, 50.0)
     assert (result.status, result.certificate) == ("inaccurate", None)
-    assert 1e-9 < max(result.residuals) < 1e-4
-    np.testing.assert_allclose(result.x, [3, 1, 0], atol=1e-3)
+    assert max(result.residuals) > 1e-9

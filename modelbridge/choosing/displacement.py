@@ -1,0 +1,58 @@
+"""A feasible set seen from one of its points.
+
+With that point as the origin, the set cannot be empty through rounding, and large offsets such as timestamps are gone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from glenewton.pipeline import judge
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import take_columns
+from glenewton.reductions.magnitudes import without_dust
+from glenewton.reductions.presolve.statistics import Statistics
+from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.columns.exact_sums import product
+from glenewton.solvers.norms import largest
+
+_ON_BOUND = 1e-12  # a row with an error this small, as the judge measures it, is at its bound
+
+
+@dataclass(frozen=True)
+class Region:
+    """The feasible set of `lp` holds the moves from `origin`, which is a point of `parent`, in the `columns`."""
+
+    lp: LinearProgram
+    parent: LinearProgram
+    origin: Vector
+    columns: Index
+
+    @staticmethod
+    def around(parent: LinearProgram, origin: Vector, columns: Index) -> "Region":
+        used = np.flatnonzero(origin)
+        activity, x = product(take_columns(parent.A, used), origin[used]), origin[columns]
+
+        def room(bounds: Vector, way: float) -> Vector:
+            slack = np.where(np.isfinite(bounds), -way * activity.minus(bounds), np.inf)
+            apart = (slack > 0) & (judge.errors(slack, activity.terms, largest(activity.terms)) > _ON_BOUND)
+            return way * np.where(apart & (parent.row_lower < parent.row_upper), slack, 0.0) + 0.0
+
+        moves = derived(
+            parent,
+            A=take_columns(parent.A if Statistics(parent).wide else without_dust(parent).A, columns),
+            c=np.zeros(columns.size),
+            offset=0.0,
+            lower=parent.lower[columns] - x,
+            upper=parent.upper[columns] - x,
+            row_lower=room(parent.row_lower, -1.0),
+            row_upper=room(parent.row_upper, 1.0),
+        )
+        return Region(moves, parent, origin, columns)
+
+    def reached(self, move: Vector) -> Vector:
+        """The point of the parent after a move. What the move takes to a bound is exactly there."""
+        lower, upper, x = self.parent.lower[self.columns], self.parent.upper[self.columns], self.origin.copy()
+        inside = np.clip(x[self.columns] + move, lower, upper)
+        x[self.columns] = np.select([move <= self.lp.lower, move >= self.lp.upper], [lower, upper], inside)
+        return x

@@ -1,0 +1,159 @@
+"""Iterative refinement of a linear program, after Gleixner, Steffy and Wolter.
+
+The origin moves to the point in hand, its reduced costs become the costs, and what is still wrong is scaled up to 1.
+The core then solves for the correction. It resolves ten digits or so at a time, so each round also leaves out what is
+far larger than the error. The rounds mend the two sides in turn:
+
+- A primal round removes the errors of the rows. It drops distant bounds, and cannot be unbounded.
+- A dual round removes the errors of the prices. It fixes clearly priced variables, and cannot be infeasible.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from glenewton.pipeline import judge
+from glenewton.pipeline.core_iterates import approximate_optimum
+from glenewton.pipeline.judge import Measured
+from glenewton.pipeline.polishing import Task, judged, polished
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import take_columns
+from glenewton.reductions.chain import Point
+from glenewton.reductions.magnitudes import ordinary_range
+from glenewton.reductions.scaling import Scaling, matrix_factors, power_of_two, typical_magnitude
+from glenewton.reductions.slacks import add_slacks
+from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.columns.exact_sums import product, transposed_product
+from glenewton.solvers.norms import largest
+
+_MOST_ROUNDS = 10
+_MOST_IDLE_ROUNDS = 3  # in a row that do not beat the best point; a large correction of one side spoils the other
+_WINDOW = 1e6  # a bound or a price this many times the error is out of the correction's reach
+_UNRESOLVED = 1e-14  # a scaled distance that the core cannot tell from 0
+_FARTHER = 1e3  # times the expected move: a bound that calls for a scale of its own
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """A point of the program in equations: its variables and then its slacks, with exact residuals."""
+
+    x: Vector
+    y: Vector
+    residuals: Vector  # b - Ax
+    costs: Vector  # c - A'y
+    mispriced: Mask
+
+
+class _Corrector:
+    def __init__(self, task: Task) -> None:
+        self._task, lp = task, task.lp
+        self._slack_rows = np.flatnonzero(lp.row_lower != lp.row_upper)
+        self._lp = add_slacks(lp).lp
+        rows, columns = map(power_of_two, matrix_factors(lp.A))
+        self._rows, self._columns = rows, np.concatenate([columns, 1 / rows[self._slack_rows]])
+        self._weights = None if task.plan is None else self._with_slacks(task.plan.weights)
+
+    def _with_slacks(self, values: Vector) -> Vector:
+        return np.concatenate([values, np.zeros(self._slack_rows.size)])
+
+    def _origin(self, point: Point) -> _Origin:
+        lp, whole, (x, y) = self._task.lp, self._lp, point
+        nearest = np.clip(product(lp.A, x).value, lp.row_lower, lp.row_upper)
+        slacks = np.where(y != 0, judge.facing(y, lp.row_lower, lp.row_upper), nearest)[self._slack_rows]
+        costs = -transposed_product(whole.A, y).minus(self._with_slacks(self._task.costs(x)))
+        x = np.concatenate([x, slacks])
+        residuals = -product(whole.A, x).minus(whole.row_lower)
+        residuals[(lp.row_lower < nearest) & (nearest < lp.row_upper) & (y == 0)] = 0.0
+        return _Origin(x, y, residuals, costs, (costs != 0) & (x != judge.facing(costs, whole.lower, whole.upper)))
+
+    def round(self, old: Point, is_primal: bool) -> Measured | None:
+        task = self._task
+        if (new := self.primal_round(old) if is_primal else self.dual_round(old)) is None:
+            return None
+        # The other side of a degenerate correction is arbitrary, and the old one may still do.
+        kept = judged(task, Point(new.x, old.y) if is_primal else Point(old.x, new.y))
+        if task.remoteness(kept) <= 1:
+            return kept
+        both = polished(task, judged(task, new))
+        mended = (kept.row_error if is_primal else kept.column_error) <= task.aim
+        return min(both, kept, key=task.remoteness) if mended else both
+
+    def primal_round(self, point: Point) -> Point | None:
+        origin, lp = self._origin(point), self._lp
+        size = largest(origin.residuals * self._rows)
+        costs = np.where(origin.mispriced, 0.0, origin.costs)
+        price = _ordinary_size(costs, self._columns)
+        if self._weights is not None:
+            price = max(price, size * typical_magnitude(self._weights * self._columns**2))
+        highest, reach = _WINDOW * price / self._columns, _WINDOW * size * self._columns
+        lower, upper = lp.lower - origin.x, lp.upper - origin.x
+        correction = derived(
+            lp,
+            c=np.clip(costs, -highest, highest),
+            lower=np.where(lower < -reach, -np.inf, lower),
+            upper=np.where(upper > reach, np.inf, upper),
+            row_lower=origin.residuals,
+            row_upper=origin.residuals,
+        )
+        return self._corrected(origin, correction, size, price)
+
+    def dual_round(self, point: Point) -> Point | None:
+        origin, lp = self._origin(point), self._lp
+        errors = abs(origin.costs * self._columns) * origin.mispriced
+        price = largest(errors)
+        held = ~origin.mispriced & (abs(origin.costs * self._columns) > _WINDOW * price)
+        lower, upper = np.where(held, 0.0, lp.lower - origin.x), np.where(held, 0.0, lp.upper - origin.x)
+        distances, factors = np.concatenate([lower, upper]), np.tile(1 / self._columns, 2)
+        size = _ordinary_size(distances, factors)
+        if self._weights is not None and (curvature := (self._weights * self._columns**2)[np.argmax(errors)]):
+            size = min(size or np.inf, price / curvature)
+        none = np.zeros(origin.y.size)
+        correction = derived(lp, c=origin.costs, lower=lower, upper=upper, row_lower=none, row_upper=none)
+        corrected, farthest = (
+            self._corrected(origin, correction, size, price),
+            largest((distances * factors)[np.isfinite(distances)]),
+        )
+        if corrected is None and farthest > _FARTHER * size:  # at the first scale, it may have looked unbounded
+            return self._corrected(origin, correction, farthest, price)
+        return corrected
+
+    def _corrected(self, origin: _Origin, correction: LinearProgram, size: float, price: float) -> Point | None:
+        """The point after the correction, in which x is expected to move by about `size` and the prices by `price`."""
+        size, price = power_of_two(np.array([size or 1.0, price or 1.0]))
+        moving = np.flatnonzero(correction.lower < correction.upper)
+        parts = {name: getattr(correction, name)[moving] for name in ("c", "lower", "upper")}
+        scaling = Scaling(self._rows / size, self._columns[moving] * size, 1 / (size * price))
+        scaled = scaling.apply(derived(correction, A=take_columns(correction.A, moving), offset=0.0, **parts))
+        q = None if self._weights is None else self._weights[moving] * scaling.columns**2 * scaling.cost
+        if (found := approximate_optimum(scaled, self._task.job, q)) is None:
+            return None
+        step, dy = scaling.point(found)
+        x, lp, n = origin.x.copy(), self._lp, self._task.lp.c.size
+        ends = [found.x <= scaled.lower + _UNRESOLVED, found.x >= scaled.upper - _UNRESOLVED]
+        ends[0] &= ~ends[1] | (found.x - scaled.lower <= scaled.upper - found.x)
+        x[moving] = np.select(ends, [lp.lower[moving], lp.upper[moving]], x[moving] + step)
+        return Point(np.clip(x, lp.lower, lp.upper)[:n], origin.y + dy)
+
+
+def _ordinary_size(values: Vector, factors: Vector) -> float:
+    least, most = ordinary_range(values)
+    return typical_magnitude((values * factors)[(least <= abs(values)) & (abs(values) <= most)])
+
+
+def refinements(task: Task, measured: Measured) -> Iterator[Measured]:
+    """Points from one round after another. They end at the aim, or when the core cannot solve for a correction.
+
+    The latter is what happens when the program is infeasible or unbounded by a little.
+    """
+    corrector, record, idle, accepted = None, task.remoteness(measured), 0, task.accepts(measured)
+    for _ in range(_MOST_ROUNDS):
+        if not 1 < task.remoteness(measured) < np.inf or idle > (1 if accepted else _MOST_IDLE_ROUNDS):
+            return
+        corrector = corrector or _Corrector(task)
+        is_primal = measured.row_error > task.aim and not (idle % 2 and measured.column_error > measured.row_error)
+        if (corrected := corrector.round(measured.point, is_primal)) is None:
+            return
+        measured, accepted = corrected, accepted or task.accepts(corrected)
+        record, idle = min(record, task.remoteness(measured)), 0 if task.remoteness(measured) < record / 2 else idle + 1
+        yield measured

@@ -1,0 +1,61 @@
+"""A proof of infeasibility that involves more columns than a working set can hold, by Dantzig-Wolfe decomposition.
+
+For any multipliers y, one pass finds the corner of each block's box with the greatest y'Ax. Only the activities of
+these corners are kept, m numbers each. The least violation over their convex combinations gives the next multipliers.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton.pipeline import judge
+from glenewton.pipeline.certificates import elastic_columns, least_violation
+from glenewton.pipeline.core_iterates import candidates, simplified
+from glenewton.pipeline.job import Job, Outcome
+from glenewton.pipeline.judge import Model
+from glenewton.pipeline.near_feasibility import DATA_ROUNDING, proven_infeasible
+from glenewton.pipeline.termination import conclude
+from glenewton.program import LinearProgram
+from glenewton.result import Status
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.columns import pricing
+from glenewton.solvers.columns.store import Columns
+
+_MOST_PASSES = 100
+_RAYS = 20  # from each block in one pass
+
+
+def _best_corner(block: Columns, y: Vector) -> tuple[Vector, Vector]:
+    """The activity of the corner, and the best few columns along which y'Ax grows without end."""
+    gains, activity = np.empty(block.c.size), np.zeros(y.size)
+    block.A.transposed_product(y, gains)
+    bound = judge.facing(-gains, block.lower, block.upper)
+    block.A.add_product(
+        np.where(np.isinf(bound) | (gains == 0), pricing.rest(block.lower, block.upper), bound), activity
+    )
+    endless = np.flatnonzero(np.isinf(bound) & (gains != 0))
+    endless = endless[np.argsort(-abs(gains[endless]))[:_RAYS]]
+    return activity, sp.csc_array(block.A.take(endless)).toarray() * np.sign(gains[endless])
+
+
+def decomposition_proof(model: Model, job: Job, y: Vector) -> Outcome | None:
+    """The proof, starting from these multipliers; None if the model is feasible, or no proof is found."""
+    (m,), blocks = y.shape, len(model.spans)
+    rows = np.append(model.row_lower, np.ones(blocks)), np.append(model.row_upper, np.ones(blocks))
+    elastic = sp.vstack([elastic := elastic_columns(model), sp.csc_array((blocks, elastic.shape[1]))], format="csc")
+    allowed, columns = max(DATA_ROUNDING, job.options.tolerance), []
+    for _ in range(_MOST_PASSES):
+        y = judge.signed(model, y)
+        if (shortfall := judge.shortfall(model, y)) > allowed * abs(y).sum():
+            return proven_infeasible(y, shortfall)
+        corners, rays = zip(*model.store.map(_best_corner, [(y,)] * blocks), strict=True)
+        columns.append(sp.vstack([np.column_stack(corners), sp.eye_array(blocks)], format="csc"))
+        columns.extend(sp.vstack([each, sp.csc_array((blocks, each.shape[1]))], format="csc") for each in rays)
+        A = sp.hstack(columns, format="csc")
+        master = least_violation(LinearProgram(np.zeros(A.shape[1]), A, *rows), elastic)
+        outcome = conclude(master, job, candidates(master, simplified(master, job), job))
+        if outcome.status is not Status.optimal or outcome.best is None:
+            return None if outcome.status is Status.inaccurate else Outcome(outcome.status)
+        if outcome.best.value <= allowed:
+            return None
+        y = outcome.best.point.y[:m]
+    return None

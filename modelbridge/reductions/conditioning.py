@@ -1,0 +1,232 @@
+"""A change of variables that parts nearly dependent columns, and its like for rows.
+
+A column of Unix times is a multiple of a column of ones, to nine digits. All that matters lies in the difference,
+which A D A' loses, since it squares the condition number. Subtracting the multiple is exact, and brings it to light.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import recession, unit_columns, without_zeros
+from glenewton.reductions.chain import Chain, Point, Reduced, apply
+from glenewton.reductions.scaling import matrix_factors
+from glenewton.reductions.slacks import add_slacks
+from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.columns.exact_sums import product, transposed_product
+
+# Distances of a column of norm 1 from the span of others.
+_DEPENDENT = 1e-13  # as far as a QR factorisation can tell
+_NEARLY_DEPENDENT = 1e-5  # calls for the change
+_CLEAR = 1e-2  # needs none
+_ROUNDING = 1e-15  # of a sum, as a share of its terms
+_GRID = 1e-3  # columns whose random projections agree to this may be parallel
+_LARGEST_GROUP = 300  # columns
+_MOST_GROUP_ENTRIES = 1e7
+
+
+def _nearly_parallel(unit: sp.csc_array) -> Mask:
+    """The columns, all of norm 1, that have a twin which is close but not the same."""
+    counts = np.diff(unit.indptr)
+    marks = abs(unit.T @ np.random.default_rng(0).standard_normal((unit.shape[0], 4)))
+    keys = np.round(marks / _GRID) @ np.sqrt([2.0, 3e8, 5e16, 7e-8]) + np.pi * (counts > 1)
+    _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
+    apart = abs(marks - marks[first[kinds]]).max(axis=1)
+    return np.isin(kinds, kinds[(counts > 1) & (apart > _DEPENDENT) & (apart < 10 * _NEARLY_DEPENDENT)])
+
+
+def _components(unit: sp.csc_array, marked: Mask) -> list[Index]:
+    """The marked columns in groups of two or more that share no row."""
+    columns = np.flatnonzero(marked)
+    part = unit[:, columns]
+    labels = connected_components(sp.block_array([[None, part.T], [part, None]]), directed=False)[1][: columns.size]
+    shared = np.bincount(labels, minlength=1)[labels] > 1
+    columns, labels = columns[shared], labels[shared]
+    order = np.argsort(labels, kind="stable")
+    return np.split(columns[order], np.flatnonzero(np.diff(labels[order])) + 1) if columns.size else []
+
+
+def _groups(unit: sp.csc_array, free: Mask) -> Iterator[Index]:
+    """Sets of columns in which to look for a near dependence: those that can grow either way, and near twins."""
+    counts, twins = np.diff(unit.indptr), _nearly_parallel(unit)
+
+    def fits(group: Index) -> bool:
+        rows = min(counts[group].sum(), unit.shape[0])
+        return bool(group.size <= _LARGEST_GROUP and rows * group.size <= _MOST_GROUP_ENTRIES)
+
+    left_out = np.zeros(twins.size, bool)
+    for group in _components(unit, twins | (free & (counts > 1))):
+        if fits(group):
+            yield group
+        else:
+            left_out[group] = True
+    yield from filter(fits, _components(unit, twins & left_out))
+
+
+def _dense_columns(A: sp.csc_array, columns: Index) -> tuple[Index, Vector]:
+    """The rows that the columns meet, and the columns on those rows."""
+    spans = [slice(A.indptr[j], A.indptr[j + 1]) for j in columns]
+    rows = np.unique(np.concatenate([A.indices[span] for span in spans]))
+    block = np.zeros((rows.size, columns.size), order="F")
+    for k, span in enumerate(spans):
+        block[np.searchsorted(rows, A.indices[span]), k] = A.data[span]
+    return rows, block
+
+
+def _multiples(block: Vector, free: Mask) -> Vector | None:
+    """N such that block (I + N) is well conditioned; None if the block is. Free columns are the first to be kept."""
+    preference = 1.0 + free
+    R, order = scipy.linalg.qr(block * preference, mode="r", pivoting=True, check_finite=False)
+    R, distances = R / preference[order], abs(np.diagonal(R))
+    rank, clear = int(np.sum(distances > _DEPENDENT)), int(np.sum(distances > _CLEAR))
+    if distances[:rank].min() > _NEARLY_DEPENDENT:
+        return None
+    N = np.zeros((order.size, order.size))
+    for k in range(clear, order.size):
+        before = k if k < rank else clear
+        multiples = scipy.linalg.solve_triangular(R[:before, :before], R[:before, k], check_finite=False)
+        N[order[:before], order[k]] = np.where(abs(multiples) > _CLEAR * distances[min(k, rank - 1)], -multiples, 0.0)
+    return N
+
+
+def _separation(A: sp.csc_array, row_factors: Vector, free: Mask) -> tuple[sp.csc_array, sp.csc_array] | None:
+    """T and A T, whose columns are no longer nearly dependent. Each entry of A T is right to its last digit."""
+    if not A.nnz:
+        return None
+    n, scaled = A.shape[1], sp.csc_array(sp.diags_array(row_factors) @ A)
+    norms = np.sqrt(scaled.power(2).sum(axis=0))
+    norms[norms == 0] = 1.0
+    unit = sp.csc_array(scaled @ sp.diags_array(1 / norms))
+    steps, entries, kept = [], [], np.ones(n)
+    for group in _groups(unit, free):
+        if (N := _multiples(_dense_columns(unit, group)[1], free[group])) is None:
+            continue
+        N *= norms[group] / norms[group, None]
+        rows, block = _dense_columns(A, group)
+        for k in np.flatnonzero(N.any(axis=0)):
+            column = product(block, N[:, k] + (np.arange(group.size) == k))
+            dependent = (abs(column.value) <= _ROUNDING * column.terms).all()
+            entries.append((column.value * (not dependent), rows, np.full(rows.size, group[k])))
+            steps.append((N[:, k], group, np.full(group.size, group[k])))
+            kept[group[k]] = 0.0
+    if not steps:
+        return None
+
+    def assembled(base: sp.sparray, parts: list[tuple[Vector, Index, Index]]) -> sp.csc_array:
+        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        whole = sp.csc_array(base + sp.csc_array((values, (rows, columns)), shape=base.shape))
+        whole.sort_indices()
+        return without_zeros(whole)
+
+    return assembled(sp.eye_array(n), steps), assembled(A @ sp.diags_array(kept), entries)
+
+
+@dataclass(frozen=True)
+class _NewVariables:
+    """x = T z. The bounds of the variables that are `mixed` are the rows after those of `lp`."""
+
+    lp: LinearProgram
+    T: sp.csc_array
+    mixed: Index
+
+    def _variables(self, z: Vector, lower: Vector, upper: Vector) -> Vector:
+        sums = product(self.T, z)
+        x = np.clip(sums.value, lower, upper)
+        for bound in (lower, upper):
+            x = np.where(abs(x - bound) <= _ROUNDING * sums.terms, bound, x)
+        return x
+
+    def point(self, point: Point) -> Point:
+        lp, prices = self.lp, point.y[self.lp.row_lower.size :]
+        x, priced = self._variables(point.x, lp.lower, lp.upper), self.mixed[prices != 0]
+        x[priced] = np.where(prices[prices != 0] > 0, lp.lower[priced], lp.upper[priced])
+        return Point(x, self.farkas(point.y))
+
+    def farkas(self, y: Vector) -> Vector:
+        return y[: self.lp.row_lower.size]
+
+    def ray(self, x: Vector) -> Vector:
+        return self._variables(x, recession(self.lp.lower), recession(self.lp.upper))
+
+    def forward(self, point: Point) -> Point:
+        return Point(_solved(self.T, point.x), np.concatenate([point.y, np.zeros(self.mixed.size)]))
+
+
+def _solved(T: sp.csc_array, x: Vector) -> Vector:
+    """The z with T z = x. T is a permuted triangle with a unit diagonal, so substitution ends."""
+    N, z = T - sp.eye_array(x.size), x
+    for _ in range(_LARGEST_GROUP):
+        z, previous = x - N @ z, z
+        if np.array_equal(z, previous):
+            break
+    return z
+
+
+def _separate_columns(lp: LinearProgram) -> Reduced:
+    A, either_way = without_zeros(sp.csc_array(lp.A)), (lp.lower < 0) & (lp.upper > 0)
+    if (found := _separation(A, matrix_factors(A)[0], either_way)) is None:
+        return Reduced(lp, Chain())
+    T, separated = found
+    mixed = np.flatnonzero((np.bincount(T.indices) > 1) & (np.isfinite(lp.lower) | np.isfinite(lp.upper)))
+    lower, upper = lp.lower.copy(), lp.upper.copy()
+    lower[mixed], upper[mixed] = -np.inf, np.inf
+    changed = derived(
+        lp,
+        A=sp.vstack([separated, T[mixed]], format="csc").sorted_indices(),
+        c=transposed_product(T, lp.c).value,
+        lower=lower,
+        upper=upper,
+        row_lower=np.concatenate([lp.row_lower, lp.lower[mixed]]),
+        row_upper=np.concatenate([lp.row_upper, lp.upper[mixed]]),
+    )
+    return Reduced(changed, _NewVariables(lp, T, mixed))
+
+
+@dataclass(frozen=True)
+class _NewRows:
+    """The rows are T'A, so y = T w."""
+
+    T: sp.csc_array
+
+    def point(self, point: Point) -> Point:
+        return Point(point.x, self.farkas(point.y))
+
+    def farkas(self, y: Vector) -> Vector:
+        sums = product(self.T, y)
+        return np.where(abs(sums.value) <= _ROUNDING * sums.terms, 0.0, sums.value)
+
+    def ray(self, x: Vector) -> Vector:
+        return x
+
+    def forward(self, point: Point) -> Point:
+        return Point(point.x, _solved(self.T, point.y))
+
+
+def separate_rows(lp: LinearProgram) -> Reduced:
+    """Only equations can be combined, so an inequality that takes part gets a slack first."""
+    transposed = without_zeros(sp.csc_array(lp.A.T))
+    if (found := _separation(transposed, matrix_factors(transposed)[0], lp.row_lower == lp.row_upper)) is None:
+        return Reduced(lp, Chain())
+    T, separated = found
+    involved = (np.bincount(T.indices) > 1) | (np.diff(T.indptr) > 1)
+    equations, slacks = add_slacks(lp, involved)
+    rows = np.flatnonzero(involved & (lp.row_lower != lp.row_upper))
+    sides = transposed_product(T, np.where(involved, equations.row_lower, 0.0)).value
+    changed = derived(
+        equations,
+        A=sp.hstack([separated.T, T.T @ unit_columns(rows, -1.0, involved.size)], format="csc").sorted_indices(),
+        row_lower=np.where(involved, sides, lp.row_lower),
+        row_upper=np.where(involved, sides, lp.row_upper),
+    )
+    return Reduced(changed, Chain((slacks, _NewRows(T))))
+
+
+def recondition(lp: LinearProgram) -> Reduced | None:
+    """An equivalent program with no near dependence among its columns or rows; None if none was found."""
+    reduced = apply(lp, _separate_columns, separate_rows)
+    return None if reduced.lp is lp else reduced

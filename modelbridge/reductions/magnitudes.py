@@ -1,0 +1,71 @@
+"""Telling a model's ordinary numbers from rounding dust and from penalties.
+
+These are guesses, and they only decide what the core resolves first. The judge sees all of the data, and refinement
+makes up for whatever was wrongly taken for dust.
+"""
+
+import numpy as np
+
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import greatest_in_groups, with_values, without_zeros
+from glenewton.solvers.arrays import Matrix, Vector
+
+_GAP = 17  # powers of two (a factor of about 1e5) with no number in them, which part two kinds of number
+_DUST = 1e-14  # a number below this is rounding; or below this share of the largest of its kind, if that is less than 1
+
+
+def ordinary_range(values: Vector) -> tuple[float, float]:
+    """Of the groups of sizes that wide gaps part, the ends of the one nearest to 1."""
+    _, exponents = np.frexp(values[np.isfinite(values) & (values != 0)])
+    if not exponents.size or exponents.max() - exponents.min() <= _GAP:
+        return 0.0, np.inf
+    present = np.flatnonzero(np.bincount(exponents - exponents.min())) + exponents.min()
+    groups = np.split(present, np.flatnonzero(np.diff(present) > _GAP) + 1)
+    nearest = min(groups, key=lambda group: abs(np.clip(0, group[0], group[-1])))
+    return float(np.ldexp(0.5, nearest[0])), float(np.ldexp(1.0, nearest[-1]))
+
+
+def with_milder_penalties(lp: LinearProgram) -> LinearProgram:
+    """The program with the costs that stand far above the ordinary ones brought down together, to the width of a gap.
+
+    A penalty that high is nearly always avoided as strictly, so the optimum stays, and only its duals need mending.
+    """
+    _, most = ordinary_range(lp.c)
+    if not (penalties := abs(lp.c) > most).any():
+        return lp
+    return derived(lp, c=np.where(penalties, lp.c * min(1.0, 2.0**_GAP * most / abs(lp.c[penalties]).min()), lp.c))
+
+
+def without_negligible_entries(A: Matrix, share: float) -> Matrix:
+    """A without the entries that are below this share of the largest in both their row and their column."""
+    sizes: Vector = abs(A if isinstance(A, np.ndarray) else A.data)
+    if not ((sizes < share * sizes.max(initial=0.0)) & (sizes > 0)).any():
+        return A
+    if isinstance(A, np.ndarray):
+        return np.where(sizes < share * np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0)), 0.0, A)
+    m, n = A.shape
+    columns = np.repeat(np.arange(n), np.diff(A.indptr))
+    beside = np.minimum(
+        greatest_in_groups(A.indices, sizes, m)[A.indices], greatest_in_groups(columns, sizes, n)[columns]
+    )
+    negligible = sizes < share * beside
+    return without_zeros(with_values(A, np.where(negligible, 0.0, A.data))) if negligible.any() else A
+
+
+def _swept(*arrays: Vector) -> list[Vector] | None:
+    """Numbers of one kind with zeros for their dust; None if they have none."""
+    sizes = [abs(values) for values in arrays]
+    if not any(((each < _DUST) & (each > 0)).any() for each in sizes):
+        return None
+    level = _DUST * min(1.0, max(each.max(initial=0.0, where=np.isfinite(each)) for each in sizes))
+    return [np.where(each < level, 0.0, values) for each, values in zip(sizes, arrays, strict=True)]
+
+
+def without_dust(lp: LinearProgram) -> LinearProgram:
+    """The program without the numbers that are only rounding, from which presolve would draw exact conclusions."""
+    changes: dict[str, Matrix] = {}
+    for names in (["c"], ["lower", "upper", "row_lower", "row_upper"]):
+        changes.update(zip(names, _swept(*(getattr(lp, name) for name in names)) or [], strict=False))
+    if swept := _swept(lp.A if isinstance(lp.A, np.ndarray) else lp.A.data):
+        changes["A"] = swept[0] if isinstance(lp.A, np.ndarray) else without_zeros(with_values(lp.A, swept[0]))
+    return derived(lp, **changes) if changes else lp
