@@ -176,10 +176,16 @@ class BlockMatrix:
         self.counts = np.concatenate([block.counts() for block in blocks])
 
     def times(self, x: Vector) -> Vector:
+        if len(self._parts) == 1:  # on a small matrix, dealing the blocks would take longer than the product
+            self._parts[0][0].add_product(x, out := np.zeros(self.shape[0]))
+            return out
         return self._sum(self.shape[:1], lambda block, span, out: block.add_product(x[span], out))
 
     def transposed_times(self, y: Vector) -> Vector:
         out = np.empty(self.shape[1])
+        if len(self._parts) == 1:
+            self._parts[0][0].transposed_product(y, out)
+            return out
 
         def fill(parts: Sequence[tuple[Block, slice]]) -> None:
             for block, span in parts:

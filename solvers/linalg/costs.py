@@ -22,19 +22,20 @@ def supernode_entries(width: Any, below: Any) -> Any:
 
 
 @helper
+def supernode_arithmetic(width: Any, below: Any) -> Any:
+    """To multiply it out, and to scatter the products over its ancestors."""
+    return width * (below * 1.0 * (below + width) + width * width / 3) / PANEL_FLOPS + 0.5 * below * below
+
+
 def supernode_factor_cost(width: Any, below: Any) -> Any:
-    """To assemble it, to multiply it out, and to scatter the products over its ancestors."""
-    flops = width * (below * 1.0 * (below + width) + width * width / 3)
-    return 40 + 5 * below + 3 * supernode_entries(width, below) + flops / PANEL_FLOPS + 0.5 * below * below
+    return 40 + 5 * below + 5 * supernode_entries(width, below) + supernode_arithmetic(width, below)
 
 
-@helper
 def supernode_solve_cost(width: Any, below: Any) -> Any:
     """Forward and back."""
-    return 5 + 10 * width + below + 1.2 * supernode_entries(width, below)
+    return 5 + 10 * width + below + 1.5 * supernode_entries(width, below)
 
 
-@helper
 def supernode_cost(width: Any, below: Any) -> Any:
     """Its share of one step of the method."""
     return supernode_factor_cost(width, below) + SOLVES_PER_STEP * supernode_solve_cost(width, below)

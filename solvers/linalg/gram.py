@@ -86,8 +86,8 @@ class DenseGram(_BlockGram):
         m, team = self._A.shape[0], self._A.team
         self._d, self._delta, self._factor = d, delta, None
         memory.require(8 * m**2 * (1 + team.size), f"the dense factorisation of {m} rows")
-        if m > _ALWAYS_DENSE:
-            require_buffers(team.size, beside=8 * m**2 * team.size)
+        # Dense blocks call NumPy's BLAS on each thread, which has buffers of its own.
+        require_buffers(1 + team.size if m > _ALWAYS_DENSE else 1, beside=8 * m**2 * team.size)
         matrix = self._A.gram(d, self._precision)
         diagonal = matrix.reshape(-1)[:: m + 1]
         diagonal[:] = diagonal * (1 + shift) + delta
@@ -98,9 +98,14 @@ class DenseGram(_BlockGram):
         return not failure
 
     def solve(self, rhs: Vector) -> Vector:
+        if self._precision is np.float64:
+            return self._substitute(rhs)
         size = largest(rhs) or 1.0  # single precision has a short range
-        half = self._trsv(self._factor, rhs / size, lower=True)
-        return size * self._trsv(self._factor, half, lower=True, trans=1, overwrite_x=True).astype(float, copy=False)
+        return size * self._substitute(rhs / size).astype(float)
+
+    def _substitute(self, rhs: Vector) -> Vector:
+        half = self._trsv(self._factor, rhs, lower=True)
+        return self._trsv(self._factor, half, lower=True, trans=1, overwrite_x=True)
 
 
 def _has_few_long_columns(A: BlockMatrix) -> bool:

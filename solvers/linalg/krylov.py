@@ -105,10 +105,11 @@ def minimal_residual(gram: Gram, rhs: Vector, tolerance: float, monitor: Monitor
 
 def _orthogonalize(basis: Vector, vector: Vector) -> tuple[list[float], Vector]:
     """The coordinates in an orthonormal basis, and what is left. The second pass removes the rounding of the first."""
-    first = basis @ vector
-    vector = vector - first @ basis
-    second = basis @ vector
-    vector -= second @ basis
+    columns = basis.T  # for SciPy's BLAS, whose buffer is secured; NumPy's would map one more
+    first = blas.dgemv(1.0, columns, vector, trans=1)
+    vector = blas.dgemv(-1.0, columns, first, 1.0, vector)
+    second = blas.dgemv(1.0, columns, vector, trans=1)
+    vector = blas.dgemv(-1.0, columns, second, 1.0, vector, overwrite_y=True)
     return (first + second).tolist(), vector
 
 

@@ -46,7 +46,7 @@ class Ldl:
         self._vectors = [np.empty(n) for _ in threads]
         self._widest = int(widest)
         self._subtrees = list(enumerate(itertools.pairwise(layout.cuts)))
-        self._shares_solves = len(threads) > 1 and np.diff(panels.offset[layout.cuts]).min() > costs.HANDOVER / 2
+        self._shares_solves = len(threads) > 1 and np.diff(panels.offset[layout.cuts]).min() > costs.HANDOVER
 
     def factor(self) -> bool:
         """False if the numbers have overflowed."""

@@ -7,10 +7,11 @@ import functools
 import mmap
 
 import numpy as np
-from scipy.linalg import cython_blas
+from scipy.linalg import cython_blas, lapack
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.runtime.jit import Out, OutIntegers, call_native, helper, signed
+from glenewton.solvers.runtime.memory import size_text
 
 _BUFFER_BYTES = 34 * 2**20  # what OpenBLAS maps for each thread that calls it
 # The places in a handle. Fortran takes every argument by address, so constants and sizes need a place too.
@@ -36,10 +37,23 @@ def _address(routine: str) -> int:
 
 def require_buffers(threads: int, beside: int = 0) -> None:
     """Raise MemoryError unless BLAS could map its buffers, `beside` more bytes. OpenBLAS would end the process."""
+    _claim_first_buffer()
+    if threads > 1:
+        _require_addresses((threads - 1) * _BUFFER_BYTES + beside)
+
+
+@functools.cache
+def _claim_first_buffer() -> None:
+    """OpenBLAS keeps it for good. It maps more only when calls overlap, which cannot be brought about at will."""
+    _require_addresses(_BUFFER_BYTES)
+    lapack.dpotrf(np.ones((1, 1)))
+
+
+def _require_addresses(nbytes: int) -> None:
     try:
-        mmap.mmap(-1, threads * _BUFFER_BYTES + beside, access=mmap.ACCESS_COPY).close()
+        mmap.mmap(-1, nbytes, access=mmap.ACCESS_COPY).close()
     except OSError as error:
-        raise MemoryError(f"the factorisation needs {threads * _BUFFER_BYTES // 10**6} MB more for BLAS") from error
+        raise MemoryError(f"the factorisation needs about {size_text(nbytes)} more memory than is available") from error
 
 
 @helper

@@ -21,6 +21,7 @@ from glenewton.solvers.linalg import costs, sharing
 from glenewton.solvers.linalg.forms import Form, transpose
 from glenewton.solvers.linalg.graph import inverse
 from glenewton.solvers.linalg.ldl import Ldl
+from glenewton.solvers.linalg.native_blas import require_buffers
 from glenewton.solvers.linalg.supernodes import lay_out
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime import memory
@@ -28,6 +29,7 @@ from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, ke
 from glenewton.solvers.runtime.threads import Team
 
 _WORTH_SHARING = 20 * costs.HANDOVER  # the cost of a factorisation
+_WORTH_SHARING_PRODUCTS = 6 * costs.HANDOVER
 
 
 class SparseGram:
@@ -43,7 +45,7 @@ class SparseGram:
         self._node = np.zeros(A.starts.size - 1, np.uint32)
         self._node[form.border] = np.arange(self._m, self._m + self.border)
         work = 2.0 * np.diff(A.starts) + 5
-        shares = sharing.even_stage(work, team.size if work.sum() > 4 * costs.HANDOVER else 1)
+        shares = sharing.even_stage(work, team.size if work.sum() > _WORTH_SHARING_PRODUCTS else 1)
         self._spans = [(share[0][0], share[-1][1]) for share in shares]
 
     def factor(self, d: Vector, delta: float, shift: float) -> bool:
@@ -80,6 +82,7 @@ class _System:
         threads = team.size if form.factor_cost > _WORTH_SHARING else 1
         layout = lay_out(form.graph, form.supernodes, threads)
         monitor.check_time()
+        require_buffers(threads)  # which also leaves room for the stacks of the helpers
         self.ldl, self._team, self._monitor = Ldl(layout, team, monitor), team, monitor
         monitor.check_time()
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.solvers.linalg import costs
-from glenewton.solvers.linalg.costs import supernode_cost
+from glenewton.solvers.linalg.costs import supernode_arithmetic, supernode_entries
 from glenewton.solvers.linalg.graph import ROOT, Graph, Tree, inverse
 from glenewton.solvers.linalg.sharing import deal
-from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, OutIntegers, kernel
+from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, OutIntegers, helper, kernel
 
 PANEL_WIDTH = 128  # the most columns; wide enough for BLAS, and narrow enough to share a dense end among threads
 _SUBTREE_SHARES = (1.0, 0.7, 0.4, 0.2, 0.1, 0.03)  # the largest subtrees that are tried, beside one thread's work
@@ -39,7 +39,7 @@ class Supernodes:
         """An upper estimate for the factor, its pattern and its schedule."""
         stored = self.width * (self.below + (self.width + np.minimum(self.width, PANEL_WIDTH)) / 2)
         panels = np.ceil(self.width / PANEL_WIDTH)
-        updates = panels * (np.minimum(self.below, 20 + self.below / 10) + panels / 2)
+        updates = panels * (np.minimum(self.below, 3 + self.below / 20) + panels / 2)
         return float(8 * stored.sum() + 4 * self.below.sum() + 80 * updates.sum() + 100 * self.nodes.size)
 
     def owners(self, threads: int) -> Integers:
@@ -47,7 +47,7 @@ class Supernodes:
         owner = np.zeros(self.parent.size, np.int64)
         if threads == 1:
             return owner
-        work = np.append(supernode_cost(self.width, self.below), 0.0)
+        work = np.append(costs.supernode_cost(self.width, self.below), 0.0)
         _sum_subtrees(self.parent, work)
         work, total, above, least = work[:-1], work[-1], np.append(work[:-1], np.inf)[self.parent], np.inf
         for share in _SUBTREE_SHARES:
@@ -105,6 +105,12 @@ def lay_out(graph: Graph, supernodes: Supernodes, threads: int) -> Layout:
     return Layout(order, Panels(first, offset, height, row_start[of_panel] + skipped, rows), cuts)
 
 
+@helper
+def _burden(width: int, below: int) -> float:
+    """What merging makes least: an entry, which every solve reads twice, weighs as much as 20 scattered products."""
+    return 10 + 2 * below + 20 * supernode_entries(width, below) + supernode_arithmetic(width, below)
+
+
 @kernel
 def _merge(
     parent: Integers, counts: Integers, child: OutIntegers, sibling: OutIntegers, width: OutIntegers, top: OutIntegers
@@ -116,8 +122,8 @@ def _merge(
     for j in range(parent.size):
         k = child[j]
         while k != ROOT:
-            apart = supernode_cost(width[k], counts[k]) + supernode_cost(width[j], counts[j])
-            if supernode_cost(width[k] + width[j], counts[j]) <= apart:
+            apart = _burden(width[k], counts[k]) + _burden(width[j], counts[j])
+            if _burden(width[k] + width[j], counts[j]) <= apart:
                 width[j], top[k] = width[j] + width[k], j
             k = sibling[k]
         eldest = child[parent[j]]
