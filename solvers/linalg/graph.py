@@ -10,6 +10,7 @@ from glenewton.solvers.arrays import Index
 from glenewton.solvers.runtime.jit import Indices, Integers, OutIntegers, kernel
 
 ROOT = -1  # the parent of a root
+HUB_DEGREE = 10  # times the mean degree. A hub, such as an investment that links all hours, is best eliminated last.
 
 
 class Graph(NamedTuple):

@@ -12,11 +12,12 @@ import math
 import numpy as np
 
 from glenewton.solvers.arrays import Index
-from glenewton.solvers.linalg.graph import Graph
+from glenewton.solvers.linalg.graph import HUB_DEGREE, Graph
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime.jit import Integers, OutIndices, OutIntegers, helper, kernel
 
-_DENSE_DEGREE = 10  # times the root of the number of nodes; a node with more neighbours goes last, unexamined
+_DENSE_DEGREE = 10  # times the root of the number of nodes
+_FEW_HUBS = 2  # likewise
 _VISITS_PER_CALL = 10_000_000  # list entries, between two looks at the clock
 _NONE = -1
 _FREE, _LEFT, _STAMP, _PIVOTS, _FLOPS = range(5)  # the places in `state`
@@ -26,7 +27,7 @@ def minimum_degree(graph: Graph, monitor: Monitor, most_flops: float = math.inf)
     """The nodes in the order of their elimination, or None once that is seen to take more than `most_flops`."""
     n = graph.size
     start, length = graph.starts[:-1].copy(), np.diff(graph.starts)
-    weight = (length <= max(16, _DENSE_DEGREE * math.sqrt(n))).astype(np.int64)
+    weight = (length <= _greatest_degree(length)).astype(np.int64)
     degree, elements, mark = length.copy(), np.zeros(n, np.int64), np.ones(n, np.int64)
     leader, rank = np.arange(n), np.full(n, n)
     heads, after, before, bucket, hashed = np.full((5, n + 1), _NONE)
@@ -47,6 +48,13 @@ def minimum_degree(graph: Graph, monitor: Monitor, most_flops: float = math.inf)
     while not np.array_equal(above := leader[leader], leader):
         leader = above
     return np.argsort(rank[leader], kind="stable")
+
+
+def _greatest_degree(degrees: Integers) -> float:
+    """Nodes with more neighbours go last, unexamined: the dense ones, and the hubs if they are few."""
+    root, hub = math.sqrt(degrees.size), HUB_DEGREE * max(1.0, degrees.sum() / max(1, degrees.size))
+    few = np.count_nonzero(degrees > hub) <= _FEW_HUBS * root
+    return min(_DENSE_DEGREE * root, hub if few else math.inf)
 
 
 def _with_room(lists: Index, n: int) -> OutIndices:

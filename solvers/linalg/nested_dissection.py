@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from glenewton.solvers.linalg.graph import Graph
+from glenewton.solvers.linalg.graph import HUB_DEGREE, Graph
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime import memory
 from glenewton.solvers.runtime.jit import Integers
@@ -17,11 +17,13 @@ _NODE_COST, _EDGE_COST = 4500.0, 250.0
 _NODE_BYTES, _EDGE_BYTES = 400, 100  # well above what METIS takes, since it may abort when it runs short
 _LONGEST_CALL = 5e8  # the cost up to which it runs in this process
 _POLL_SECONDS = 0.02
-_SCRIPT = """
+_PRUNING = 10 * HUB_DEGREE  # METIS counts in tenths
+_SCRIPT = f"""
 import sys, numpy as np, pymetis
 words = np.frombuffer(sys.stdin.buffer.read(), np.int64)
 starts, neighbours = np.split(words, [int(sys.argv[1])])
-order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(starts, neighbours))
+adjacency = pymetis.CSRAdjacency(starts, neighbours)
+order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(pfactor={_PRUNING}))
 sys.stdout.buffer.write(np.array(order, np.int64).tobytes())
 """
 
@@ -41,7 +43,8 @@ def nested_dissection(graph: Graph, monitor: Monitor) -> Integers | None:
             return _in_a_process(graph.starts, neighbours, monitor)
         import pymetis
 
-        return np.array(pymetis.nested_dissection(pymetis.CSRAdjacency(graph.starts, neighbours))[0], np.int64)
+        adjacency = pymetis.CSRAdjacency(graph.starts, neighbours)
+        return np.array(pymetis.nested_dissection(adjacency, options=pymetis.Options(pfactor=_PRUNING))[0], np.int64)
     return None
 
 

@@ -98,7 +98,7 @@ class _System:
 
         lengths = np.where(node < 0, np.diff(A.starts), 0)
         before = np.append(0.0, np.cumsum(5 + lengths[by_rows.indices] / 2))[by_rows.starts[layout.panels.first]]
-        self._stage = sharing.even_stage(10 + np.diff(before) + np.diff(layout.panels.offset), threads)
+        self._stage = sharing.even_stage(10 + np.diff(before) + 3 * np.diff(layout.panels.offset), threads)
 
     def assemble(self, d: Vector, delta: float, shift: float) -> None:
         ldl = self.ldl

@@ -136,6 +136,9 @@ def _compile(source: Source, on_miss: Callable[[], None]) -> Source:
     import numba
     from numba.core import event
 
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return source
+
     class Miss(event.Listener):
         def on_start(self, _: Any) -> None:
             on_miss()
@@ -182,13 +185,12 @@ class _CacheFiles:
 
     def __init__(self, folder: Path, source: Source) -> None:
         self._folder = folder
-        self._prefix = f"{Path(inspect.getfile(source)).stem}.{source.__name__}-"
+        self._pattern = f"{Path(inspect.getfile(source)).stem}.{source.__name__}-*.nb[ic]"
         self._seed = zlib.crc32(b"".join(map(_text_of, sorted(_files_of_helpers(source)))))
 
     def _unsigned(self) -> list[tuple[Path, bytes]]:
-        names = [name for name in os.listdir(self._folder) if name.startswith(self._prefix)]
         found = []
-        for path in (self._folder / name for name in names if name.endswith((".nbi", ".nbc"))):
+        for path in self._folder.glob(self._pattern):
             with suppress(FileNotFoundError):  # another process is at the same work
                 content = path.read_bytes()
                 if content[-_CHECKSUM_BYTES:] != self._checksum(content[:-_CHECKSUM_BYTES]):

@@ -84,6 +84,13 @@ def test_minimum_degree_gives_the_same_order_when_its_pool_fills(monkeypatch):
     assert minimum_degree.minimum_degree(graph, Monitor(), most_flops=flops(graph, order) / 2) is None
 
 
+def test_hubs_go_last_in_both_orders():
+    hubs = sp.csc_array(np.arange(1600)[:, None] % 20 == np.arange(3), dtype=float)
+    graph = form_of(sp.hstack([hubs, grid(40)], format="csc"), [0, 1, 2]).graph
+    for order in (minimum_degree.minimum_degree, nested_dissection.nested_dissection):
+        assert sorted(order(graph, Monitor())[-3:]) == [1600, 1601, 1602]
+
+
 def test_both_orders_beat_the_band_of_a_grid(monkeypatch):
     graph = form_of(grid(50)).graph
     dissection = nested_dissection.nested_dissection(graph, Monitor())
