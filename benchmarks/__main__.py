@@ -15,6 +15,7 @@ from benchmarks import charts, report
 from benchmarks.public import Unavailable
 from benchmarks.suite import Row, Settings, Suite
 from benchmarks.suites import GROUPS, SUITES
+from benchmarks.suites.frameworks import PEERS
 from benchmarks.timing import describe
 
 
@@ -31,6 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     add("suites", nargs="*", metavar="SUITE", help="default: all")
     add("--only", nargs="+", metavar="NAME", help="run only these instances")
     add("--no-peer", action="store_true", help="time glenewton alone")
+    add("--peers", nargs="+", default=(), choices=PEERS, help="run only these peers in the suite `models`")
     add("--peer-limit", type=float, default=Settings.peer_limit, metavar="SECONDS", help="default: %(default)g")
     add("--time-limit", type=float, default=Settings.time_limit, metavar="SECONDS", help="ours; default: %(default)g")
     add("--shrink", type=int, default=Settings.shrink, metavar="TIMES", help="shrink generated problems, for a trial")
@@ -89,7 +91,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if given.list:
         print("\n".join(f"{suite.name}: {' '.join(names)}" for suite, names in plan.items()))
         return 0
-    settings = Settings(given.time_limit, given.peer_limit, not given.no_peer, given.shrink)
+    settings = Settings(given.time_limit, given.peer_limit, not given.no_peer, given.shrink, tuple(given.peers))
     sound = not plan or _run(plan, settings, given.output)
     if drawn := charts.draw(given.output):
         print(f"Drew {' and '.join(drawn)} in the output folder.")

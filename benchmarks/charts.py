@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from benchmarks.ratios import OURS, PEER, ratio
+from benchmarks.ratios import HIGHS_DEFAULT, OURS, PEER, ratio
 from benchmarks.timing import Timing
 
 Pairs: TypeAlias = list[tuple[Timing, Timing]]  # ours and the peer's
@@ -23,7 +23,8 @@ def draw(folder: Path) -> list[str]:
     results: dict[str, Pairs] = {}
     for path in sorted(folder.glob("*.json")):
         cells = [row["cells"] for row in json.loads(path.read_text(encoding="utf-8"))["rows"]]
-        if pairs := [(Timing(**cell[OURS]), Timing(**cell[PEER])) for cell in cells if PEER in cell]:
+        peers = [(cell, cell[title]) for cell in cells for title in (PEER, HIGHS_DEFAULT) if title in cell]
+        if pairs := [(Timing(**cell[OURS]), Timing(**peer)) for cell, peer in peers]:
             results[path.stem] = pairs
     figures = {"speed-up.png": _speed_ups(results), "profile.png": _profiles(results)} if results else {}
     for name, figure in figures.items():

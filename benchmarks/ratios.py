@@ -7,6 +7,7 @@ from benchmarks.suite import Cell, Row, Settings
 from benchmarks.timing import Timing
 
 OURS, PEER, SPEED_UP = "glenewton (s)", "peer (s)", "speed-up"  # the charts draw every table that has these columns
+HIGHS_DEFAULT = "HiGHS default (s)"  # which stands for PEER in a table of several peers
 
 
 def ratio(top: Timing | None, bottom: Timing | None) -> float | None:

@@ -19,6 +19,7 @@ class Settings:
     peer_limit: float = 120.0
     peers: bool = True
     shrink: int = 1
+    only_peers: tuple[str, ...] = ()  # of a suite that has a column for each peer; all of them if empty
 
     def side(self, length: int) -> int:
         """A side of a generated table of data, which has `shrink` times fewer entries when both sides are scaled."""

@@ -17,10 +17,12 @@ import scipy.sparse as sp
 import glenewton
 from benchmarks import checks, highs, ratios, report
 from benchmarks.__main__ import main
+from benchmarks.conic import time_clarabel
 from benchmarks.footprint import with_peak
 from benchmarks.generator import TABLE_1, generate, generate_blocks
 from benchmarks.suite import Row, Settings
 from benchmarks.suites import SUITES
+from benchmarks.suites.frameworks import PEERS
 from benchmarks.suites.projection import least_norm_fault
 from benchmarks.timing import Timing, fastest, repeated, time_peer
 from benchmarks.variants import changed, dual_of
@@ -144,6 +146,27 @@ def test_every_setting_of_highs_solves_a_dense_maximisation(setting):
     assert highs.time_highs(lp, 7 - problem.value, [setting], 60)[0].fault is None
 
 
+@pytest.mark.parametrize("maximize", [False, True])
+def test_clarabel_gets_every_kind_of_row_and_bound(maximize):
+    lp = problems.random_lp(1, 12, 15, maximize=maximize)
+    assert time_clarabel(lp, problems.reference(lp)[1], 60)[0].passed
+
+
+def test_each_peer_of_the_models_has_its_own_mean():
+    def row(name, ours, steps, **peers):
+        trials = [Timing(seconds, setting=peer, samples=[seconds]) for peer, seconds in peers.items()]
+        cells = {PEERS[trial.setting]: trial for trial in trials}
+        return Row(name, {ratios.OURS: Timing.of([ours]), "all steps": steps, **cells}, trials)
+
+    rows = [row("a", 1.0, 90, default=2.0, IPX=3.0), row("b", 61.0, 40, default=8 * 61.0, IPX=61 / 3)]
+    assert list(SUITES["models"].summarize(rows, Settings(only_peers=("IPX", "default"))))[1:] == [
+        "Solved and checked within 60 s, of 2: glenewton 1, HiGHS default 1, IPX 2.",
+        "The most steps: 90, on a.",
+        "Speed-up over HiGHS default: geometric mean 4 over 2 instances, least 2.",
+        "Speed-up over IPX: geometric mean 1 over 2 instances, least 0.333.",
+    ]
+
+
 def test_failures_never_raise_the_speed_up():
     pairs = {
         "plain": (Timing.of([1.0]), Timing.of([8.0])),
@@ -170,7 +193,7 @@ def test_the_peak_sees_memory_that_was_freed_again():
 def public_sets(tmp_path, monkeypatch):
     """Each set holds one problem, named "tiny"."""
     lp, written = generate(5, 40, 0.5), tmp_path / "tiny.mps"
-    for folder in ("wide", "structured", "netlib", "infeasible"):
+    for folder in ("wide", "structured", "models", "netlib", "infeasible"):
         infeasible = folder == "infeasible"
         highs.loaded(changed(SEGMENT, upper=0.5) if infeasible else lp.lp).writeModel(str(written))
         (place := tmp_path / "lp" / folder).mkdir(parents=True)
@@ -192,6 +215,14 @@ def test_each_suite_saves_checked_rows(name, tmp_path, capsys, monkeypatch):
     timings = [Timing(**cell) for title, cell in cells if isinstance(cell, dict) and title != "faster peer answer"]
     assert timings
     assert all(timing.passed for timing in timings), text
+
+
+@pytest.mark.usefixtures("public_sets")
+def test_only_the_named_peers_run(tmp_path):
+    assert main(["models", "--peers", "default", "Clarabel", "--output", str(tmp_path)]) == 0
+    (row,) = json.loads((tmp_path / "models.json").read_text("utf-8"))["rows"]
+    assert {trial["setting"].removesuffix(", tight") for trial in row["trials"]} == {"default", "Clarabel"}
+    assert (tmp_path / "speed-up.png").exists()
 
 
 def test_charts_are_drawn_from_saved_results(tmp_path):

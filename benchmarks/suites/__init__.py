@@ -1,6 +1,21 @@
 """The suites, in the order in which they run. To add one, define a `Suite` in a module here and list it below."""
 
-from benchmarks.suites import costs, hosts, memory, projection, resolve, robustness, sets, streamed, table1, workers
+from benchmarks.suites import (
+    costs,
+    frameworks,
+    horizon,
+    hosts,
+    memory,
+    projection,
+    read,
+    resolve,
+    robustness,
+    sensitivity,
+    sets,
+    streamed,
+    table1,
+    workers,
+)
 
 SUITES = {
     suite.name: suite
@@ -8,11 +23,15 @@ SUITES = {
         table1.TABLE1,
         sets.WIDE,
         sets.STRUCTURED,
+        frameworks.MODELS,
+        horizon.HORIZON,
         sets.NETLIB,
         *robustness.SUITES,
         hosts.PYOMO,
         hosts.CVXPY,
+        read.READ,
         resolve.RESOLVE,
+        sensitivity.SENSITIVITY,
         costs.THREADS,
         memory.MEMORY,
         memory.GROWTH,

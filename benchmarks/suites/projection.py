@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-import clarabel
 import numpy as np
 import scipy.sparse as sp
 
 from benchmarks import checks, highs, public
+from benchmarks.conic import Conic
 from benchmarks.ours import time_ours
 from benchmarks.ratios import passes, ratio, spread
 from benchmarks.suite import Cell, Row, Settings, Suite
@@ -45,22 +45,14 @@ def least_norm_fault(lp: LinearProgram, x: Vector, y: Vector, limit: float) -> s
 
 
 def _workaround(lp: LinearProgram) -> Callable[[], tuple[Vector, Vector]]:
-    """Clarabel takes rows Gx + s = h, with s zero in the first cone and nonnegative in the second."""
-    n, c = lp.c.size, -lp.c if lp.maximize else lp.c
-    rows = sp.vstack([sp.csr_array(lp.A), sp.eye_array(n)], format="csr")
-    lower, upper = np.append(lp.row_lower, lp.lower), np.append(lp.row_upper, lp.upper)
-    equal = lower == upper
-    above, below = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
-    G = sp.vstack([rows[equal], rows[above], -rows[below], sp.csr_array(c[None, :])], format="csc")
-    h = np.concatenate([upper[equal], upper[above], -lower[below]])
-    cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(above.sum() + below.sum()) + 1)]
-    options, identity, peer = clarabel.DefaultSettings(), sp.eye_array(n, format="csc"), highs.loaded(lp)
-    options.verbose = False
+    c = -lp.c if lp.maximize else lp.c
+    form, identity, peer = Conic.of(lp), sp.eye_array(c.size, format="csc"), highs.loaded(lp)
+    G = sp.vstack([form.G, sp.csc_array(c[None, :])], format="csc")
 
     def call() -> tuple[Vector, Vector]:
         optimum, y = highs.point(lp, highs.solved(peer))
         bound = c @ optimum + _SLACK * (1 + abs(c @ optimum))
-        answer = clarabel.DefaultSolver(identity, np.zeros(n), G, np.append(h, bound), cones, options).solve()
+        answer = form._replace(G=G, h=np.append(form.h, bound)).solve(identity, np.zeros(c.size))
         return np.clip(answer.x, lp.lower, lp.upper), y
 
     return call
