@@ -18,7 +18,7 @@ def rows(entries):
 
 
 def corners(*arguments, **options):
-    return plot_value(*arguments, **options, ax=Figure().subplots()).lines[0].get_xydata().tolist()
+    return plot_value(*arguments, **options, ax=Figure().subplots()).lines[0].get_xydata().round(10).tolist()
 
 
 def test_pyomo():

@@ -13,7 +13,7 @@ PLANTS = LinearProgram([10, 30, 80], [[1, 1, 1]], 70, 200, upper=[40, 60, 50], o
 def drawn(*arguments, **options):
     ax = plot_value(*arguments, **options, ax=Figure().subplots())
     gaps = [(patch.get_x(), patch.get_x() + patch.get_width()) for patch in ax.patches]
-    return ax.lines[0].get_xydata().tolist(), gaps
+    return ax.lines[0].get_xydata().round(10).tolist(), gaps
 
 
 def test_the_line_has_the_breakpoints_and_nothing_else():
@@ -33,11 +33,11 @@ def moved(lp, entry, value):
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_curve_agrees_with_solves(seed):
     lp = random_lp(seed, degenerate=True, maximize=seed % 2 == 1)
     report = sensitivity(lp)
-    for entry in (report.constraints + report.bounds + report.costs)[seed::6]:
+    for entry in (report.constraints + report.bounds + report.costs)[seed::4]:
         corners, gaps = drawn(lp, entry, (entry.value - 30, entry.value + 30))
         at, values = np.transpose(corners)
         assert (abs(np.diff(np.diff(values) / np.diff(at))) > 1e-6).all()

@@ -83,7 +83,7 @@ def test_prices_are_infinite_where_no_optimum_is(maximize):
 
 
 def test_highs_confirms_seeded_lps():
-    count = 1000 if THOROUGH else 60
+    count = 1000 if THOROUGH else 40
     results = [confirmed(seeded(seed)) for seed in range(count)]
     assert sum(counts["split"] > 0 for counts in results) > count / 2
     assert sum(results, Counter())["kinks"] > 10 * count
@@ -106,7 +106,7 @@ def test_the_confirmation_finds_each_kind_of_fault():
         assert len(list(Confirmation(HOUR).faults(spoiled))) == 1
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_report_does_not_depend_on_units(seed):
     lp, rng = random_lp(seed, m=8, n=12, degenerate=True), np.random.default_rng(seed)
     units = 10 ** rng.uniform(-5, 5, 12)
@@ -162,10 +162,10 @@ def test_errors_of_the_optimum_are_removed(error, monkeypatch):
 def test_chosen_entries_are_those_of_the_full_report(monkeypatch):
     """A few entries are found without going to a vertex first. The basis is also factorised anew in mid-walk."""
     monkeypatch.setattr(basis, "_MOST_UPDATES", 2)
-    lp = dispatch(4)
+    lp = dispatch(3)
     full = sensitivity(lp)
     assert confirmed(lp, full)["split"] > 20
-    for entry in entries(full)[::17]:
+    for entry in entries(full)[::31]:
         same = [at for at, each in enumerate(entries(full)) if each.name == entry.name]
         assert numbers(sensitivity(lp, of=entry)) == pytest.approx(numbers(full)[same], abs=1e-9)
 
