@@ -6,8 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
+from glenewton.reductions import kernels
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
-from glenewton.solvers.columns.blocks import join
+from glenewton.solvers.columns.blocks import join, unsigned
+from glenewton.solvers.runtime.jit import Indices, Integers
 
 ROUNDING = 1e-14
 """A sum this small beside its terms is a zero."""
@@ -25,9 +27,76 @@ def cancelled(values: Vector, terms: Vector) -> Vector:
     return np.where(abs(values) <= ROUNDING * terms, 0.0, values)
 
 
-def less_product(start: Vector | float, A: Matrix, x: Vector) -> Vector:
-    """start - Ax, with exact zeros where the terms cancel."""
-    return cancelled(start - A @ x, abs(A) @ abs(x))
+def contiguous(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """Bounds as a kernel takes them."""
+    return np.ascontiguousarray(lower, float), np.ascontiguousarray(upper, float)
+
+
+class Compressed(NamedTuple):
+    """The columns of a matrix as a kernel takes them. SciPy spends longer on checks than a small matrix does in use."""
+
+    starts: Indices
+    rows: Indices
+    values: Vector
+
+    @staticmethod
+    def of(A: Matrix) -> "Compressed":
+        if isinstance(A, np.ndarray):
+            stored = A.T != 0
+            starts = np.concatenate([[0], np.cumsum(np.count_nonzero(stored, axis=1))])
+            rows = np.broadcast_to(np.arange(A.shape[0], dtype=np.uint32), stored.shape)[stored]
+            return Compressed(unsigned(starts), rows, A.T[stored])
+        return Compressed(unsigned(A.indptr), unsigned(A.indices), np.ascontiguousarray(A.data))
+
+    @staticmethod
+    def empty(columns: int, most_entries: int) -> "Compressed":
+        return Compressed(np.zeros(columns + 1, np.uint32), np.empty(most_entries, np.uint32), np.empty(most_entries))
+
+    def count(self, columns: Index) -> int:
+        """The entries of these columns."""
+        return int((self.starts[1:][columns] - self.starts[columns]).sum())
+
+    def select(self, columns: Index, places: Integers) -> "Compressed":
+        """Some columns, with row i as row places[i], or left out if that is negative."""
+        new = Compressed.empty(columns.size, self.count(columns))
+        kernels.select(*self, unsigned(columns), places, *new)
+        return Compressed(new.starts, new.rows[: new.starts[-1]], new.values[: new.starts[-1]])
+
+    def matrix(self, m: int) -> sp.csc_array:
+        size = self.starts[-1]
+        arrays = self.values[:size], self.rows[:size].view(np.int32), self.starts.view(np.int32)
+        return sp.csc_array(arrays, shape=(m, self.starts.size - 1))
+
+
+def _least_sums(A: Matrix, lower: Vector, upper: Vector, transposed: bool) -> tuple[Vector, Vector]:
+    """The least of each entry of Av, or of A'v, over a finite box, and the sum of the sizes of its terms."""
+    if isinstance(A, np.ndarray):
+        A = A.T if transposed else A
+        if lower is upper:
+            return A @ lower, abs(A) @ abs(lower)
+        positive, negative = np.maximum(A, 0.0), np.minimum(A, 0.0)
+        return positive @ lower + negative @ upper, positive @ abs(lower) - negative @ abs(upper)
+    sums, terms = np.zeros((2, A.shape[transposed]))
+    kernels.least_sums(*Compressed.of(A), int(transposed), *contiguous(lower, upper), sums, terms)
+    return sums, terms
+
+
+def less_product(start: Vector | float, A: Matrix, x: Vector, transposed: bool = False) -> Vector:
+    """start - Ax, or start - A'x, with exact zeros where the terms cancel."""
+    sums, terms = _least_sums(A, x, x, transposed)
+    return cancelled(start - sums, terms)
+
+
+def least_product(A: Matrix, lower: Vector, upper: Vector, transposed: bool = False) -> tuple[Vector, Vector]:
+    """The least of each entry of Av, or of A'v, over a box, and the rounding that it may carry."""
+    least, terms = _least_sums(A, np.maximum(lower, -_ENDLESS), np.minimum(upper, _ENDLESS), transposed)
+    finite = terms < _ENDLESS**0.5
+    return np.where(finite, least, -np.inf), np.where(finite, ROUNDING * terms, 0.0)
+
+
+def greatest_product(A: Matrix, lower: Vector, upper: Vector, transposed: bool = False) -> tuple[Vector, Vector]:
+    least, rounding = least_product(A, -upper, -lower, transposed)
+    return -least, rounding
 
 
 def spread(values: Vector, positions: Index, size: int) -> Vector:
@@ -78,17 +147,26 @@ def _is_all(positions: Index, size: int) -> bool:
     return positions.size == size and bool((positions[1:] > positions[:-1]).all())
 
 
+def places_of(positions: Index, size: int) -> Integers:
+    """Where each index comes among the positions, or -1."""
+    places = np.full(size, -1, np.int64)
+    places[positions] = np.arange(positions.size)
+    return places
+
+
+def submatrix(A: Matrix, rows: Index, columns: Index) -> Matrix:
+    """The rows are in ascending order. A itself is returned if nothing is left out."""
+    m, n = A.shape
+    if rows.size == m and _is_all(columns, n):
+        return A
+    if isinstance(A, np.ndarray):
+        part = A if _is_all(columns, n) else A[:, columns]
+        return part if rows.size == m else part[rows]
+    return Compressed.of(A).select(columns, places_of(rows, m)).matrix(rows.size)
+
+
 def take_columns(A: Matrix, columns: Index) -> Matrix:
-    return A if _is_all(columns, A.shape[1]) else A[:, columns]
-
-
-def take_rows(A: Matrix, rows: Index) -> Matrix:
-    """The result is canonical if the rows are in ascending order."""
-    return A if _is_all(rows, A.shape[0]) else A[rows]
-
-
-def rows_of(A: Matrix, rows: Index) -> sp.csr_array:
-    return sp.csr_array(take_rows(A, rows))
+    return submatrix(A, np.arange(A.shape[0]), columns)
 
 
 def with_values(A: sp.csc_array, values: Vector) -> sp.csc_array:
@@ -145,18 +223,39 @@ class Entries(NamedTuple):
     def where(self, chosen: Mask | Index) -> "Entries":
         return Entries(self.rows[chosen], self.columns[chosen], self.values[chosen])
 
+    def product(self, x: Vector, m: int) -> tuple[Vector, Vector]:
+        """Ax for the matrix of m rows that has these entries, and the sum of the sizes of its terms."""
+        terms = self.values * x[self.columns]
+        return np.bincount(self.rows, terms, m).astype(float), np.bincount(self.rows, abs(terms), m).astype(float)
+
+    def subtracted(self, start: Vector, x: Vector) -> Vector:
+        """As `less_product`."""
+        sums, terms = self.product(x, start.size)
+        return cancelled(start - sums, terms)
+
+    def transposed(self) -> "Entries":
+        return Entries(self.columns, self.rows, self.values)
+
+
+def _entries(A: Matrix, rows: Index, columns: Index) -> Entries:
+    if not (rows.size and columns.size):
+        return Entries(rows[:0], columns[:0], np.empty(0))
+    if isinstance(A, np.ndarray):
+        part = Compressed.of(submatrix(A, rows, columns))
+    else:
+        part = Compressed.of(A).select(columns, places_of(rows, A.shape[0]))
+    entries = Entries(rows[part.rows], np.repeat(columns, part.starts[1:] - part.starts[:-1]), part.values)
+    return entries if part.values.all() else entries.where(part.values != 0)
+
 
 def column_entries(A: Matrix, columns: Index) -> Entries:
     """The nonzeros of some columns, one column after another."""
-    part = sp.csc_array(take_columns(A, columns))
-    entries = Entries(part.indices.astype(np.intp), np.repeat(columns, np.diff(part.indptr)), part.data)
-    return entries if part.data.all() else entries.where(part.data != 0)
+    return _entries(A, np.arange(A.shape[0]), columns)
 
 
 def row_entries(A: Matrix, rows: Index) -> Entries:
     """The nonzeros of some rows, one column after another."""
-    entries = column_entries(take_rows(A, rows), np.arange(A.shape[1]))
-    return entries._replace(rows=rows[entries.rows])
+    return _entries(A, np.sort(rows), np.arange(A.shape[1]))
 
 
 class Prices(NamedTuple):
@@ -171,32 +270,4 @@ class Prices(NamedTuple):
 
     def reduced_costs(self, y: Vector, weight: float) -> Vector:
         """weight c - A'y. The weight is 1 for duals and 0 for Farkas multipliers, which are duals without costs."""
-        return less_product(weight * self.c, self.A.T, y)
-
-
-class Signs(NamedTuple):
-    """A = positive + negative."""
-
-    positive: Matrix
-    negative: Matrix
-
-    @staticmethod
-    def of(A: Matrix) -> "Signs":
-        if isinstance(A, np.ndarray):
-            return Signs(np.maximum(A, 0.0), np.minimum(A, 0.0))
-        return Signs(with_values(A, np.maximum(A.data, 0.0)), with_values(A, np.minimum(A.data, 0.0)))
-
-    def transposed(self) -> "Signs":
-        return Signs(self.positive.T, self.negative.T)
-
-    def least(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        """The least of each entry of Av over a box, and the rounding that it may carry."""
-        lower, upper = np.maximum(lower, -_ENDLESS), np.minimum(upper, _ENDLESS)
-        terms = self.positive @ abs(lower) - self.negative @ abs(upper)
-        finite = terms < np.sqrt(_ENDLESS)
-        least = self.positive @ lower + self.negative @ upper
-        return np.where(finite, least, -np.inf), np.where(finite, ROUNDING * terms, 0.0)
-
-    def greatest(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        least, rounding = self.least(-upper, -lower)
-        return -least, rounding
+        return less_product(weight * self.c, self.A, y, transposed=True)

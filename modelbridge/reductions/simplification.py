@@ -7,8 +7,7 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import dense, is_full
 from glenewton.reductions.chain import Chain, Reduced
 from glenewton.reductions.dual import dual_is_smaller, dual_is_wide, dualize
-from glenewton.reductions.presolve.rounds import light_presolve, presolve
-from glenewton.reductions.presolve.statistics import Statistics
+from glenewton.reductions.presolve.rounds import Presolver, presolve
 
 
 def simplify(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
@@ -16,10 +15,11 @@ def simplify(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
 
     The undo is for points. A certificate of the dual is of the other kind, so seek certificates by way of `presolve`.
     """
-    steps = [light_presolve(lp, check_time)]
-    if not dual_is_wide(Statistics(steps[-1].lp)):
-        steps.append(presolve(steps[-1].lp, check_time))
-    if dual_is_smaller(Statistics(steps[-1].lp)):
+    presolver = Presolver(lp, check_time)
+    steps = [presolver.light()]
+    if not dual_is_wide(presolver.stats):
+        steps = [presolver.full()]
+    if dual_is_smaller(presolver.stats):
         steps.append(dualize(steps[-1].lp, partial(presolve, check_time=check_time)))
     reduced = steps[-1].lp
     if reduced.A is not lp.A and is_full(reduced.A.size, reduced.A.shape):

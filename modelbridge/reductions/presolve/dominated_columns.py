@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glenewton.reductions.array_operations import FAR, best_in_groups
+from glenewton.reductions.array_operations import FAR, best_in_groups, greatest_product, least_product
 from glenewton.reductions.chain import Reduced
 from glenewton.reductions.presolve.removal import NONE, remove
 from glenewton.reductions.presolve.statistics import Statistics
@@ -29,16 +29,16 @@ def _rests(margin: Vector, rounding: Vector, bound: Vector) -> Mask:
 
 def fix_dominated_columns(stats: Statistics) -> Reduced | None:
     """Empty columns are among them. One whose cost drives it to infinity stays, to give the ray."""
-    lp, transposed = stats.lp, stats.signs.transposed()
+    lp = stats.lp
     (y_upper, upper_setters), (minus_y_lower, lower_setters) = _dual_limit(stats, 1.0), _dual_limit(stats, -1.0)
-    least, below = transposed.least(-minus_y_lower, y_upper)
-    greatest, above = transposed.greatest(-minus_y_lower, y_upper)
+    least, below = least_product(lp.A, -minus_y_lower, y_upper, transposed=True)
+    greatest, above = greatest_product(lp.A, -minus_y_lower, y_upper, transposed=True)
     at_lower, at_upper = _rests(lp.c - greatest, above, lp.lower), _rests(least - lp.c, below, lp.upper)
     idle = (stats.column_counts == 0) & (lp.c == 0)
     dominated = at_lower | at_upper | idle
     dominated[upper_setters] = dominated[lower_setters] = False  # the argument rests on their staying
     columns = np.flatnonzero(dominated)
-    if not stats.pays(columns=columns.size):
+    if not stats.pays_to_fix(columns):
         return None
     values = np.where(idle, np.clip(0.0, lp.lower, lp.upper), np.where(at_lower, lp.lower, lp.upper))
     return Reduced(*remove(lp, NONE, columns, values[columns]))

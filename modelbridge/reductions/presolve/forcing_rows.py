@@ -8,11 +8,15 @@ from glenewton.reductions.array_operations import (
     Entries,
     Prices,
     best_in_groups,
+    contiguous,
     greatest_in_groups,
+    greatest_product,
+    least_product,
     mask_of,
     row_entries,
 )
 from glenewton.reductions.chain import Point, Reduced
+from glenewton.reductions.presolve.implied_bounds import tightest_bounds
 from glenewton.reductions.presolve.removal import Removal, remove
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Vector
@@ -51,8 +55,8 @@ class _Forced:
 
 def drop_settled_rows(stats: Statistics) -> Reduced | None:
     lp, (m, n) = stats.lp, stats.lp.A.shape
-    least, below = stats.signs.least(lp.lower, lp.upper)
-    greatest, above = stats.signs.greatest(lp.lower, lp.upper)
+    least, below = least_product(lp.A, lp.lower, lp.upper)
+    greatest, above = greatest_product(lp.A, lp.lower, lp.upper)
     settled = (least + below >= lp.row_lower) & (greatest - above <= lp.row_upper)
     at_lower = (greatest - above <= lp.row_lower) & (lp.row_lower <= greatest + above)
     at_upper = (least - below <= lp.row_upper) & (lp.row_upper <= least + below)
@@ -75,3 +79,19 @@ def drop_settled_rows(stats: Statistics) -> Reduced | None:
     values = np.where(sides[owners.rows] * owners.values > 0, lp.upper[owners.columns], lp.lower[owners.columns])
     smaller, removal = remove(lp, np.flatnonzero(settled | forcing), owners.columns, values)
     return Reduced(smaller, _Forced(removal, owners, sides[owners.rows], Prices.of(lp, owners.columns)))
+
+
+def drop_implied_rows(stats: Statistics) -> Reduced | None:
+    """Rows that always hold, given the bounds on x that other rows imply. Those other rows stay."""
+    lp = stats.lp
+    if not stats.pays(rows=np.count_nonzero(lp.row_lower < lp.row_upper)):
+        return None
+    bounds = *contiguous(lp.row_lower, lp.row_upper), *contiguous(lp.lower, lp.upper)
+    lower, upper, sources = tightest_bounds(stats.compressed, stats.reach, *bounds)
+    if not sources.size:
+        return None
+    (least, below), (greatest, above) = least_product(lp.A, lower, upper), greatest_product(lp.A, lower, upper)
+    implied = (least + below >= lp.row_lower) & (greatest - above <= lp.row_upper)
+    implied[sources] = False
+    rows = np.flatnonzero(implied)
+    return Reduced(*remove(lp, rows)) if stats.pays(rows=rows.size) else None

@@ -1,48 +1,107 @@
 """Bounds on variables that follow from a row and the bounds on its other variables."""
 
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
 import numpy as np
 
-from glenewton.program import LinearProgram
-from glenewton.reductions.array_operations import FAR, ROUNDING, Entries, column_entries, mask_of, scaled_interval
-from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.reductions.array_operations import FAR, ROUNDING, Compressed
+from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.runtime.jit import Indices, Out, OutIntegers, helper, kernel, signed
+
+_WEAKEST_SOURCE = 1e-4  # a smaller entry, as a share of the largest in its row, would magnify that row's error
 
 
-def _greatest_rest(rows: Index, greatest: Vector) -> Vector:
-    """For each entry, the most that the others in its row can add up to, less rounding."""
-    endless = abs(greatest) > FAR
-    finite = np.where(endless, 0.0, greatest)
-    sums = np.bincount(rows, finite - ROUNDING * abs(finite))
-    return np.where(np.bincount(rows, endless)[rows] == endless, sums[rows] - finite, np.inf)
+class Reach(NamedTuple):
+    """How far each row can rise, at position 2i, and fall, at 2i + 1, over the bounds on x."""
+
+    sums: Vector  # of the terms that are not far, less rounding
+    far: Vector  # how many terms are far
+    largest: Vector  # the size of the largest entry of row i, at i
+
+    @staticmethod
+    def of(A: Compressed, m: int, lower: Vector, upper: Vector) -> Reach:
+        reach = Reach(np.zeros(2 * m), np.zeros(2 * m), np.zeros(m))
+        _add_reach(*A, lower, upper, *reach)
+        return reach
 
 
-def _implied(
-    entries: Entries, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector
-) -> tuple[Vector, Vector]:
-    """For each entry, the interval to which its row confines its variable. Row bounds come entry by entry."""
-    rows, columns, values = entries
-    low, high = scaled_interval(lower[columns], upper[columns], values)
-    ends = (row_lower - _greatest_rest(rows, high)) / values, (row_upper + _greatest_rest(rows, -low)) / values
-    return np.where(values > 0, *ends), np.where(values > 0, *ends[::-1])
+@kernel
+def _add_reach(
+    starts: Indices, rows: Indices, values: Vector, lower: Vector, upper: Vector, sums: Out, far: Out, largest: Out
+) -> None:
+    for j in range(lower.size):
+        for k in range(starts[j], starts[j + 1]):
+            i, a = signed(rows[k]), values[k]
+            largest[i] = max(largest[i], abs(a))
+            rising = 2 * i + (a < 0)  # the way that the row goes as x_j rises
+            _add_term(sums, far, rising, abs(a) * upper[j])
+            _add_term(sums, far, rising ^ 1, -abs(a) * lower[j])
 
 
-def unimplied_bounds(lp: LinearProgram, entries: Entries, b: Vector) -> tuple[Vector, Vector]:
-    """For each entry of some whole rows, the bounds on its variable, less those that follow from its row being b."""
-    low, high = _implied(entries, b, b, lp.lower, lp.upper)
-    lower, upper = lp.lower[entries.columns], lp.upper[entries.columns]
-    return np.where(low >= lower, -np.inf, lower), np.where(high <= upper, np.inf, upper)
+@helper
+def _add_term(sums: Out, far: Out, way: int, term: float) -> None:
+    if abs(term) > FAR:
+        far[way] += 1.0
+    else:
+        sums[way] += term - ROUNDING * abs(term)
 
 
-def needless_bounds(lp: LinearProgram, lowers: Mask, uppers: Mask) -> tuple[Mask, Mask]:
-    """Of the marked lower and upper bounds, some that the rows imply even when all of them are dropped together."""
-    m, n = lp.A.shape
-    entries = column_entries(lp.A, np.arange(n))
-    lower, upper = lp.lower, lp.upper
-    for _ in range(2):  # the second pass does without what the first found, so that no two bounds vouch for each other
-        asked = (lowers | uppers)[entries.columns]
-        entries = entries.where(mask_of(entries.rows[asked], m)[entries.rows])
-        rows, columns = entries.rows, entries.columns
-        low, high = _implied(entries, lp.row_lower[rows], lp.row_upper[rows], lower, upper)
-        lowers = lowers & mask_of(columns[low >= lp.lower[columns]], n)
-        uppers = uppers & mask_of(columns[high <= lp.upper[columns]], n)
-        lower, upper = np.where(lowers, -np.inf, lp.lower), np.where(uppers, np.inf, lp.upper)
-    return lowers, uppers
+@helper
+def _rest(sums: Vector, far: Vector, way: int, own: float) -> float:
+    """How far the other terms can take a row."""
+    if abs(own) > FAR:
+        return sums[way] if far[way] == 1.0 else inf
+    return sums[way] - own if far[way] == 0.0 else inf
+
+
+@helper
+def implied_interval(
+    sums: Vector, far: Vector, i: int, a: float, lower: float, upper: float, row_lower: float, row_upper: float
+) -> tuple[float, float]:
+    """The interval to which row i confines a variable that has the entry a in it."""
+    rising, size = 2 * i + (a < 0), abs(a)
+    floor, ceiling = (row_lower, row_upper) if a > 0 else (-row_upper, -row_lower)
+    return (
+        (floor - _rest(sums, far, rising, size * upper)) / size,
+        (ceiling + _rest(sums, far, rising ^ 1, -size * lower)) / size,
+    )
+
+
+@kernel
+def _tighten(
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    row_lower: Vector,
+    row_upper: Vector,
+    sums: Out,
+    far: Out,
+    largest: Vector,
+    lower: Out,
+    upper: Out,
+    sources: OutIntegers,
+) -> None:
+    for j in range(lower.size):
+        own_lower, own_upper = lower[j], upper[j]
+        for k in range(starts[j], starts[j + 1]):
+            i, a = signed(rows[k]), values[k]
+            if abs(a) >= _WEAKEST_SOURCE * largest[i]:
+                low, high = implied_interval(sums, far, i, a, own_lower, own_upper, row_lower[i], row_upper[i])
+                if low > lower[j]:
+                    lower[j] = low
+                    sources[2 * j] = i
+                if high < upper[j]:
+                    upper[j] = high
+                    sources[2 * j + 1] = i
+
+
+def tightest_bounds(
+    A: Compressed, reach: Reach, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector
+) -> tuple[Vector, Vector, Index]:
+    """The bounds on x, each tightened by the one row that does so most, and those rows."""
+    lower, upper, sources = lower.copy(), upper.copy(), np.full(2 * lower.size, -1, np.int64)
+    _tighten(*A, row_lower, row_upper, *reach, lower, upper, sources)
+    return lower, upper, sources[sources >= 0]

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from glenewton.reductions.array_operations import ROUNDING, rows_of
+from glenewton.reductions.array_operations import ROUNDING
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
 
 SAME_DIRECTION = 1e-10
@@ -19,9 +20,20 @@ class Multiples(NamedTuple):
     factors: Vector
 
 
+def _random_probes(n: int) -> Vector:
+    return np.random.default_rng(0).random((2, n)) - 0.5
+
+
+_SHORT_PROBES = _random_probes(4096)  # seeding takes longer than projecting a small matrix
+
+
+def _probes(n: int) -> Vector:
+    return _SHORT_PROBES[:, :n].copy() if n <= _SHORT_PROBES.shape[1] else _random_probes(n)
+
+
 def directions(A: Matrix, ignored: Index | None = None) -> Vector:
     """For each row an angle that its multiples share, whatever they have in the ignored columns."""
-    probes = np.random.default_rng(0).random((2, A.shape[1])) - 0.5
+    probes = _probes(A.shape[1])
     if ignored is not None:
         probes[:, ignored] = 0.0
     with np.errstate(all="ignore"):
@@ -33,7 +45,7 @@ def compare(A: Matrix, copies: Index, originals: Index, ignored: Index | None = 
 
     The two rows of a pair have the same number of nonzeros: at least one besides that in the ignored column.
     """
-    both = rows_of(A, np.concatenate([copies, originals]))
+    both = sp.csr_array(A[np.concatenate([copies, originals])])
     starts, counts = both.indptr[: copies.size], np.diff(both.indptr[: copies.size + 1])
     (columns, original_columns), (values, original_values) = np.split(both.indices, 2), np.split(both.data, 2)
     pivots = starts if ignored is None else starts + (columns[starts] == ignored)

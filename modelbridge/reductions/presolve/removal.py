@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import cancelled, mask_of, spread, take_columns, take_rows
+from glenewton.reductions.array_operations import less_product, mask_of, spread, submatrix, take_columns
 from glenewton.reductions.chain import Point, Reduced
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Index, Vector
@@ -52,11 +52,10 @@ def shifted(lp: LinearProgram, columns: Index, values: Vector) -> LinearProgram:
     if not columns.size:
         return lp
     part = take_columns(lp.A, columns)
-    shift, terms = part @ values, abs(part) @ abs(values)
     return derived(
         lp,
-        row_lower=cancelled(lp.row_lower - shift, terms),
-        row_upper=cancelled(lp.row_upper - shift, terms),
+        row_lower=less_product(lp.row_lower, part, values),
+        row_upper=less_product(lp.row_upper, part, values),
         offset=lp.offset + float(lp.c[columns] @ values),
     )
 
@@ -69,7 +68,7 @@ def remove(
     lp, rows, columns = shifted(lp, columns, removal.values), removal.rows, removal.columns
     smaller = derived(
         lp,
-        A=take_rows(take_columns(lp.A, columns), rows),
+        A=submatrix(lp.A, rows, columns),
         c=lp.c[columns],
         lower=lp.lower[columns],
         upper=lp.upper[columns],
@@ -91,4 +90,4 @@ def drop_vacuous_rows(stats: Statistics) -> Reduced | None:
 def drop_fixed_columns(stats: Statistics) -> Reduced | None:
     lp = stats.lp
     columns = np.flatnonzero(lp.lower == lp.upper)
-    return Reduced(*remove(lp, NONE, columns, lp.lower[columns])) if stats.pays(columns=columns.size) else None
+    return Reduced(*remove(lp, NONE, columns, lp.lower[columns])) if stats.pays_to_fix(columns) else None

@@ -9,11 +9,11 @@ from functools import partial
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import without_zeros
-from glenewton.reductions.chain import Chain, Reduced, Reduction
+from glenewton.reductions.chain import Chain, Reduced, Reduction, Undo
 from glenewton.reductions.presolve.absolute_values import split_absolute_values
 from glenewton.reductions.presolve.bound_tightening import bound_by_singleton_rows, merge_parallel_rows
 from glenewton.reductions.presolve.dominated_columns import fix_dominated_columns
-from glenewton.reductions.presolve.forcing_rows import drop_settled_rows
+from glenewton.reductions.presolve.forcing_rows import drop_implied_rows, drop_settled_rows
 from glenewton.reductions.presolve.parallel_columns import merge_parallel_columns
 from glenewton.reductions.presolve.removal import drop_fixed_columns, drop_vacuous_rows
 from glenewton.reductions.presolve.statistics import Rule, Statistics
@@ -25,13 +25,14 @@ _RULES = (
     *_FIRST_RULES,
     substitute_columns,
     drop_settled_rows,
+    drop_implied_rows,
     fix_dominated_columns,
     merge_parallel_rows,
     merge_parallel_columns,
     absorb_slacks,
 )
 _MOST_ROUNDS = 20
-_ROW_GAIN, _COLUMN_GAIN = 0.01, 0.05  # a round that removes less than both these shares is the last
+_LEAST_GAINS = 0.01, 0.05, 0.05  # shares of the rows, columns and entries; a round that reaches none is the last
 
 
 def _statistics_of(lp: LinearProgram) -> Statistics:
@@ -40,33 +41,52 @@ def _statistics_of(lp: LinearProgram) -> Statistics:
     return stats if stats.wide or (A := without_zeros(lp.A)) is lp.A else Statistics(derived(lp, A=A))
 
 
-def _rounds(lp: LinearProgram, rules: Sequence[Rule], check_time: Callable[[], object]) -> Reduced:
-    stats, undos = _statistics_of(lp), []
-    fruitless: set[Rule] = set()  # on the program as it now is
-    for _ in range(_MOST_ROUNDS):
-        m, n = stats.lp.A.shape
-        for rule in rules:
-            if rule in fruitless or (stats.wide and rule not in _WIDE_RULES):
-                continue
-            check_time()
-            if (reduced := rule(stats)) is None:
-                fruitless.add(rule)
-            else:
-                stats, fruitless = (_statistics_of if stats.wide else Statistics)(reduced.lp), set()
-                undos.append(reduced.undo)
-        if stats.lp.A.shape[0] >= (1 - _ROW_GAIN) * m and stats.lp.A.shape[1] >= (1 - _COLUMN_GAIN) * n:
-            break
-    return Reduced(stats.lp, Chain(tuple(undos)))
+def _sizes(lp: LinearProgram) -> tuple[int, ...]:
+    return (*lp.A.shape, lp.A.size)
+
+
+class Presolver:
+    """A program under presolve, and the way back from it."""
+
+    def __init__(self, lp: LinearProgram, check_time: Callable[[], object]) -> None:
+        self.stats = _statistics_of(lp)
+        self._check_time = check_time
+        self._undos: list[Undo] = []
+        self._fruitless: set[Rule] = set()  # on the program as it now is
+
+    def _apply(self, rule: Rule) -> None:
+        if rule in self._fruitless or (self.stats.wide and rule not in _WIDE_RULES):
+            return
+        self._check_time()
+        if (reduced := rule(self.stats)) is None:
+            self._fruitless.add(rule)
+        else:
+            self.stats = (_statistics_of if self.stats.wide else Statistics)(reduced.lp)
+            self._undos.append(reduced.undo)
+            self._fruitless.clear()
+
+    def _run(self, rules: Sequence[Rule]) -> Reduced:
+        """Apply the rules in rounds. The result includes all earlier runs."""
+        for _ in range(_MOST_ROUNDS):
+            before = _sizes(self.stats.lp)
+            for rule in rules:
+                self._apply(rule)
+            sizes = zip(before, _sizes(self.stats.lp), _LEAST_GAINS, strict=True)
+            if all(new >= (1 - gain) * old for old, new, gain in sizes):
+                break
+        return Reduced(self.stats.lp, Chain(tuple(self._undos)))
+
+    def light(self) -> Reduced:
+        """Only the rules that reveal the true shape of a problem."""
+        return self._run(_FIRST_RULES)
+
+    def full(self) -> Reduced:
+        return self._run(_RULES)
 
 
 def presolve(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
     """A smaller problem with the same optimal value. It may have lost some of the optima."""
-    return _rounds(lp, _RULES, check_time)
-
-
-def light_presolve(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
-    """Only the rules that reveal the true shape of a problem."""
-    return _rounds(lp, _FIRST_RULES, check_time)
+    return Presolver(lp, check_time).full()
 
 
 def _whatever_the_cost(rule: Rule, lp: LinearProgram) -> Reduced:

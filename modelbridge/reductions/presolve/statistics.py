@@ -7,11 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from glenewton.program import LinearProgram
-from glenewton.reductions.array_operations import Entries, Signs, column_entries
+from glenewton.reductions.array_operations import Compressed, Entries, column_entries, contiguous
 from glenewton.reductions.chain import Reduced
+from glenewton.reductions.kernels import count_nonzeros
+from glenewton.reductions.presolve.implied_bounds import Reach
 from glenewton.solvers.arrays import Index, Matrix
 
 _LARGE = 100_000  # entries; below this a copy of A costs little more than the calls around it
+_ENTRY_SHARE = 0.005  # of a large A, whose removal repays a copy
 _SAMPLE = 40  # entries for each row
 
 
@@ -24,8 +27,9 @@ def _row_counts(A: Matrix, step: int = 1) -> Index:
     """The nonzeros in each row, among one in `step` of the entries."""
     if isinstance(A, np.ndarray):
         return np.count_nonzero(A[:, ::step], axis=1)
-    rows, values = A.indices[::step], A.data[::step]
-    return np.bincount(rows if values.all() else rows[values != 0], minlength=A.shape[0])
+    (_, rows, values), counts = Compressed.of(A), np.zeros(A.shape[0], np.int64)
+    count_nonzeros(rows, values, step, counts)
+    return counts
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,12 @@ class Statistics:
         m, n = self.lp.A.shape
         row_share, column_share = (0.05, 0.3) if self.wide else (0.002, 0.02)
         return bool(rows >= row_share * m or columns >= column_share * n)
+
+    def pays_to_fix(self, columns: Index) -> bool:
+        """A few long columns, such as capacities, may be all that keeps many rows from being bounds."""
+        if not columns.size or self.wide:
+            return self.pays(columns=columns.size)
+        return self.pays(columns=columns.size) or self.column_counts[columns].sum() >= _ENTRY_SHARE * self.lp.A.size
 
     @cached_property
     def row_counts(self) -> Index:
@@ -76,8 +86,12 @@ class Statistics:
         return column_entries(self.lp.A, np.flatnonzero(self.column_counts == 1))
 
     @cached_property
-    def signs(self) -> Signs:
-        return Signs.of(self.lp.A)
+    def compressed(self) -> Compressed:
+        return Compressed.of(self.lp.A)
+
+    @cached_property
+    def reach(self) -> Reach:
+        return Reach.of(self.compressed, self.lp.A.shape[0], *contiguous(self.lp.lower, self.lp.upper))
 
 
 Rule = Callable[[Statistics], Reduced | None]

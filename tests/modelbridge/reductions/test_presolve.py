@@ -16,8 +16,7 @@ from glenewton.reductions.dual import dualize
 from glenewton.reductions.presolve.absolute_values import split_absolute_values
 from glenewton.reductions.presolve.bound_tightening import bound_by_singleton_rows, merge_parallel_rows
 from glenewton.reductions.presolve.dominated_columns import fix_dominated_columns
-from glenewton.reductions.presolve.forcing_rows import drop_settled_rows
-from glenewton.reductions.presolve.implied_bounds import needless_bounds
+from glenewton.reductions.presolve.forcing_rows import drop_implied_rows, drop_settled_rows
 from glenewton.reductions.presolve.multiples import find_multiples
 from glenewton.reductions.presolve.parallel_columns import merge_parallel_columns
 from glenewton.reductions.presolve.removal import drop_fixed_columns, drop_vacuous_rows
@@ -37,6 +36,7 @@ RULES = [
     split_absolute_values,
     substitute_columns,
     drop_settled_rows,
+    drop_implied_rows,
     fix_dominated_columns,
     merge_parallel_rows,
     merge_parallel_columns,
@@ -118,6 +118,12 @@ BY_HAND = {
         [1, 1.5],
     ),
     drop_settled_rows: (LinearProgram([1, -1], [[1, 1], [1, -1]], row_upper=[9, 9], upper=2), (0, 2), [0, 2], [0, 0]),
+    drop_implied_rows: (  # the first row keeps x - w below 3
+        LinearProgram([-2, -1], [[1, 1], [1, -1]], row_upper=[2, 3]),
+        (1, 2),
+        [2, 0],
+        [-2, 0],
+    ),
     fix_dominated_columns: (
         LinearProgram([-1, 1, -1], [[1, 1, 0]], row_upper=3, upper=[9, 9, 2]),
         (1, 1),
@@ -155,11 +161,49 @@ def test_a_rule_leaves_a_general_problem_alone(rule):
 
 
 def test_two_bounds_do_not_vouch_for_each_other():
-    """With x + w = y and w = 0, each of x >= 0 and y >= 0 follows from the other, but one must stay."""
-    lp = LinearProgram([1, 1, 0], [[1, -1, 1]], 0, 0, upper=[INF, INF, 0])
-    marked, none = np.array([True, True, False]), np.zeros(3, bool)
-    assert needless_bounds(lp, marked, none)[0].sum() <= 1
-    assert list(needless_bounds(lp, np.array([True, False, False]), none)[0]) == [True, False, False]
+    """By the last two rows, each of x >= 0 and y >= 0 follows from the other. One of them must stay."""
+    A = [[1, 0, 1, -1, 0, 0], [0, 1, 0, 0, 1, -1], [1, -1, 0, 0, 0, 0], [-1, 1, 0, 0, 0, 0]]
+    lp = LinearProgram([1, 1, 0, 0, 0, 0], A, 0, [0, 0, INF, INF], upper=[INF, INF, 9, 9, 9, 9])
+    reduced = substitute_columns(Statistics(lp))
+    assert reduced.lp.A.shape == (3, 5)
+    assert postsolve.round_trip(lp, reduced) == "optimal"
+
+
+def test_two_rows_do_not_vouch_for_each_other():
+    lp = LinearProgram([-1, 1], [[1, 1], [1, 1], [1, -1]], row_upper=[2, 2, 2])
+    assert postsolve.round_trip(lp, whole_presolve(lp)) == "optimal"
+    assert postsolve.round_trip(lp, drop_implied_rows(Statistics(lp))) == "optimal"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_only_row_that_stops_a_variable_becomes_an_equation(sign):
+    """t >= x + w is tight, as t costs something and the row t + x <= 9 gains by a smaller t too."""
+    A = np.array([[sign, -1, -1], [sign, 1, 0]])
+    lp = LinearProgram([sign, -4, -2], A, [0, -INF], [INF, 9], [-INF, 0, 0], [INF, 2, INF])
+    small, undo = substitute_columns(Statistics(lp))
+    assert small.A.shape == (1, 2)
+    x, y = undo.point(postsolve.optimum(small))
+    np.testing.assert_allclose([*x, *y], [7 * sign, 2, 5, 2, -1], atol=1e-12)
+
+
+def test_full_columns_that_are_split_stay_dense():
+    """The least 1-norm with Bx = b, written as x = p - q."""
+    B, one = np.random.default_rng(0).normal(size=(4, 9)), sp.eye_array(9)
+    b = np.append(B[:, 0], np.zeros(9))
+    A = sp.block_array([[B, None, None], [one, -one, one]])
+    lp = LinearProgram(np.repeat([0, 1, 1], 9), A, b, b, lower=np.repeat([-INF, 0, 0], 9))
+    reduced = substitute_columns(Statistics(lp))
+    assert isinstance(reduced.lp.A, np.ndarray)
+    np.testing.assert_array_equal(reduced.lp.A, np.hstack([B, -B]))
+    assert postsolve.round_trip(lp, reduced) == "optimal"
+
+
+def test_one_long_column_is_worth_fixing():
+    """Each x_i <= 1 - z becomes a bound once z, which only takes room, is fixed at 0."""
+    n = 40_000
+    A = sp.block_array([[sp.eye_array(n), np.ones((n, 1))], [np.ones((1, n)), None]])
+    lp = LinearProgram(np.append(-np.linspace(1, 2, n), 0), A, row_upper=np.append(np.ones(n), n / 2))
+    assert whole_presolve(lp).lp.A.shape[0] == 1
 
 
 @pytest.mark.parametrize("storage", [np.array, sp.csc_array])
