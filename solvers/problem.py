@@ -27,6 +27,7 @@ class BoxProblem:
     lower: Vector
     upper: Vector
     q: Vector | None = None
+    is_correction: bool = False  # its sizes are known to be near 1, and its value is of no interest
 
     def gradient(self, x: Vector) -> Vector:
         return self.c if self.q is None else self.c + self.q * x
@@ -58,12 +59,12 @@ def measure(
 
     They steer the methods. The verdict is made elsewhere, on the user's problem.
     """
-    gap = slackness + abs(y @ primal) + abs(x @ dual)
+    floor, gap = (1.0, slackness) if problem.is_correction else (_FLOOR, slackness + abs(y @ primal) + abs(x @ dual))
     sizes, costs = abs(x), abs(problem.gradient(x))
     return Errors(
-        float(max(largest(primal), outside) / (_FLOOR + sizes.max(initial=0.0))),
-        float(largest(dual / (costs + (_FLOOR + largest(y))))),
-        float(gap / (_FLOOR + costs @ sizes)),
+        float(max(largest(primal), outside) / (floor + sizes.max(initial=0.0))),
+        float(largest(dual / (costs + (floor + largest(y))))),
+        float(gap / (floor + costs @ sizes)),
     )
 
 

@@ -19,37 +19,38 @@ from glenewton.solvers.problem import BoxProblem, Errors, Iterate, State
 # Relative errors of the scaled problem.
 _EXACT = 2e-16
 _ROUNDING_LEVEL = 1e-15  # interior steps gain nothing below this
-_FIRST_FINISH = 3e-10  # where the Newton finish is first tried
-_FINISH_INTERVAL = 100.0  # the gain in accuracy between two tries
+_FINISH_INTERVAL = 100.0  # the gain in accuracy between two tries at the Newton finish
 _ACCURATE = 1e-8
 _NEARLY_SOLVED = 1e-6  # a stall below this is the fault of rounding, and no sign of an infeasible problem
 _WORTH_FINISHING = 1e-4
 
 # Interior steps.
 _MOST_INTERIOR_STEPS = 400
-_GAIN = 0.8  # an error that falls to this share of its record has made progress,
+_GAIN, _GAIN_WHEN_ACCURATE = 0.8, 0.3  # an error that falls to this share of its record has made progress,
 _MATTERS = 1e-3  # unless it was already below this share of the worst error
 _STALL = 8  # steps without progress that suggest a problem with no solution
-_PATIENCE, _PATIENCE_WHEN_ACCURATE = 30, 5  # and those that end the method
+_PATIENCE, _PATIENCE_WHEN_ACCURATE = 30, 3  # and those that end the method
 
 # Newton steps.
 _FINISH_STEPS, _LAST_FINISH_STEPS = 5, 25
 _FINISH_ROUNDS = 12
+_FINISH_DELTA = 1e-11
 _ROUND_STEPS = 100
 _NEWTON_STALL = 200  # steps without progress
 _NEWTON_PATIENCE, _LAST_RESORT_PATIENCE = 1000, 300
 _FAST_GAIN = 30.0  # in one round of at most two steps
-_MOST_OFFERS = 6
+_NEW_OFFER = 5.0  # the gain on the last point that was offered
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`close` is the error from which an iterate is worth verifying."""
+    """`close` is the error from which an iterate is worth verifying, and `finish` that of the first try at one."""
 
     algorithm: str = "auto"
     beta: float | None = None
     delta: float | None = None
     close: float = 3e-10
+    finish: float = 3e-11
 
     def penalty(self, beta: float, delta: float) -> Penalty:
         """These constants, except where the user has fixed them."""
@@ -81,8 +82,9 @@ class _Progress:
 
     def note(self, errors: Errors) -> None:
         self.idle += 1
+        gain = _GAIN_WHEN_ACCURATE if errors.worst < _ACCURATE else _GAIN
         for k, (error, record) in enumerate(zip(errors, self._records, strict=True)):
-            if error < _GAIN * record and record > _MATTERS * min(errors.worst, 1.0):
+            if error < gain * record and record > _MATTERS * min(errors.worst, 1.0):
                 self._records[k], self.idle = error, 0
 
 
@@ -100,12 +102,17 @@ class _Phases:
         results = rounds(
             self.problem, self.normal, self.monitor, x, y, self.settings.penalty(beta, 1e-2 / beta**2), _ROUND_STEPS
         )
-        yield from self._watch(results, patience, np.inf)
+        best = None
+        for iterate in self._watch(results, patience):
+            best = iterate if best is None or iterate.error < best.error else best
+            yield iterate
+        if best is not None:
+            yield best._replace(state=State.EXHAUSTED)
 
     def interior(self, start: tuple[Vector, Vector] | None) -> Iterator[Iterate]:
         """Interior steps, with a try at the finish each time they have gained two more digits."""
         best: Central | None = None
-        progress, threshold = _Progress(), _FIRST_FINISH
+        progress, threshold = _Progress(), self.settings.finish
         points = interior_points(self.problem, self.normal, self.monitor, start)
         with suppress(Breakdown):
             for point in itertools.islice(points, _MOST_INTERIOR_STEPS):
@@ -133,29 +140,30 @@ class _Phases:
         """Newton rounds from an interior point that is nearly optimal. Variables near a bound take a smaller beta."""
         beta = 1e3 * (typical_size(point.x) + 1e-6) / (median_size(point.y) + 1e-6)
         metric = np.clip(point.weights / beta, 1e-6, 1.0)
-        penalty = replace(self.settings.penalty(beta, 1e-11), metric=metric, greatest_beta=1e6 * beta, leap=50.0)
+        penalty = replace(
+            self.settings.penalty(beta, _FINISH_DELTA), metric=metric, greatest_beta=1e6 * beta, leap=50.0
+        )
         results = rounds(self.problem, self.normal, self.monitor, point.x, point.y, penalty, steps)
         yield from self._watch(itertools.islice(results, _FINISH_ROUNDS), steps, 1e3 * point.errors.worst)
 
-    def _watch(self, results: Iterable[Round], patience: int, record: float) -> Iterator[Iterate]:
+    def _watch(self, results: Iterable[Round], patience: int, record: float = np.inf) -> Iterator[Iterate]:
         """Newton rounds, until the error has not halved its record in `patience` steps.
 
         Rounds that come cheaply go on towards the limit of rounding, even if they are close enough already.
         """
-        previous, idle, offers, steps = np.inf, 0, 0, 0
+        previous, offered, idle, steps, finishing = np.inf, np.inf, 0, 0, record < np.inf
         for result in results:
             if not np.isfinite(error := result.errors.worst):
                 return
             record, idle = (error, 0) if error < record / 2 else (record, idle + max(1, result.steps))
             steps += max(1, result.steps)
             converging_fast = result.steps <= 2 and (error < previous / _FAST_GAIN or steps < 4)
-            if error <= _EXACT or (error <= self.settings.close and not converging_fast):
-                state, offers = State.CONVERGED, offers + 1
-            elif idle >= patience and error <= _ACCURATE:
-                state = State.CONVERGED
+            converged = error <= _EXACT or (error <= self.settings.close and not converging_fast)
+            if converged and error < offered / _NEW_OFFER:
+                state, offered = State.CONVERGED, error
             else:
                 state = State.STALLED if idle >= _NEWTON_STALL and error > _NEARLY_SOLVED else State.UNDER_WAY
             yield Iterate(result.x, result.y, result.errors, state)
-            if idle >= patience or offers >= _MOST_OFFERS:
+            if idle >= (patience if offered == np.inf or not finishing else _FINISH_STEPS) or error <= _EXACT:
                 return
             previous = error

@@ -1,6 +1,7 @@
 """The way from a minimisation down to the core, and from the core's iterates back up."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.problem import BoxProblem, Iterate, State
 from glenewton.solvers.strategy import iterates
 
+_CORRECTION = 1e-8  # the scaled error that a correction aims at
 _USEFUL = 1e-3  # the scaled error up to which a point is better than none
 
 
@@ -49,28 +51,33 @@ def simplified(lp: LinearProgram, job: Job) -> Reduced:
     return drop_vacuous_rows(Statistics(lp)) or Reduced(lp, Chain())
 
 
-def candidates(
-    lp: LinearProgram, reduced: Reduced, job: Job, start: Point | None = None, q: Vector | None = None
-) -> Iterator[Candidate]:
-    """The core's iterates on a reduction of `lp`. The start is a point of `lp`.
-
-    `q` adds x' diag(q) x / 2 to the cost of the reduced program, which is then taken as it is.
-    """
-    forms = [standard_form] if job.options.formulation == "standard" and q is None else []
-    equations, undo = apply(reduced.lp, *forms, *([scale] if job.options.scaling and q is None else []), add_slacks)
-    undo = Chain((reduced.undo, undo))
+def _box_problem(equations: LinearProgram, job: Job) -> BoxProblem:
+    """The core's view of a program whose rows are all equations."""
     job.monitor.check_time()
-    q = None if q is None else np.concatenate([q, np.zeros(equations.c.size - q.size)])
     A = BlockMatrix(equations.A, job.team)
-    problem = BoxProblem(A, equations.row_lower, equations.c, equations.lower, equations.upper, q)
-    for iterate in iterates(problem, job.settings, job.monitor, start and undo.forward(start)):
+    return BoxProblem(A, equations.row_lower, equations.c, equations.lower, equations.upper)
+
+
+def candidates(lp: LinearProgram, reduced: Reduced, job: Job, start: Point | None = None) -> Iterator[Candidate]:
+    """The core's iterates on a reduction of `lp`. The start is a point of `lp`."""
+    forms = [standard_form] if job.options.formulation == "standard" else []
+    equations, undo = apply(reduced.lp, *forms, *([scale] if job.options.scaling else []), add_slacks)
+    undo = Chain((reduced.undo, undo))
+    for iterate in iterates(_box_problem(equations, job), job.settings, job.monitor, start and undo.forward(start)):
         yield Candidate(lp, undo, iterate)
 
 
 def approximate_optimum(scaled: LinearProgram, job: Job, q: Vector | None = None) -> Point | None:
-    """What the core makes of a program that is scaled already; None if it does not come near an optimum."""
+    """A correction: some digits of the optimum of equations whose sizes are near 1; None if the core finds none.
+
+    `q` adds x' diag(q) x / 2 to the cost.
+    """
     job = job.for_auxiliary(scaling=False)
-    for candidate in candidates(scaled, simplified(scaled, job) if q is None else Reduced(scaled, Chain()), job, q=q):
-        if candidate.iterate.state in (State.CONVERGED, State.EXHAUSTED):
-            return candidate.point() if candidate.iterate.error <= _USEFUL else None
+    small, presolved = simplified(scaled, job) if q is None else Reduced(scaled, Chain())
+    equations, slacks = add_slacks(small)
+    problem = replace(_box_problem(equations, job), q=q, is_correction=True)
+    settings = job.settings if q is not None else replace(job.settings, close=_CORRECTION, finish=_CORRECTION)
+    for iterate in iterates(problem, settings, job.monitor):
+        if iterate.state in (State.CONVERGED, State.EXHAUSTED):
+            return Candidate(scaled, Chain((presolved, slacks)), iterate).point() if iterate.error <= _USEFUL else None
     return None

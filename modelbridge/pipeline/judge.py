@@ -248,7 +248,11 @@ def shortfall(model: Model, y: Vector) -> float:
     forced = product(y[None, priced], sides)
     parts, doubts, needed = zip(*model.store.map(_farkas_part, [(y,)] * len(model.spans)), strict=True)
     margin = float(reduce(Sums.plus, parts, forced).value[0])
-    return margin if margin > ROUNDING * (forced.terms[0] + sum(doubts)) and margin >= max(needed) else 0.0
+    return (
+        margin
+        if margin > ROUNDING * (forced.terms[0] + sum(doubts)) and margin >= max(needed) * min(1.0, model.side_scale)
+        else 0.0
+    )
 
 
 def proves_infeasible(model: Model, y: Vector) -> bool:
@@ -267,4 +271,4 @@ def proves_unbounded(model: Model, ray: Vector) -> bool:
     gain, moves = -change.value[0], activity.value
     stopped = np.isfinite(facing(-moves, model.row_lower, model.row_upper))
     needed = _least_margin(abs(moves[stopped]), activity.terms[stopped])
-    return bool(all(free) and gain > _PROOF * change.terms[0] and gain >= needed)
+    return bool(all(free) and gain > _PROOF * change.terms[0] and gain >= needed * min(1.0, change.terms[0]))

@@ -1,7 +1,7 @@
 """Iterative refinement of a linear program, after Gleixner, Steffy and Wolter.
 
 The origin moves to the point in hand, its reduced costs become the costs, and what is still wrong is scaled up to 1.
-The core then solves for the correction. It resolves ten digits or so at a time, so each round also leaves out what is
+The core then solves for the correction. It resolves eight digits or so at a time, so each round also leaves out what is
 far larger than the error. The rounds mend the two sides in turn:
 
 - A primal round removes the errors of the rows. It drops distant bounds, and cannot be unbounded.
@@ -29,7 +29,8 @@ from glenewton.solvers.norms import largest
 
 _MOST_ROUNDS = 10
 _MOST_IDLE_ROUNDS = 3  # in a row that do not beat the best point; a large correction of one side spoils the other
-_WINDOW = 1e6  # a bound or a price this many times the error is out of the correction's reach
+_WINDOW = 1e6  # in a primal round, a bound or a price this many times the usual size is out of reach
+_CLEARLY_PRICED = 1e3  # times the worst error of the prices
 _UNRESOLVED = 1e-14  # a scaled distance that the core cannot tell from 0
 _FARTHER = 1e3  # times the expected move: a bound that calls for a scale of its own
 
@@ -73,10 +74,10 @@ class _Corrector:
             return None
         # The other side of a degenerate correction is arbitrary, and the old one may still do.
         kept = judged(task, Point(new.x, old.y) if is_primal else Point(old.x, new.y))
-        if task.remoteness(kept) <= 1:
+        if task.is_enough(kept):
             return kept
         both = polished(task, judged(task, new))
-        mended = (kept.row_error if is_primal else kept.column_error) <= task.aim
+        mended = (kept.row_error if is_primal else kept.column_error) <= task.worth_mending
         return min(both, kept, key=task.remoteness) if mended else both
 
     def primal_round(self, point: Point) -> Point | None:
@@ -102,7 +103,7 @@ class _Corrector:
         origin, lp = self._origin(point), self._lp
         errors = abs(origin.costs * self._columns) * origin.mispriced
         price = largest(errors)
-        held = ~origin.mispriced & (abs(origin.costs * self._columns) > _WINDOW * price)
+        held = ~origin.mispriced & (abs(origin.costs * self._columns) > _CLEARLY_PRICED * price)
         lower, upper = np.where(held, 0.0, lp.lower - origin.x), np.where(held, 0.0, lp.upper - origin.x)
         distances, factors = np.concatenate([lower, upper]), np.tile(1 / self._columns, 2)
         size = _ordinary_size(distances, factors)
@@ -148,10 +149,12 @@ def refinements(task: Task, measured: Measured) -> Iterator[Measured]:
     """
     corrector, record, idle, accepted = None, task.remoteness(measured), 0, task.accepts(measured)
     for _ in range(_MOST_ROUNDS):
-        if not 1 < task.remoteness(measured) < np.inf or idle > (1 if accepted else _MOST_IDLE_ROUNDS):
+        if task.is_enough(measured) or np.isinf(measured.error) or idle > (1 if accepted else _MOST_IDLE_ROUNDS):
             return
         corrector = corrector or _Corrector(task)
-        is_primal = measured.row_error > task.aim and not (idle % 2 and measured.column_error > measured.row_error)
+        is_primal = measured.row_error > task.worth_mending and not (
+            idle % 2 and measured.column_error > measured.row_error
+        )
         if (corrected := corrector.round(measured.point, is_primal)) is None:
             return
         measured, accepted = corrected, accepted or task.accepts(corrected)

@@ -12,7 +12,7 @@ from glenewton.pipeline.judge import Measured
 from glenewton.pipeline.near_feasibility import allowances, proven_infeasible
 from glenewton.pipeline.polishing import Task, judged, polished
 from glenewton.pipeline.refinement import refinements
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Point
 from glenewton.reductions.conditioning import recondition
 from glenewton.reductions.magnitudes import without_dust
@@ -22,12 +22,19 @@ from glenewton.solvers.problem import State
 
 _CORE_LIMIT = 1e-14  # from this scaled error, the core can no longer see what the judge finds wrong
 _NEARLY_SOLVED = 1e-6  # a scaled error that refinement can start from
-_CHEAP_OFFERS = 2  # converged iterates to wait for before refining, since the next may be a single step away
+_MOST_OFFERS = 2  # converged iterates to try before refining, since the next may be only a few steps away
 _MOST_REFINEMENTS = 3
+_HUGE = 1e6  # coefficients such as timestamps, whose near dependence can hide an error even from the judge
+_SLIGHT = 1e-5  # an error of the judge's that does not suggest nearly dependent columns
 
 
 def limit_of(stop: Stop | KeyboardInterrupt) -> Status:
     return Status(stop.limit if isinstance(stop, Stop) else Limit.interrupted)
+
+
+def _has_huge_entries(lp: LinearProgram) -> bool:
+    values = lp.A if isinstance(lp.A, np.ndarray) else lp.A.data
+    return bool(values.size and max(values.max(), -values.min()) >= _HUGE)
 
 
 class _Search:
@@ -42,9 +49,11 @@ class _Search:
     def run(self, offers: Iterable[Candidate], point: Point | None = None) -> Outcome:
         """From a point that is nearly right, if there is one, and then from the offers."""
         nearest: Candidate | None = None
-        status, converged = Status.inaccurate, 0
+        status, offered = Status.inaccurate, 0
         try:
             if point is not None and (outcome := self._refined(self._kept(point))):
+                return outcome
+            if point is None and _has_huge_entries(self._task.lp) and (outcome := self._reconditioned(None)):
                 return outcome
             for candidate in offers:
                 state, error = candidate.iterate.state, candidate.iterate.error
@@ -53,16 +62,24 @@ class _Search:
                 if state is State.UNDER_WAY:
                     continue
                 if state is State.CONVERGED or error <= _NEARLY_SOLVED:
-                    measured, converged = self._kept(candidate.point()), converged + 1
-                    patient = state is State.CONVERGED and converged < _CHEAP_OFFERS and error > _CORE_LIMIT
-                    outcome = None if patient and self._task.remoteness(measured) > 1 else self._refined(measured)
+                    measured, offered = self._kept(candidate.point()), offered + 1
+                    measured = self._best if self._best and not self._refinements else measured
+                    core_can_improve = state is State.CONVERGED and error > _CORE_LIMIT and offered < _MOST_OFFERS
+                    outcome = (
+                        self._refined(measured) if self._task.is_enough(measured) or not core_can_improve else None
+                    )
                 else:
-                    outcome = self._reconditioned(None) or self._diagnosis()
+                    outcome = self._after_stall()
                     if not outcome and state is State.EXHAUSTED:
                         outcome = self._from_feasible_point()
                 if outcome:
                     return outcome
-            if outcome := self._optimal() or self._diagnosis() or self._from_feasible_point():
+            if (
+                outcome := self._optimal()
+                or self._diagnosis()
+                or self._from_feasible_point()
+                or self._apart_from_dust()
+            ):
                 return outcome
         except (Stop, KeyboardInterrupt) as stop:
             status = limit_of(stop)
@@ -87,18 +104,33 @@ class _Search:
         return Outcome(Status.optimal, self._best) if self._best and self._task.accepts(self._best) else None
 
     def _refined(self, measured: Measured) -> Outcome | None:
-        if self._task.remoteness(measured) <= 1 or self._refinements >= _MOST_REFINEMENTS:
+        if self._task.is_enough(measured) or self._refinements >= _MOST_REFINEMENTS:
             return self._optimal()
-        if outcome := self._reconditioned(measured.point):
+        task = self._task
+        if (task.is_small or measured.error > _SLIGHT) and (outcome := self._reconditioned(measured.point)):
             return outcome
         self._refinements += 1
-        for better in refinements(self._task, measured):
+        for better in refinements(task, measured):
             self._keep(better)
-        return self._optimal() or self._diagnosis()
+        return self._optimal() or self._reconditioned(measured.point) or self._diagnosis()
+
+    def _after_stall(self) -> Outcome | None:
+        """Large programs often have a few nearly parallel columns that do no harm, so a proof is sought first there."""
+        if self._task.is_small:
+            return self._reconditioned(None) or self._diagnosis()
+        return self._diagnosis() or self._reconditioned(None)
 
     def _from_feasible_point(self) -> Outcome | None:
         feasible, self._feasible = self._feasible, None
         return feasible and self._refined(feasible)
+
+    def _apart_from_dust(self) -> Outcome | None:
+        """Dust that makes a difference which cannot be resolved counts as 0."""
+        lp, swept = self._task.lp, without_dust(self._task.lp)
+        if self._best is None or (swept.A is lp.A and swept.c is lp.c):
+            return None
+        task = Task(derived(lp, A=swept.A, c=swept.c), self._task.job)
+        return _solved(task, True, self._may_widen)
 
     def _diagnosis(self) -> Outcome | None:
         if self._diagnosed:

@@ -51,23 +51,6 @@ def _components(unit: sp.csc_array, marked: Mask) -> list[Index]:
     return np.split(columns[order], np.flatnonzero(np.diff(labels[order])) + 1) if columns.size else []
 
 
-def _groups(unit: sp.csc_array, free: Mask) -> Iterator[Index]:
-    """Sets of columns in which to look for a near dependence: those that can grow either way, and near twins."""
-    counts, twins = np.diff(unit.indptr), _nearly_parallel(unit)
-
-    def fits(group: Index) -> bool:
-        rows = min(counts[group].sum(), unit.shape[0])
-        return bool(group.size <= _LARGEST_GROUP and rows * group.size <= _MOST_GROUP_ENTRIES)
-
-    left_out = np.zeros(twins.size, bool)
-    for group in _components(unit, twins | (free & (counts > 1))):
-        if fits(group):
-            yield group
-        else:
-            left_out[group] = True
-    yield from filter(fits, _components(unit, twins & left_out))
-
-
 def _dense_columns(A: sp.csc_array, columns: Index) -> tuple[Index, Vector]:
     """The rows that the columns meet, and the columns on those rows."""
     spans = [slice(A.indptr[j], A.indptr[j + 1]) for j in columns]
@@ -94,6 +77,20 @@ def _multiples(block: Vector, free: Mask) -> Vector | None:
     return N
 
 
+def _near_dependences(unit: sp.csc_array, free: Mask) -> Iterator[tuple[Index, Vector]]:
+    """Groups of columns with their multiples: among those that can grow either way, and then among near twins alone."""
+    counts, twins = np.diff(unit.indptr), _nearly_parallel(unit)
+    untouched = np.ones(twins.size, bool)
+    for marked in (twins | (free & (counts > 1)), twins):
+        for group in _components(unit, marked & untouched):
+            rows = min(counts[group].sum(), unit.shape[0])
+            if group.size > _LARGEST_GROUP or rows * group.size > _MOST_GROUP_ENTRIES:
+                continue
+            if (N := _multiples(_dense_columns(unit, group)[1], free[group])) is not None:
+                untouched[group] = False
+                yield group, N
+
+
 def _separation(A: sp.csc_array, row_factors: Vector, free: Mask) -> tuple[sp.csc_array, sp.csc_array] | None:
     """T and A T, whose columns are no longer nearly dependent. Each entry of A T is right to its last digit."""
     if not A.nnz:
@@ -103,9 +100,7 @@ def _separation(A: sp.csc_array, row_factors: Vector, free: Mask) -> tuple[sp.cs
     norms[norms == 0] = 1.0
     unit = sp.csc_array(scaled @ sp.diags_array(1 / norms))
     steps, entries, kept = [], [], np.ones(n)
-    for group in _groups(unit, free):
-        if (N := _multiples(_dense_columns(unit, group)[1], free[group])) is None:
-            continue
+    for group, N in _near_dependences(unit, free):
         N *= norms[group] / norms[group, None]
         rows, block = _dense_columns(A, group)
         for k in np.flatnonzero(N.any(axis=0)):
@@ -154,7 +149,10 @@ class _NewVariables:
         return self._variables(x, recession(self.lp.lower), recession(self.lp.upper))
 
     def forward(self, point: Point) -> Point:
-        return Point(_solved(self.T, point.x), np.concatenate([point.y, np.zeros(self.mixed.size)]))
+        lp, x = self.lp, point.x[self.mixed]
+        d = -transposed_product(lp.A[:, self.mixed], point.y).minus(lp.c[self.mixed])
+        prices = np.where(x == np.where(d > 0, lp.lower[self.mixed], lp.upper[self.mixed]), d, 0.0)
+        return Point(_solved(self.T, point.x), np.concatenate([point.y, prices]))
 
 
 def _solved(T: sp.csc_array, x: Vector) -> Vector:

@@ -12,6 +12,7 @@ from glenewton.solvers.arrays import Matrix, Vector
 
 _GAP = 17  # powers of two (a factor of about 1e5) with no number in them, which part two kinds of number
 _DUST = 1e-14  # a number below this is rounding; or below this share of the largest of its kind, if that is less than 1
+_DUST_GAP = 1e6  # to the next larger number; without a gap, tiny numbers are more likely a matter of units
 
 
 def ordinary_range(values: Vector) -> tuple[float, float]:
@@ -25,6 +26,15 @@ def ordinary_range(values: Vector) -> tuple[float, float]:
     return float(np.ldexp(0.5, nearest[0])), float(np.ldexp(1.0, nearest[-1]))
 
 
+def _largest_entries(A: Matrix) -> tuple[Vector, Vector]:
+    """Of each row, and of each column."""
+    if isinstance(A, np.ndarray):
+        return abs(A).max(axis=1, initial=0.0), abs(A).max(axis=0, initial=0.0)
+    (m, n), sizes = A.shape, abs(A.data)
+    columns = np.repeat(np.arange(n), np.diff(A.indptr))
+    return greatest_in_groups(A.indices, sizes, m, 0.0), greatest_in_groups(columns, sizes, n, 0.0)
+
+
 def with_milder_penalties(lp: LinearProgram) -> LinearProgram:
     """The program with the costs that stand far above the ordinary ones brought down together, to the width of a gap.
 
@@ -32,6 +42,9 @@ def with_milder_penalties(lp: LinearProgram) -> LinearProgram:
     """
     _, most = ordinary_range(lp.c)
     if not (penalties := abs(lp.c) > most).any():
+        return lp
+    sizes = _largest_entries(lp.A)[1]
+    if not (penalties := penalties & (abs(lp.c) > most * sizes)).any():  # a large column explains a large cost
         return lp
     return derived(lp, c=np.where(penalties, lp.c * min(1.0, 2.0**_GAP * most / abs(lp.c[penalties]).min()), lp.c))
 
@@ -41,14 +54,10 @@ def without_negligible_entries(A: Matrix, share: float) -> Matrix:
     sizes: Vector = abs(A if isinstance(A, np.ndarray) else A.data)
     if not ((sizes < share * sizes.max(initial=0.0)) & (sizes > 0)).any():
         return A
+    rows, columns = _largest_entries(A)
     if isinstance(A, np.ndarray):
-        return np.where(sizes < share * np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0)), 0.0, A)
-    m, n = A.shape
-    columns = np.repeat(np.arange(n), np.diff(A.indptr))
-    beside = np.minimum(
-        greatest_in_groups(A.indices, sizes, m)[A.indices], greatest_in_groups(columns, sizes, n)[columns]
-    )
-    negligible = sizes < share * beside
+        return np.where(sizes < share * np.minimum.outer(rows, columns), 0.0, A)
+    negligible = sizes < share * np.minimum(rows[A.indices], np.repeat(columns, np.diff(A.indptr)))
     return without_zeros(with_values(A, np.where(negligible, 0.0, A.data))) if negligible.any() else A
 
 
@@ -58,6 +67,9 @@ def _swept(*arrays: Vector) -> list[Vector] | None:
     if not any(((each < _DUST) & (each > 0)).any() for each in sizes):
         return None
     level = _DUST * min(1.0, max(each.max(initial=0.0, where=np.isfinite(each)) for each in sizes))
+    dust = max(each.max(initial=0.0, where=each < level) for each in sizes)
+    if not 0 < dust * _DUST_GAP < min(each.min(initial=np.inf, where=each >= level) for each in sizes):
+        return None
     return [np.where(each < level, 0.0, values) for each, values in zip(sizes, arrays, strict=True)]
 
 

@@ -110,6 +110,11 @@ def typical_magnitude(values: Vector) -> float:
     return float(median * np.sqrt(np.mean((sizes[sizes <= _OUTLIER * median] / median) ** 2)))
 
 
+def equilibrating_factors(A: Matrix) -> tuple[Vector, Vector]:
+    """As `matrix_factors`, but quicker, and not wholly independent of the units of A."""
+    return _equilibrate(A, np.ones(A.shape[0]), np.ones(A.shape[1]))
+
+
 def matrix_factors(A: Matrix) -> tuple[Vector, Vector]:
     """Factors for the rows and the columns that give them all a norm near 1. Negligible entries have no say."""
     return _equilibrate(A, *_geometric_factors(without_negligible_entries(A, _NEGLIGIBLE)))

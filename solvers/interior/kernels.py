@@ -7,11 +7,11 @@ from glenewton.solvers.runtime.jit import Indices, Out, kernel
 
 
 @kernel
-def add_bound_terms(column: Indices, sign: Vector, s: Vector, z: Vector, dual: Out, stiffness: Out) -> None:
+def add_bound_terms(column: Indices, sign: Vector, s: Vector, z: Vector, dual: Out, inverse_weights: Out) -> None:
     """Take sign z from the dual residual, and add z / s to the inverse of the weights."""
     for k in range(column.size):
         dual[column[k]] -= sign[k] * z[k]
-        stiffness[column[k]] += z[k] / s[k]
+        inverse_weights[column[k]] += z[k] / s[k]
 
 
 @kernel
@@ -43,7 +43,24 @@ def recover_bounds(
 def recenter(
     s: Vector, z: Vector, ds: Vector, dz: Vector, primal: float, dual: float, goal: float, target: Out
 ) -> None:
-    """Add to the target what would bring each product, after steps of these lengths, within a factor 10 of the goal."""
+    """What would bring each product, after steps of these lengths, within a factor 10 of the goal."""
     for k in range(s.size):
         product = (s[k] + primal * ds[k]) * (z[k] + dual * dz[k])
-        target[k] += max(min(max(product, 0.1 * goal), 10.0 * goal) - product, -10.0 * goal)
+        target[k] = max(min(max(product, 0.1 * goal), 10.0 * goal) - product, -10.0 * goal)
+
+
+@kernel
+def best_weight(v: Vector, dv: Vector, fix: Vector) -> tuple[float, float]:
+    """The weight of `fix`, of a few, that allows the longest step along dv + weight fix; and that step, up to 1."""
+    best, longest = 0.0, 0.0
+    for weight in (1.0, 0.7, 0.4, 0.0):
+        length = 1.0
+        for k in range(v.size):
+            change = dv[k] + weight * fix[k]
+            if v[k] + length * change < 0.0:
+                length = -v[k] / change
+                if length <= longest:
+                    break
+        if length > longest:
+            best, longest = weight, length
+    return best, longest

@@ -18,6 +18,7 @@ from glenewton.solvers.norms import largest
 from glenewton.solvers.problem import BoxProblem, Errors, measure
 
 _ROUNDING = np.finfo(float).eps
+_LEAST_DELTA = 1e-12
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Penalty:
         """The next round's constants: the easier this one was, the bolder."""
         growth = self.leap if steps <= 1 else 5.0 if steps <= 4 else 2.5 if steps <= 10 else 1.5 if steps <= 25 else 1.2
         beta = min(self.beta * growth, max(self.beta, self.greatest_beta)) if self.adapts_beta else self.beta
-        delta = max(self.delta / growth**2, min(self.delta, 1e-12)) if self.proximal else self.delta
+        delta = max(self.delta / growth**2, min(self.delta, _LEAST_DELTA)) if self.proximal else self.delta
         return replace(self, beta=beta, delta=delta)
 
 

@@ -106,6 +106,8 @@ def _units(case, rng):
     )
     if case.blur and solve_exactly(case.plain)[0] == "infeasible":
         return case  # in small units, a shortfall beside an offset would look like rounding in the data
+    if "penalties" in case.kinds:
+        cost = max(cost, 1.0)  # or the other costs would be below the tolerance, in a model that is not tiny
     rows, columns = rows * side, columns / side
     sides = {"lower": lp.lower / columns, "upper": lp.upper / columns}
     sides |= {"row_lower": lp.row_lower * rows, "row_upper": lp.row_upper * rows}
