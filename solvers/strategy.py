@@ -32,9 +32,15 @@ _STALL = 8  # steps without progress that suggest a problem with no solution
 _PATIENCE, _PATIENCE_WHEN_ACCURATE = 30, 3  # and those that end the method
 
 # Newton steps.
-_FINISH_STEPS, _LAST_FINISH_STEPS = 5, 25
+_FINISH_STEPS, _LAST_FINISH_STEPS = 6, 25
 _FINISH_ROUNDS = 12
-_FINISH_DELTA = 1e-11
+_FINISH_BETA, _FINISH_DELTA = 1e3, 1e-11  # beta is in units of x over y
+_FINISH_RANGE = 1e6  # of beta, between the variables and over the rounds
+_FINISH_LEAP, _FINISH_SMOOTHING = 50.0, 0.03  # as in `Penalty`
+_FINISH_SETBACK = 1e3  # putting x on its bounds may raise the error this much
+_LEAST_SIZE = 1e-6
+_COLD_BETA, _WARM_BETA = 1.0, 100.0
+_FIRST_DELTA = 1e-2  # over beta squared
 _ROUND_STEPS = 100
 _NEWTON_STALL = 200  # steps without progress
 _NEWTON_PATIENCE, _LAST_RESORT_PATIENCE = 1000, 300
@@ -98,9 +104,15 @@ class _Phases:
     def newton(self, start: tuple[Vector, Vector] | None, patience: int) -> Iterator[Iterate]:
         """The paper's steps from the outset."""
         x, y = start or (np.zeros(self.problem.c.size), np.zeros(self.problem.b.size))
-        beta = 100.0 if start else 1.0
+        beta = _WARM_BETA if start else _COLD_BETA
         results = rounds(
-            self.problem, self.normal, self.monitor, x, y, self.settings.penalty(beta, 1e-2 / beta**2), _ROUND_STEPS
+            self.problem,
+            self.normal,
+            self.monitor,
+            x,
+            y,
+            self.settings.penalty(beta, _FIRST_DELTA / beta**2),
+            _ROUND_STEPS,
         )
         best = None
         for iterate in self._watch(results, patience):
@@ -138,13 +150,16 @@ class _Phases:
 
     def _finish(self, point: Central, steps: int) -> Iterator[Iterate]:
         """Newton rounds from an interior point that is nearly optimal. Variables near a bound take a smaller beta."""
-        beta = 1e3 * (typical_size(point.x) + 1e-6) / (median_size(point.y) + 1e-6)
-        metric = np.clip(point.weights / beta, 1e-6, 1.0)
+        beta = _FINISH_BETA * (typical_size(point.x) + _LEAST_SIZE) / (median_size(point.y) + _LEAST_SIZE)
         penalty = replace(
-            self.settings.penalty(beta, _FINISH_DELTA), metric=metric, greatest_beta=1e6 * beta, leap=50.0
+            self.settings.penalty(beta, _FINISH_DELTA),
+            metric=np.clip(point.weights / beta, 1 / _FINISH_RANGE, 1.0),
+            greatest_beta=_FINISH_RANGE * beta,
+            leap=_FINISH_LEAP,
+            smoothing=_FINISH_SMOOTHING,
         )
         results = rounds(self.problem, self.normal, self.monitor, point.x, point.y, penalty, steps)
-        yield from self._watch(itertools.islice(results, _FINISH_ROUNDS), steps, 1e3 * point.errors.worst)
+        yield from self._watch(itertools.islice(results, _FINISH_ROUNDS), steps, _FINISH_SETBACK * point.errors.worst)
 
     def _watch(self, results: Iterable[Round], patience: int, record: float = np.inf) -> Iterator[Iterate]:
         """Newton rounds, until the error has not halved its record in `patience` steps.

@@ -19,6 +19,9 @@ from glenewton.solvers.problem import BoxProblem, Errors, measure
 
 _ROUNDING = np.finfo(float).eps
 _LEAST_DELTA = 1e-12
+_GROWTHS = ((4, 5.0), (10, 2.5), (25, 1.5), (np.inf, 1.2))  # of beta, after a round of at most so many steps
+_INEXACTNESS = 0.1  # a proximal round may end at a gradient of this share of its own move
+_SOLVE_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,11 @@ class Penalty:
     metric: Vector | float = 1.0
     greatest_beta: float = 1e6
     leap: float = 5.0  # the growth of beta after a round of one step
+    smoothing: float = 0.0  # the reach of the secants in D, as a share of the gradient
 
     def after(self, steps: int) -> "Penalty":
         """The next round's constants: the easier this one was, the bolder."""
-        growth = self.leap if steps <= 1 else 5.0 if steps <= 4 else 2.5 if steps <= 10 else 1.5 if steps <= 25 else 1.2
+        growth = self.leap if steps <= 1 else next(growth for most, growth in _GROWTHS if steps <= most)
         beta = min(self.beta * growth, max(self.beta, self.greatest_beta)) if self.adapts_beta else self.beta
         delta = max(self.delta / growth**2, min(self.delta, _LEAST_DELTA)) if self.proximal else self.delta
         return replace(self, beta=beta, delta=delta)
@@ -52,6 +56,15 @@ class Round(NamedTuple):
     errors: Errors
     steps: int
     penalty: Penalty
+
+
+def _active(problem: BoxProblem, z: Vector, x: Vector, reach: float) -> Vector:
+    """The D of (16): 1 inside the box and 0 outside; or there the slope of the secant to a point `reach` inside.
+
+    Where the active columns leave the matrix singular, a plain step runs into the first breakpoint of one such place.
+    With the secants, each place moves towards its own nearest breakpoint at once.
+    """
+    return (problem.lower < problem.upper) * (reach / (reach + abs(z - x)) if reach else z == x)
 
 
 def maximize(
@@ -77,14 +90,16 @@ def maximize(
         errors = measure(problem, x, y, residual, (x - x_k) / (beta * penalty.metric))
         gradient = residual - pull * p
         size = largest(gradient)
-        enough = 0.1 * max(pull * largest(p), largest(x - x_k) / beta) if penalty.proximal else 0.0
+        enough = _INEXACTNESS * max(pull * largest(p), largest(x - x_k) / beta) if penalty.proximal else 0.0
         settled = size <= max(enough, _ROUNDING * largest(x)) or (on_last_piece and size > previous / 2)
         if taken >= steps or not size > 0 or (taken and settled):
             return Round(x, y, errors, taken, penalty)
 
         monitor.begin_step("newton", *errors)
-        normal.set_weights(w * ((problem.lower <= z) & (z <= problem.upper) & (problem.lower < problem.upper)), delta)
-        direction, image, _ = normal.solve(gradient, 1e-4)
+        normal.set_weights(
+            w * _active(problem, z, x, penalty.smoothing * size if taken and not on_last_piece else 0.0), delta
+        )
+        direction, image, _ = normal.solve(gradient, _SOLVE_TOLERANCE)
         slope, curvature = float(gradient @ direction), pull * float(direction @ direction)
         t, crossings = exact_step(problem, z, w, image, slope, curvature)
         z += t * w * image

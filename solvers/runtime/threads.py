@@ -60,7 +60,11 @@ class _Blas:
     def libraries(self) -> Any:
         import scipy.linalg  # noqa: F401 - SciPy's own BLAS is found only once it is loaded
 
-        return threadpoolctl.ThreadpoolController().select(user_api="blas")
+        found = threadpoolctl.ThreadpoolController().select(user_api="blas")
+        # A library that was built without threads, such as SCS's, says nothing of the caller's limit.
+        return found.select(
+            filepath=[each["filepath"] for each in found.info() if each.get("threading_layer") != "disabled"]
+        )
 
     def enter(self) -> None:
         with self.lock:

@@ -14,7 +14,8 @@ from glenewton.solvers.runtime.threads import Team, cores, team_of, threaded_bla
 
 
 def blas_threads():
-    return [pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
+    pools = [pool for pool in threadpoolctl.threadpool_info() if pool.get("threading_layer") != "disabled"]
+    return [pool["num_threads"] for pool in pools if pool["user_api"] == "blas"]
 
 
 def helpers():
@@ -64,6 +65,17 @@ def test_the_process_keeps_its_settings(own_limit, threads):
 def test_a_large_factorization_stays_within_the_callers_blas_limit(own_limit, team_size, expected):
     with threadpoolctl.threadpool_limits(own_limit), team_of(None), threaded_blas(Team(team_size)):
         assert set(blas_threads()) <= {expected}
+
+
+def test_a_blas_without_threads_sets_no_limit(tmp_path):
+    script = """
+        import scs, scipy.linalg, threadpoolctl
+        from glenewton.solvers.runtime import threads
+
+        with threadpoolctl.threadpool_limits(2), threads.team_of(None):
+            print(threads._blas.callers_limit)
+    """
+    assert probes.run_python(script, tmp_path).stdout.strip() == "2"
 
 
 def test_the_process_keeps_its_settings_after_an_error(large):
