@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := "$(abspath $(VENV))/bin"
 TREE := build/tree
 
-.PHONY: demo test links lint bench
+.PHONY: demo test links lint bench frameworks
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
@@ -27,6 +27,10 @@ lint: $(VENV)/.installed-lint links
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# This makes environments of its own.
+frameworks:
+	$(PYTHON) -m frameworks $(ARGS)
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)

@@ -64,4 +64,4 @@ def __getattr__(name: str) -> Any:
     return solver_class()
 
 
-_glenewton_hook.install()  # last: with a host already loaded, this imports its plugin, which needs the names above
+_glenewton_hook.install()

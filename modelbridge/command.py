@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import fields
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from glenewton.feedback import streams
 from glenewton.files import decoding, solution
 from glenewton.options import FLAG, Options, parse_options
 from glenewton.result import Result, Status
+from glenewton.version import VERSION
 
 _FAILED, _MISUSED = 1, 2
 _EXIT_CODES = {
@@ -103,7 +103,7 @@ def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, dict[st
         allow_abbrev=False,
     )
     for each in (parser, solve):
-        each.add_argument("--version", action="version", version=f"glenewton {version('glenewton')}")
+        each.add_argument("--version", action="version", version=f"glenewton {VERSION}")
     flags = [flag for action in _add_arguments(solve) for flag in action.option_strings]
     given, unknown = parser.parse_known_args(arguments)
     if unknown:

@@ -5,16 +5,14 @@ from typing import Any
 from glenewton.choosing.choice import choose, plan_of
 from glenewton.distributed.dask_route import distribute
 from glenewton.options import parse_options
-from glenewton.pipeline.input_checks import crossing, infeasible, starting_point, uncrossed
-from glenewton.pipeline.job import Outcome, running
-from glenewton.pipeline.reporting import report
+from glenewton.pipeline.input_checks import starting_point
+from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.routing import optimize
-from glenewton.pipeline.termination import limit_of
+from glenewton.pipeline.running import run
 from glenewton.program import LinearProgram
-from glenewton.reductions.sense import minimization
+from glenewton.reductions.chain import Point
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask
-from glenewton.solvers.monitor import Stop
 
 
 def solve(lp: LinearProgram, **options: Any) -> Result:
@@ -29,16 +27,12 @@ def solve_among(lp: LinearProgram, among: Mask | None, /, **options: Any) -> Res
     checked = parse_options(options)
     start, plan = starting_point(checked.start, lp, lp.c.size), plan_of(lp, checked)
     route = optimize if checked.client is None else distribute
-    with running(lp, checked) as job:
-        lp, crossed = uncrossed(lp)
-        minimum, undo = minimization(lp)
-        try:
-            outcome = (
-                infeasible(cause) if (cause := crossing(lp)) else route(minimum, job, start and undo.forward(start))
-            )
-            if outcome.status is Status.optimal and outcome.best is not None:
-                solved = minimum if outcome.widening is None else outcome.widening.applied(minimum)
-                outcome = choose(solved, outcome.best, plan, job, among)._replace(widening=outcome.widening)
-        except (Stop, KeyboardInterrupt) as stop:
-            outcome = Outcome(limit_of(stop))
-        return report(outcome, job, lp.offset, lp.maximize, lp.row_names, crossed)
+
+    def chosen_optimum(minimum: LinearProgram, job: Job, point: Point | None) -> Outcome:
+        outcome = route(minimum, job, point)
+        if outcome.status is not Status.optimal or outcome.best is None:
+            return outcome
+        solved = minimum if outcome.widening is None else outcome.widening.applied(minimum)
+        return choose(solved, outcome.best, plan, job, among)._replace(widening=outcome.widening)
+
+    return run(lp, checked, chosen_optimum, start)

@@ -15,13 +15,16 @@ from glenewton.options import OptionError, Options
 from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.judge import Measured
 from glenewton.pipeline.polishing import Plan, Task, judged, nearest_feasible, polished
+from glenewton.pipeline.refinement import refinements
 from glenewton.pipeline.termination import limit_of
 from glenewton.program import LinearProgram, derived, label
 from glenewton.reductions.chain import Point
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.monitor import Stop
+from glenewton.solvers.norms import largest
 
+_ROUNDING_OF_MOVES = 1e-11  # share of the first optimum; a larger error is not from adding a move to it
 _WHOLE = 1e-11  # an entry of a vertex within this share of a whole number may be that number
 
 
@@ -73,6 +76,12 @@ def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job, am
 def _as_optimum(task: Task, x: Vector, optimum: Measured) -> Measured | None:
     """x with the duals of the known optimum, if the judge accepts the pair."""
     measured = polished(task, judged(task, Point(x, optimum.point.y)))
+    if (
+        not task.accepts(measured)
+        and measured.column_error <= task.job.options.tolerance
+        and measured.row_error <= _ROUNDING_OF_MOVES * (1 + largest(optimum.point.x))
+    ):
+        measured = next(filter(task.accepts, refinements(task, measured)), measured)
     return measured if task.accepts(measured) else None
 
 

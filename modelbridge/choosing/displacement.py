@@ -10,12 +10,11 @@ import numpy as np
 from glenewton.pipeline import judge
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import take_columns
-from glenewton.reductions.magnitudes import without_dust
-from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.exact_sums import product
 from glenewton.solvers.norms import largest
 
+_CANCELLED = 1e-13  # a move that leaves this share of itself was a move to 0
 _ON_BOUND = 1e-12  # a row with an error this small, as the judge measures it, is at its bound
 
 
@@ -40,7 +39,7 @@ class Region:
 
         moves = derived(
             parent,
-            A=take_columns(parent.A if Statistics(parent).wide else without_dust(parent).A, columns),
+            A=take_columns(parent.A, columns),
             c=np.zeros(columns.size),
             offset=0.0,
             lower=parent.lower[columns] - x,
@@ -53,6 +52,7 @@ class Region:
     def reached(self, move: Vector) -> Vector:
         """The point of the parent after a move. What the move takes to a bound is exactly there."""
         lower, upper, x = self.parent.lower[self.columns], self.parent.upper[self.columns], self.origin.copy()
-        inside = np.clip(x[self.columns] + move, lower, upper)
+        inside = x[self.columns] + move
+        inside = np.clip(np.where(abs(inside) <= _CANCELLED * abs(move), 0.0, inside), lower, upper)
         x[self.columns] = np.select([move <= self.lp.lower, move >= self.lp.upper], [lower, upper], inside)
         return x

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
+from glenewton.reductions.magnitudes import with_clean_coefficients
 from glenewton.solvers.arrays import Index, Mask, Vector
 
 LOWER, UPPER = 0, 1
@@ -41,8 +42,8 @@ def with_table(lp: LinearProgram, bounds: Vector) -> LinearProgram:
 
 
 def constraints_of(lp: LinearProgram) -> LinearProgram:
-    """The program with no objective, and a sparse matrix that stores no zeros."""
-    A = sp.csc_array(lp.A, copy=True)
+    """The program with no objective, and a sparse matrix that stores no zeros and no dust."""
+    A = sp.csc_array(with_clean_coefficients(lp).A, copy=True)
     A.eliminate_zeros()
     return derived(lp, A=A, c=np.zeros(lp.c.size), offset=0.0, maximize=False)
 

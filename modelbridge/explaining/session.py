@@ -6,14 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from glenewton.options import Options
-from glenewton.pipeline.input_checks import crossing, infeasible
-from glenewton.pipeline.job import Outcome, running
 from glenewton.pipeline.judge import Model
-from glenewton.pipeline.reporting import report
 from glenewton.pipeline.routing import optimize
-from glenewton.pipeline.termination import limit_of
+from glenewton.pipeline.running import run
 from glenewton.program import LinearProgram
-from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.monitor import Limit, Monitor, Stop
@@ -21,12 +17,7 @@ from glenewton.solvers.runtime.threads import Team
 
 
 def solve(lp: LinearProgram, time_limit: float | None) -> Result:
-    with running(lp, Options(time_limit=time_limit)) as job:
-        try:
-            outcome = infeasible(cause) if (cause := crossing(lp)) else optimize(minimization(lp).lp, job)
-        except (Stop, KeyboardInterrupt) as stop:
-            outcome = Outcome(limit_of(stop))
-        return report(outcome, job, lp.offset, lp.maximize)
+    return run(lp, Options(time_limit=time_limit), optimize)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from glenewton.pipeline.refinement import refinements
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, unit_columns, widened
 from glenewton.reductions.chain import Chain, Point, Reduced, apply
-from glenewton.reductions.magnitudes import without_dust
+from glenewton.reductions.magnitudes import with_clean_bounds
 from glenewton.reductions.presolve.rounds import presolve
 from glenewton.reductions.scaling import scale
 from glenewton.result import Status
@@ -141,9 +141,8 @@ def _ray(task: Task, reduced: Reduced) -> Vector | None:
 
 def diagnose(task: Task) -> Outcome:
     """Infeasible or unbounded, with proof; or else inaccurate, with a feasible point or a widening if one was found."""
-    task = Task(without_dust(task.lp), task.job)  # or an optimum near infinity would stand in the way of a proof
     first = [partial(presolve, check_time=task.job.monitor.check_time)] if task.job.options.presolve else []
-    reduced, allowed = apply(task.lp, *first, scale), allowances(task)
+    reduced, allowed = apply(with_clean_bounds(task.lp), *first, scale), allowances(task)
     found: Outcome | Measured | Widening | Vector | None = _clear_feasibility(task, reduced, allowed)
     if isinstance(found, np.ndarray):
         found = _close_feasibility(task, found, allowed)

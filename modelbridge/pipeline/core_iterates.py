@@ -9,7 +9,7 @@ import numpy as np
 from glenewton.pipeline.job import Job
 from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Chain, Point, Reduced, Undo, apply
-from glenewton.reductions.magnitudes import with_milder_penalties, without_dust
+from glenewton.reductions.magnitudes import with_clean_bounds, with_milder_penalties
 from glenewton.reductions.presolve.removal import drop_vacuous_rows
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.reductions.scaling import scale
@@ -44,8 +44,9 @@ def restored(lp: LinearProgram, undo: Undo, point: Point) -> Point:
 
 def simplified(lp: LinearProgram, job: Job) -> Reduced:
     """Even without presolve, rows that say nothing go, so that their duals are 0."""
-    if not Statistics(lp).wide:  # too large to search, and solved on working sets
-        lp = with_milder_penalties(without_dust(lp)) if job.options.scaling else without_dust(lp)
+    lp = with_clean_bounds(lp)
+    if job.options.scaling and not Statistics(lp).wide:  # a working set leaves expensive columns out by itself
+        lp = with_milder_penalties(lp)
     if job.options.presolve:
         return simplify(lp, job.monitor.check_time)
     return drop_vacuous_rows(Statistics(lp)) or Reduced(lp, Chain())
@@ -68,13 +69,14 @@ def candidates(lp: LinearProgram, reduced: Reduced, job: Job, start: Point | Non
 
 
 def approximate_optimum(scaled: LinearProgram, job: Job, q: Vector | None = None) -> Point | None:
-    """A correction: some digits of the optimum of equations whose sizes are near 1; None if the core finds none.
+    """A correction: some digits of the optimum of a program whose sizes are near 1; None if the core finds none.
 
     `q` adds x' diag(q) x / 2 to the cost.
     """
     job = job.for_auxiliary(scaling=False)
     small, presolved = simplified(scaled, job) if q is None else Reduced(scaled, Chain())
     equations, slacks = add_slacks(small)
+    q = None if q is None else np.pad(q, (0, equations.c.size - q.size))
     problem = replace(_box_problem(equations, job), q=q, is_correction=True)
     settings = job.settings if q is not None else replace(job.settings, close=_CORRECTION, finish=_CORRECTION)
     for iterate in iterates(problem, settings, job.monitor):

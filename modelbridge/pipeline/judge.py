@@ -23,7 +23,7 @@ from glenewton.solvers.runtime.threads import Team
 ROUNDING = 1e-15
 """What storing the data and the answer as floats can do to a sum, as a share of its terms."""
 
-_LEAST_UNIT = 1e-3  # share of the model's unit, for a row or column whose own terms are all smaller
+_LEAST_UNIT = 0.1  # share of the model's unit, for a row or column whose own terms are all smaller
 _NOISE = 1e-12  # a reduced cost with an error this small is a zero, however far away the bound is
 _MOST_GAP_ROUNDING = 1e-4  # share of the value; duals so large that rounding hides more than this prove nothing
 _PROOF = 1e-13  # a certificate must be exact for coefficients within this share of the user's
@@ -82,6 +82,11 @@ class Measured(NamedTuple):
     residuals: Residuals
     row_error: float
     column_error: float
+
+    @property
+    def worst_line(self) -> float:
+        """The error of the worst row or column."""
+        return max(self.row_error, self.column_error)
 
     @property
     def error(self) -> float:

@@ -79,16 +79,19 @@ class Task:
         model = self.model if self.plan is None else Model.of(derived(self.lp, c=self.costs(point.x)), self.job.team)
         return judge.measure(model, point, self.cost_terms(point.x))
 
+    def error(self, measured: Measured) -> float:
+        """A distance has no value to compare a gap with, so there the rows and columns say all."""
+        return measured.error if self.plan is None or np.isinf(measured.error) else measured.worst_line
+
     def remoteness(self, measured: Measured) -> float:
         """At most 1 when there is nothing left to improve."""
-        sides = max(measured.row_error, measured.column_error) / self.aim
-        return max(measured.error / self.job.options.tolerance, sides)
+        return max(self.error(measured) / self.job.options.tolerance, measured.worst_line / self.aim)
 
     def is_enough(self, measured: Measured) -> bool:
-        return self.accepts(measured) and max(measured.row_error, measured.column_error) <= self.worth_mending
+        return self.accepts(measured) and measured.worst_line <= self.worth_mending
 
     def accepts(self, measured: Measured) -> bool:
-        return measured.error <= self.job.options.tolerance
+        return self.error(measured) <= self.job.options.tolerance
 
 
 def _dust_level(values: Vector, beside: float) -> float:
@@ -109,7 +112,7 @@ def _without_slack_duals(model: Model, point: Point) -> Point:
     slack = np.sign(y) * activity.minus(np.where(y == 0, 0.0, judge.facing(y, model.row_lower, model.row_upper)))
     prices = abs(y) * sizes
     allowed = np.clip(prices / (largest(prices) or 1.0), 10 * judge.ROUNDING, _NEAR) * sizes
-    allowed += _ON_BOUND * np.minimum(sizes, 1.0)
+    allowed += _ON_BOUND * np.minimum(sizes, 1.0) + _DUST * largest(activity.terms)
     return Point(point.x, np.where((slack > allowed) & (model.row_lower < model.row_upper), 0.0, y))
 
 
@@ -216,7 +219,7 @@ def _dual_step(task: Task, point: Point, d: Vector, weighted: bool) -> Vector:
 
 def _stepped(task: Task, measured: Measured, weighted: bool) -> Measured:
     x, y = measured.point
-    both = max(measured.row_error, measured.column_error) <= task.aim  # only the sum of the gaps is too large
+    both = measured.worst_line <= task.aim  # only the sum of the gaps is too large
     if both or measured.column_error > task.aim:
         x = _on_priced_bounds(task, measured)
         y = _dual_step(task, Point(x, y), measured.reduced_costs, weighted)

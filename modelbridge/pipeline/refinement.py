@@ -97,7 +97,14 @@ class _Corrector:
             row_lower=origin.residuals,
             row_upper=origin.residuals,
         )
-        return self._corrected(origin, correction, size, price)
+        if (corrected := self._corrected(origin, correction, size, price)) is not None:
+            return corrected
+        # Rounding in the data may leave the rows no exact solution, so they get a share of what the judge allows.
+        task, activity = self._task, judge.activities(self._task.model, point.x)
+        unit = np.minimum(judge.sizes(activity.terms, judge.row_scale(task.model, activity)), 1.0)
+        room = (task.worth_mending * unit + judge.ROUNDING * activity.terms) / 4
+        loosened = derived(correction, row_lower=origin.residuals - room, row_upper=origin.residuals + room)
+        return self._corrected(origin, loosened, size, price)
 
     def dual_round(self, point: Point) -> Point | None:
         origin, lp = self._origin(point), self._lp

@@ -12,10 +12,9 @@ from glenewton.pipeline.judge import Measured
 from glenewton.pipeline.near_feasibility import allowances, proven_infeasible
 from glenewton.pipeline.polishing import Task, judged, polished
 from glenewton.pipeline.refinement import refinements
-from glenewton.program import LinearProgram, derived
+from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Point
 from glenewton.reductions.conditioning import recondition
-from glenewton.reductions.magnitudes import without_dust
 from glenewton.result import Status
 from glenewton.solvers.monitor import Limit, Stop
 from glenewton.solvers.problem import State
@@ -74,12 +73,7 @@ class _Search:
                         outcome = self._from_feasible_point()
                 if outcome:
                     return outcome
-            if (
-                outcome := self._optimal()
-                or self._diagnosis()
-                or self._from_feasible_point()
-                or self._apart_from_dust()
-            ):
+            if outcome := self._optimal() or self._diagnosis() or self._from_feasible_point():
                 return outcome
         except (Stop, KeyboardInterrupt) as stop:
             status = limit_of(stop)
@@ -112,7 +106,9 @@ class _Search:
         self._refinements += 1
         for better in refinements(task, measured):
             self._keep(better)
-        return self._optimal() or self._reconditioned(measured.point) or self._diagnosis()
+        return (
+            self._optimal() or self._reconditioned(measured.point) or self._diagnosis() or self._from_feasible_point()
+        )
 
     def _after_stall(self) -> Outcome | None:
         """Large programs often have a few nearly parallel columns that do no harm, so a proof is sought first there."""
@@ -124,14 +120,6 @@ class _Search:
         feasible, self._feasible = self._feasible, None
         return feasible and self._refined(feasible)
 
-    def _apart_from_dust(self) -> Outcome | None:
-        """Dust that makes a difference which cannot be resolved counts as 0."""
-        lp, swept = self._task.lp, without_dust(self._task.lp)
-        if self._best is None or (swept.A is lp.A and swept.c is lp.c):
-            return None
-        task = Task(derived(lp, A=swept.A, c=swept.c), self._task.job)
-        return _solved(task, True, self._may_widen)
-
     def _diagnosis(self) -> Outcome | None:
         if self._diagnosed:
             return None
@@ -141,14 +129,14 @@ class _Search:
         if outcome.widening is not None and self._may_widen:
             widened = Task(outcome.widening.applied(self._task.lp), self._task.job)
             return _solved(widened, self._may_recondition, may_widen=False)._replace(widening=outcome.widening)
-        self._feasible = outcome.best and self._keep(self._task.measure(outcome.best.point))
+        self._feasible = outcome.best and self._keep(outcome.best)
         return None
 
     def _reconditioned(self, point: Point | None) -> Outcome | None:
         """The verdict on the program in other variables, if it has nearly dependent rows or columns."""
         if not self._may_recondition:
             return None
-        self._may_recondition, task = False, Task(without_dust(self._task.lp), self._task.job)
+        self._may_recondition, task = False, self._task
         if (reduced := recondition(task.lp)) is None:
             return None
         lp, undo = reduced
@@ -166,7 +154,7 @@ class _Search:
             return (
                 Outcome(outcome.status, measured, ray) if feasible and judge.proves_unbounded(task.model, ray) else None
             )
-        if outcome.status is Status.optimal and self._task.accepts(measured):
+        if outcome.status is Status.optimal and task.accepts(measured):
             return Outcome(Status.optimal, measured)
         outcome.pass_on_limit()
         return None

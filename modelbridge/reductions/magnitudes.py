@@ -1,17 +1,19 @@
 """Telling a model's ordinary numbers from rounding dust and from penalties.
 
-These are guesses, and they only decide what the core resolves first. The judge sees all of the data, and refinement
-makes up for whatever was wrongly taken for dust.
+Dust in the coefficients counts as 0 unless it turns out to matter. The other guesses only decide what the core resolves
+first: the judge sees the true bounds and costs, and refinement makes up for a wrong guess.
 """
 
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import greatest_in_groups, with_values, without_zeros
+from glenewton.reductions.presolve.statistics import is_wide
 from glenewton.solvers.arrays import Matrix, Vector
 
 _GAP = 17  # powers of two (a factor of about 1e5) with no number in them, which part two kinds of number
 _DUST = 1e-14  # a number below this is rounding; or below this share of the largest of its kind, if that is less than 1
+_MOST_SEARCHED = 300_000  # entries
 _DUST_GAP = 1e6  # to the next larger number; without a gap, tiny numbers are more likely a matter of units
 
 
@@ -73,11 +75,25 @@ def _swept(*arrays: Vector) -> list[Vector] | None:
     return [np.where(each < level, 0.0, values) for each, values in zip(sizes, arrays, strict=True)]
 
 
-def without_dust(lp: LinearProgram) -> LinearProgram:
-    """The program without the numbers that are only rounding, from which presolve would draw exact conclusions."""
-    changes: dict[str, Matrix] = {}
-    for names in (["c"], ["lower", "upper", "row_lower", "row_upper"]):
-        changes.update(zip(names, _swept(*(getattr(lp, name) for name in names)) or [], strict=False))
-    if swept := _swept(lp.A if isinstance(lp.A, np.ndarray) else lp.A.data):
-        changes["A"] = swept[0] if isinstance(lp.A, np.ndarray) else without_zeros(with_values(lp.A, swept[0]))
+def with_clean_coefficients(lp: LinearProgram) -> LinearProgram:
+    """The program without the costs and the entries of A that are only rounding. A wide one is too large to search."""
+    A, changes = lp.A, {}
+    if is_wide(A.shape[0], A.shape[1], A.size) and A.size > _MOST_SEARCHED:
+        return lp
+    if swept := _swept(lp.c):
+        changes["c"] = swept[0]
+    if swept := _swept(A if isinstance(A, np.ndarray) else A.data):
+        changes["A"] = swept[0] if isinstance(A, np.ndarray) else without_zeros(with_values(A, swept[0]))
     return derived(lp, **changes) if changes else lp
+
+
+def with_clean_bounds(lp: LinearProgram) -> LinearProgram:
+    """The same for the bounds, from whose dust presolve would draw exact conclusions."""
+    names = "lower", "upper", "row_lower", "row_upper"
+    swept = None if lp.c.size > _MOST_SEARCHED else _swept(*(getattr(lp, name) for name in names))
+    return derived(lp, **dict(zip(names, swept, strict=True))) if swept else lp
+
+
+def dust_effect(lp: LinearProgram, clean: LinearProgram, x: Vector) -> float:
+    """The most that the dust in the coefficients adds to a row, or to the objective, at x."""
+    return float(np.max(abs(lp.A - clean.A) @ abs(x), initial=float(abs(lp.c - clean.c) @ abs(x))))

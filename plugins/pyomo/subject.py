@@ -12,6 +12,7 @@ from glenewton.explaining.bounds import LOWER
 from glenewton.explaining.explanation import Part
 from glenewton.explaining.subject import Subject, Written
 from glenewton.options import OptionError
+from glenewton.plugins.pyomo.expressions import as_float
 from glenewton.plugins.pyomo.translation import translate
 
 
@@ -33,7 +34,7 @@ class PyomoSubject(Subject):
         if place >= self.rows:
             return super().written(side, place)
         lower, _, upper = self._members[place].to_bounded_expression()
-        return Written(float(value(lower if side == LOWER else upper)))
+        return Written(as_float(value(lower if side == LOWER else upper)))
 
     def places_of(self, item: Any, option: str) -> Iterable[int] | None:
         """An inactive constraint, or a variable that is fixed or unused, has no place and needs none."""

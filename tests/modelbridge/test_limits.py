@@ -42,7 +42,7 @@ def assert_honest(lp, result, whole):
     )
     activity, terms = lp.A @ result.x, abs(lp.A) @ abs(result.x)
     misses = abs(activity - np.clip(activity, lp.row_lower, lp.row_upper))
-    assert (result.objective is not None) == (misses <= 1e-9 * np.clip(terms, 1e-3, 1) + 1e-15 * terms).all()
+    assert (result.objective is not None) == (misses <= 1e-9 * np.clip(terms, 0.1, 1) + 1e-15 * terms).all()
     if result.objective is not None:
         assert result.objective == pytest.approx(lp.c @ result.x + lp.offset)
     if result.objective_bound is not None and whole.status != "infeasible":

@@ -37,7 +37,7 @@ def test_an_optimum_has_no_residuals():
         pytest.param([0, 0, 0], [0, 0], (0, 2, 0), id="a reduced cost of the wrong sign"),
         pytest.param([0, 0, 0], [1, 1], (0, 2, 0), id="duals on absent bounds count as 0"),
         pytest.param([3.5, 0.5, 0.5], [-0.5, -0.5], (0, 0, 2), id="a priced variable in use"),
-        pytest.param([3 + 1e-6, 1 - 1e-6, 1e-6], [-0.5, -0.5], (0, 0, 2e-3), id="and hardly in use"),
+        pytest.param([3 + 1e-6, 1 - 1e-6, 1e-6], [-0.5, -0.5], (0, 0, 2e-5), id="and hardly in use"),
         pytest.param([4.5, 0.5, 0], [-0.5, -0.5], (1, 0, 1), id="better than the optimum"),
         pytest.param([5, 0, 0], [-0.5, -0.5], (1, 0, 1), id="errors that cancel in the objective"),
         pytest.param([3, 1, -1e-300], [-0.5, -0.5], (INF, 0, 0), id="just outside a bound"),

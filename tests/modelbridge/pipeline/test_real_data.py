@@ -133,6 +133,16 @@ def test_a_coefficient_in_tiny_units_is_no_dust():
     assert solve(lp).objective == pytest.approx(3)
 
 
+def test_a_row_of_dust_is_no_constraint():
+    lp = LinearProgram([-1, -1], [[1, 2], [1e-17, 3e-17]], row_upper=[1e4, 0])
+    assert solve(lp).objective == pytest.approx(-1e4)
+
+
+def test_a_tiny_coefficient_counts_when_its_variable_is_huge():
+    lp = LinearProgram([1, 0], [[1, -1e-15]], 0, lower=[0, 1e16])
+    assert solve(lp).objective == pytest.approx(10)
+
+
 def test_prices_do_not_drift_over_many_warm_starts():
     rng = np.random.default_rng(0)
     plan, costs, result = rng.integers(0, 9, (6, 7)), rng.integers(1, 6, (6, 7)), None

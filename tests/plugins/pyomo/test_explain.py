@@ -5,6 +5,7 @@ import io
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
+from pyomo_models import needs_recent_pyomo
 
 from glenewton import ModelError, OptionError, explain
 
@@ -74,6 +75,7 @@ def test_a_variable_fixed_outside_its_bounds_keeps_its_value():
     assert [(change.side, change.new_value) for change in explanation.repair] == [("upper", 5)]
 
 
+@needs_recent_pyomo
 def test_a_constraint_that_is_just_false():
     m = shortage()
     m.demand.deactivate()
