@@ -82,7 +82,7 @@ class Options:
     tolerance: float = _option(
         1e-9,
         _number("a number from 1e-14 to 1e-4", lambda v: 1e-14 <= v <= 1e-4),
-        "The largest relative residual or gap that counts as optimal.",
+        "The largest error of a row, a price or the gap that counts as optimal.",
     )
     threads: int | None = _option(
         None, _whole(0), "Use at most this many threads, BLAS included. Default, or 0: as many as are available."

@@ -22,7 +22,7 @@ class Status(StrEnum):
 
 
 class Residuals(NamedTuple):
-    """The worst row violation, the worst dual violation and the duality gap, each relative to its own terms."""
+    """The worst row violation, the worst dual violation and the duality gap, as docs/formulation.md defines them."""
 
     primal: float
     dual: float

@@ -25,6 +25,7 @@ _DEPENDENT = 1e-13  # as far as a QR factorisation can tell
 _NEARLY_DEPENDENT = 1e-5  # calls for the change
 _CLEAR = 1e-2  # needs none
 _ROUNDING = 1e-15  # of a sum, as a share of its terms
+_ONE_ENTRY = 0.9999  # of the sum of fourth powers of a column of norm 1
 _GRID = 1e-3  # columns whose random projections agree to this may be parallel
 _LARGEST_GROUP = 300  # columns
 _MOST_GROUP_ENTRIES = 1e7
@@ -32,12 +33,12 @@ _MOST_GROUP_ENTRIES = 1e7
 
 def _nearly_parallel(unit: sp.csc_array) -> Mask:
     """The columns, all of norm 1, that have a twin which is close but not the same."""
-    counts = np.diff(unit.indptr)
+    spread = unit.power(4).sum(axis=0) < _ONE_ENTRY  # or all that is parallel is one large entry
     marks = abs(unit.T @ np.random.default_rng(0).standard_normal((unit.shape[0], 4)))
-    keys = np.round(marks / _GRID) @ np.sqrt([2.0, 3e8, 5e16, 7e-8]) + np.pi * (counts > 1)
+    keys = np.round(marks / _GRID) @ np.sqrt([2.0, 3e8, 5e16, 7e-8]) + np.pi * spread
     _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
     apart = abs(marks - marks[first[kinds]]).max(axis=1)
-    return np.isin(kinds, kinds[(counts > 1) & (apart > _DEPENDENT) & (apart < 10 * _NEARLY_DEPENDENT)])
+    return np.isin(kinds, kinds[spread & (apart > _DEPENDENT) & (apart < 10 * _NEARLY_DEPENDENT)])
 
 
 def _components(unit: sp.csc_array, marked: Mask) -> list[Index]:
@@ -77,11 +78,11 @@ def _multiples(block: Vector, free: Mask) -> Vector | None:
     return N
 
 
-def _near_dependences(unit: sp.csc_array, free: Mask) -> Iterator[tuple[Index, Vector]]:
+def _near_dependences(unit: sp.csc_array, free: Mask, only_twins: bool) -> Iterator[tuple[Index, Vector]]:
     """Groups of columns with their multiples: among those that can grow either way, and then among near twins alone."""
     counts, twins = np.diff(unit.indptr), _nearly_parallel(unit)
     untouched = np.ones(twins.size, bool)
-    for marked in (twins | (free & (counts > 1)), twins):
+    for marked in [twins] if only_twins else [twins | (free & (counts > 1)), twins]:
         for group in _components(unit, marked & untouched):
             rows = min(counts[group].sum(), unit.shape[0])
             if group.size > _LARGEST_GROUP or rows * group.size > _MOST_GROUP_ENTRIES:
@@ -91,16 +92,28 @@ def _near_dependences(unit: sp.csc_array, free: Mask) -> Iterator[tuple[Index, V
                 yield group, N
 
 
-def _separation(A: sp.csc_array, row_factors: Vector, free: Mask) -> tuple[sp.csc_array, sp.csc_array] | None:
-    """T and A T, whose columns are no longer nearly dependent. Each entry of A T is right to its last digit."""
+def _separation(A: sp.csc_array, free: Mask) -> tuple[sp.csc_array, sp.csc_array] | None:
+    """T and A T, whose columns are no longer nearly dependent. Each entry of A T is right to its last digit.
+
+    Scaling the rows can reveal a near dependence. It can also hide one, by blowing up a row such as a penalty on a
+    slope, so twins are sought in the user's units too.
+    """
     if not A.nnz:
         return None
+    return _separation_in(A, matrix_factors(A)[0], free) or _separation_in(
+        A, np.ones(A.shape[0]), free, only_twins=True
+    )
+
+
+def _separation_in(
+    A: sp.csc_array, row_factors: Vector, free: Mask, only_twins: bool = False
+) -> tuple[sp.csc_array, sp.csc_array] | None:
     n, scaled = A.shape[1], sp.csc_array(sp.diags_array(row_factors) @ A)
     norms = np.sqrt(scaled.power(2).sum(axis=0))
     norms[norms == 0] = 1.0
     unit = sp.csc_array(scaled @ sp.diags_array(1 / norms))
     steps, entries, kept = [], [], np.ones(n)
-    for group, N in _near_dependences(unit, free):
+    for group, N in _near_dependences(unit, free, only_twins):
         N *= norms[group] / norms[group, None]
         rows, block = _dense_columns(A, group)
         for k in np.flatnonzero(N.any(axis=0)):
@@ -167,7 +180,7 @@ def _solved(T: sp.csc_array, x: Vector) -> Vector:
 
 def _separate_columns(lp: LinearProgram) -> Reduced:
     A, either_way = without_zeros(sp.csc_array(lp.A)), (lp.lower < 0) & (lp.upper > 0)
-    if (found := _separation(A, matrix_factors(A)[0], either_way)) is None:
+    if (found := _separation(A, either_way)) is None:
         return Reduced(lp, Chain())
     T, separated = found
     mixed = np.flatnonzero((np.bincount(T.indices) > 1) & (np.isfinite(lp.lower) | np.isfinite(lp.upper)))
@@ -208,7 +221,7 @@ class _NewRows:
 def separate_rows(lp: LinearProgram) -> Reduced:
     """Only equations can be combined, so an inequality that takes part gets a slack first."""
     transposed = without_zeros(sp.csc_array(lp.A.T))
-    if (found := _separation(transposed, matrix_factors(transposed)[0], lp.row_lower == lp.row_upper)) is None:
+    if (found := _separation(transposed, lp.row_lower == lp.row_upper)) is None:
         return Reduced(lp, Chain())
     T, separated = found
     involved = (np.bincount(T.indices) > 1) | (np.diff(T.indptr) > 1)

@@ -13,7 +13,7 @@ from glenewton.solvers.arrays import Matrix, Vector
 
 _GAP = 17  # powers of two (a factor of about 1e5) with no number in them, which part two kinds of number
 _DUST = 1e-14  # a number below this is rounding; or below this share of the largest of its kind, if that is less than 1
-_MOST_SEARCHED = 300_000  # entries
+_MOST_SEARCHED, _MOST_SEARCHED_COLUMNS = 2_000_000, 300_000  # entries of a wide A; variables with their bounds
 _DUST_GAP = 1e6  # to the next larger number; without a gap, tiny numbers are more likely a matter of units
 
 
@@ -90,7 +90,7 @@ def with_clean_coefficients(lp: LinearProgram) -> LinearProgram:
 def with_clean_bounds(lp: LinearProgram) -> LinearProgram:
     """The same for the bounds, from whose dust presolve would draw exact conclusions."""
     names = "lower", "upper", "row_lower", "row_upper"
-    swept = None if lp.c.size > _MOST_SEARCHED else _swept(*(getattr(lp, name) for name in names))
+    swept = None if lp.c.size > _MOST_SEARCHED_COLUMNS else _swept(*(getattr(lp, name) for name in names))
     return derived(lp, **dict(zip(names, swept, strict=True))) if swept else lp
 
 

@@ -38,6 +38,15 @@ def test_timestamps_beside_one_constant_for_each_group():
     assert result.objective < 1e-4
 
 
+def test_timestamps_with_a_penalty_on_the_slope():
+    elapsed = np.arange(200.0)
+    lp = least_deviations(np.column_stack([NOW + elapsed, np.ones(200)]), 0.5 * elapsed)
+    slope = sp.csc_array(([1.0, -1], ([0, 1], [0, 0])), shape=(2, lp.c.size))
+    A, sides = sp.block_array([[lp.A, None], [slope, np.ones((2, 1))]]), np.append(lp.row_lower, [0, 0])
+    result = solve(LinearProgram(np.append(lp.c, 1), A, sides, lower=np.append(lp.lower, 0)))
+    assert result.objective == pytest.approx(0.5, abs=1e-4)
+
+
 def test_a_mean_time_as_a_row():
     """The cheapest mix with a mean of 2.5 s is half of the first and half of the last."""
     lp = LinearProgram([0, 9, 9, 9, 9, 5], [np.ones(6), NOW + np.arange(6)], [1, NOW + 2.5], [1, INF])
