@@ -23,7 +23,7 @@ from glenewton.plugins.cvxpy.options import array_options
 from glenewton.plugins.cvxpy.refusals import refusal
 from glenewton.plugins.cvxpy.translation import LAYOUT, linear_program, name_bad_data, problem_data
 from glenewton.plugins.cvxpy.values_and_duals import dual_values
-from glenewton.result import Result, Status
+from glenewton.result import Residuals, Result, Status
 from glenewton.solving import solve_among
 
 _STATUSES = {
@@ -35,7 +35,9 @@ _STATUSES = {
     Status.interrupted: settings.USER_LIMIT,
     Status.inaccurate: settings.OPTIMAL_INACCURATE,
 }
-_NEARLY_OPTIMAL = 1e-6  # clients take "optimal_inaccurate" for success, so a worse point is an error instead
+# Clients take "optimal_inaccurate" for success, so a worse point is an error instead. A small error of the duals can
+# hide a long way to the optimum, so they are held to more than the rows.
+_NEARLY_OPTIMAL = Residuals(primal=1e-6, dual=1e-8, gap=1e-8)
 
 
 class _NoIntegers:
@@ -134,7 +136,7 @@ class GLENEWTON(ConicSolver):
 
 def _report_stall(result: Result) -> None:
     """CVXPY's own warning gives no cause, and would not tell the user that a projection was not reached."""
-    if result.residuals is None or not all(residual <= _NEARLY_OPTIMAL for residual in result.residuals):
+    if result.residuals is None or not np.less_equal(result.residuals, _NEARLY_OPTIMAL).all():
         raise cp.SolverError(
             f"GLENEWTON failed. {result.message} {result!r} Rescale the model, or solve with verbose=True to see more."
         )

@@ -232,6 +232,6 @@ def test_a_limit_with_a_feasible_point_gives_the_point(monkeypatch):
 def test_a_stall_is_optimal_inaccurate_only_when_close(monkeypatch):
     with pytest.warns(UserWarning, match="inaccurate"), pytest.warns(UserWarning, match="GLENEWTON: Stalled"):
         assert solve_ending_with(monkeypatch, glenewton.Status.inaccurate, 1e-8) == (2, "optimal_inaccurate")
-    for gap in (1e-3, np.nan):
+    for gap in (1e-7, 1e-3, np.nan):
         with pytest.raises(cp.SolverError, match="Stalled"):
             solve_ending_with(monkeypatch, glenewton.Status.inaccurate, gap)
