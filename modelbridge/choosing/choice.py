@@ -12,9 +12,10 @@ from glenewton.choosing.projection import project
 from glenewton.choosing.uniqueness import other_point
 from glenewton.choosing.vertex import vertex_of
 from glenewton.options import OptionError, Options
+from glenewton.pipeline.assessment import Assessor, Plan, judged
 from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.judge import Measured
-from glenewton.pipeline.polishing import Plan, Task, judged, nearest_feasible, polished
+from glenewton.pipeline.polishing import nearest_feasible, polished
 from glenewton.pipeline.refinement import refinements
 from glenewton.pipeline.termination import limit_of
 from glenewton.program import LinearProgram, derived, label
@@ -55,16 +56,16 @@ def _checked_vector(lp: LinearProgram, option: str, values: Any) -> Vector:
 
 def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job, among: Mask | None) -> Outcome:
     """The optimum that the options ask for. If it is not reached, the status says so."""
-    task, chosen, goal = Task(lp, job), optimum, "the projection" if plan else "a vertex"
+    assessor, chosen, goal = Assessor(lp, job), optimum, "the projection" if plan else "a vertex"
     try:
         if plan and job.options.objective_slack:
-            chosen = _nearest_within_slack(task, optimum, plan)
+            chosen = _nearest_within_slack(assessor, optimum, plan)
         elif plan or job.options.vertex:
-            chosen = _chosen_optimum(task, optimum, plan)
+            chosen = _chosen_optimum(assessor, optimum, plan)
         if not job.options.check_unique:
             return Outcome(Status.optimal, chosen)
         goal = "the answer on uniqueness"
-        alternative = _alternative(task, optimum if job.options.objective_slack else chosen, among)
+        alternative = _alternative(assessor, optimum if job.options.objective_slack else chosen, among)
         return Outcome(Status.optimal, chosen, unique=alternative is None, alternative=alternative)
     except NotReached:
         status = Status.inaccurate
@@ -73,38 +74,40 @@ def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job, am
     return Outcome(status, chosen, message=f"The point returned is an optimum, but {goal} was not reached.")
 
 
-def _as_optimum(task: Task, x: Vector, optimum: Measured) -> Measured | None:
+def _as_optimum(assessor: Assessor, x: Vector, optimum: Measured) -> Measured | None:
     """x with the duals of the known optimum, if the judge accepts the pair."""
-    measured = polished(task, judged(task, Point(x, optimum.point.y)))
+    measured = polished(assessor, judged(assessor, Point(x, optimum.point.y)))
     if (
-        not task.accepts(measured)
-        and measured.column_error <= task.job.options.tolerance
+        not assessor.accepts(measured)
+        and measured.column_error <= assessor.job.options.tolerance
         and measured.row_error <= _ROUNDING_OF_MOVES * (1 + largest(optimum.point.x))
     ):
-        measured = next(filter(task.accepts, refinements(task, measured)), measured)
-    return measured if task.accepts(measured) else None
+        measured = next(filter(assessor.accepts, refinements(assessor, measured)), measured)
+    return measured if assessor.accepts(measured) else None
 
 
-def _in_whole_numbers(task: Task, vertex: Measured) -> Measured:
+def _in_whole_numbers(assessor: Assessor, vertex: Measured) -> Measured:
     x, y = vertex.point
-    whole = np.clip(np.where(abs(x - np.round(x)) <= _WHOLE * abs(x), np.round(x), x), task.lp.lower, task.lp.upper)
-    rounded = vertex if np.array_equal(whole, x) else task.measure(Point(whole, y))
-    return rounded if task.remoteness(rounded) <= max(1.0, task.remoteness(vertex)) else vertex
+    whole = np.clip(
+        np.where(abs(x - np.round(x)) <= _WHOLE * abs(x), np.round(x), x), assessor.lp.lower, assessor.lp.upper
+    )
+    rounded = vertex if np.array_equal(whole, x) else assessor.measure(Point(whole, y))
+    return rounded if assessor.remoteness(rounded) <= max(1.0, assessor.remoteness(vertex)) else vertex
 
 
-def _chosen_optimum(task: Task, optimum: Measured, plan: Plan | None) -> Measured:
-    if plan and task.accepts(itself := task.measure(Point(plan.target.copy(), optimum.point.y))):
+def _chosen_optimum(assessor: Assessor, optimum: Measured, plan: Plan | None) -> Measured:
+    if plan and assessor.accepts(itself := assessor.measure(Point(plan.target.copy(), optimum.point.y))):
         return itself
     for noise in NOISE_LEVELS:
-        face = optimal_face(task.lp, optimum, noise, task.job.options.tolerance)
-        x = project(face, plan, task.job) if plan else vertex_of(face, task.job, noise)
-        if x is not None and (measured := _as_optimum(task, x, optimum)):
-            return measured if plan else _in_whole_numbers(task, measured)
+        face = optimal_face(assessor.lp, optimum, noise, assessor.job.options.tolerance)
+        x = project(face, plan, assessor.job) if plan else vertex_of(face, assessor.job, noise)
+        if x is not None and (measured := _as_optimum(assessor, x, optimum)):
+            return measured if plan else _in_whole_numbers(assessor, measured)
     raise NotReached
 
 
-def _nearest_within_slack(task: Task, optimum: Measured, plan: Plan) -> Measured:
-    lp, job = task.lp, task.job
+def _nearest_within_slack(assessor: Assessor, optimum: Measured, plan: Plan) -> Measured:
+    lp, job = assessor.lp, assessor.job
     budget = optimum.value + job.options.objective_slack * abs(optimum.value + lp.offset)
     dense = isinstance(lp.A, np.ndarray)
     affordable = derived(
@@ -114,17 +117,19 @@ def _nearest_within_slack(task: Task, optimum: Measured, plan: Plan) -> Measured
         row_upper=np.append(lp.row_upper, budget),
     )
     x = project(Region.around(affordable, optimum.point.x, np.flatnonzero(lp.lower < lp.upper)), plan, job)
-    if x is None or (feasible := nearest_feasible(Task(affordable, job), x)) is None:
+    if x is None or (feasible := nearest_feasible(Assessor(affordable, job), x)) is None:
         raise NotReached
-    return task.measure(Point(feasible, optimum.point.y))
+    return assessor.measure(Point(feasible, optimum.point.y))
 
 
-def _alternative(task: Task, optimum: Measured, among: Mask | None) -> Vector | None:
+def _alternative(assessor: Assessor, optimum: Measured, among: Mask | None) -> Vector | None:
     """An optimum other than this one."""
     for noise in NOISE_LEVELS:
-        other = other_point(optimal_face(task.lp, optimum, noise, task.job.options.tolerance), task.job, among)
+        other = other_point(
+            optimal_face(assessor.lp, optimum, noise, assessor.job.options.tolerance), assessor.job, among
+        )
         if other is None:
             return None
-        if measured := _as_optimum(task, other, optimum):
+        if measured := _as_optimum(assessor, other, optimum):
             return measured.point.x
     raise NotReached

@@ -7,8 +7,8 @@ is feasible, so the whole projection is a refinement of that point.
 import numpy as np
 
 from glenewton.choosing.displacement import Region
+from glenewton.pipeline.assessment import Assessor, Plan, judged
 from glenewton.pipeline.job import Job
-from glenewton.pipeline.polishing import Plan, Task, judged
 from glenewton.pipeline.refinement import refinements
 from glenewton.reductions.chain import Point, apply
 from glenewton.reductions.conditioning import separate_rows
@@ -27,9 +27,9 @@ def project(region: Region, plan: Plan, job: Job) -> Vector | None:
         np.pad(removal.forward(Point(values[region.columns], no_duals)).x, (0, small.c.size - kept.c.size))
         for values in (plan.target - region.origin, plan.weights)
     )
-    task = Task(small, job, Plan(target, weights / weights[weights > 0].min(initial=np.inf)))
-    origin = judged(task, Point(np.zeros(target.size), np.zeros(small.row_lower.size)))
-    accepted = filter(task.accepts, [origin, *refinements(task, origin)])
-    if (best := min(accepted, key=task.remoteness, default=None)) is None:
+    assessor = Assessor(small, job, Plan(target, weights / weights[weights > 0].min(initial=np.inf)))
+    origin = judged(assessor, Point(np.zeros(target.size), np.zeros(small.row_lower.size)))
+    accepted = filter(assessor.accepts, [origin, *refinements(assessor, origin)])
+    if (best := min(accepted, key=assessor.remoteness, default=None)) is None:
         return None
     return region.reached(removal.point(Point(best.point.x[: kept.c.size], 0 * best.point.y)).x)

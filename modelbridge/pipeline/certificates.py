@@ -11,11 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.pipeline import judge
+from glenewton.pipeline.assessment import Assessor, judged
 from glenewton.pipeline.core_iterates import candidates, restored, simplified
 from glenewton.pipeline.job import Outcome, Widening
 from glenewton.pipeline.judge import Measured, Model
 from glenewton.pipeline.near_feasibility import allowances, proven_infeasible, widening_for
-from glenewton.pipeline.polishing import Task, judged, nearest_feasible, polished
+from glenewton.pipeline.polishing import nearest_feasible, polished
 from glenewton.pipeline.refinement import refinements
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, unit_columns, widened
@@ -59,10 +60,10 @@ def _best_direction(lp: LinearProgram) -> LinearProgram:
     )
 
 
-def _optima(auxiliary: LinearProgram, task: Task, scaling: bool) -> Iterator[Point]:
+def _optima(auxiliary: LinearProgram, assessor: Assessor, scaling: bool) -> Iterator[Point]:
     """Ever better points of an auxiliary problem. A rough one may already give a proof."""
-    job = task.job.for_auxiliary(scaling=scaling)
-    own, point = Task(auxiliary, job.using(tolerance=_TOLERANCE)), None
+    job = assessor.job.for_auxiliary(scaling=scaling)
+    own, point = Assessor(auxiliary, job.using(tolerance=_TOLERANCE)), None
     for offer in candidates(auxiliary, simplified(auxiliary, job), job):
         if offer.iterate.state is not State.UNDER_WAY:
             yield (point := offer.point())
@@ -86,69 +87,69 @@ def _unit(values: Vector) -> Vector:
     return values / np.exp2(np.ceil(np.log2(largest(values) or 1.0)))
 
 
-def _farkas_multipliers(task: Task, reduced: Reduced, y: Vector) -> tuple[Vector, float] | None:
+def _farkas_multipliers(assessor: Assessor, reduced: Reduced, y: Vector) -> tuple[Vector, float] | None:
     """A certificate from the duals of a least violation, and the shortfall that it proves."""
     for multipliers in _denoised(y):
-        certificate = _unit(judge.signed(task.model, reduced.undo.farkas(multipliers)))
-        if shortfall := judge.shortfall(task.model, certificate):
+        certificate = _unit(judge.signed(assessor.model, reduced.undo.farkas(multipliers)))
+        if shortfall := judge.shortfall(assessor.model, certificate):
             return certificate, shortfall
     return None
 
 
-def _feasible(task: Task, near: Vector) -> Measured | None:
-    x = nearest_feasible(task, near)
-    return None if x is None else task.measure(Point(x, np.zeros(task.lp.row_lower.size)))
+def _feasible(assessor: Assessor, near: Vector) -> Measured | None:
+    x = nearest_feasible(assessor, near)
+    return None if x is None else assessor.measure(Point(x, np.zeros(assessor.lp.row_lower.size)))
 
 
-def _clear_feasibility(task: Task, reduced: Reduced, allowed: Vector) -> Outcome | Measured | Vector:
+def _clear_feasibility(assessor: Assessor, reduced: Reduced, allowed: Vector) -> Outcome | Measured | Vector:
     """From the presolved problem: a proof that no rounding explains, a feasible point, or else the nearest point."""
     small, undo = reduced
-    x = np.clip(0.0, task.lp.lower, task.lp.upper)
-    for point in _optima(least_violation(small), task, scaling=False):
-        x = restored(task.lp, undo, Point(point.x[: small.c.size], np.zeros(point.y.size))).x
-        if proof := _farkas_multipliers(task, reduced, point.y):
+    x = np.clip(0.0, assessor.lp.lower, assessor.lp.upper)
+    for point in _optima(least_violation(small), assessor, scaling=False):
+        x = restored(assessor.lp, undo, Point(point.x[: small.c.size], np.zeros(point.y.size))).x
+        if proof := _farkas_multipliers(assessor, reduced, point.y):
             return proven_infeasible(*proof) if proof[1] > abs(proof[0]) @ allowed else x
-        if measured := _feasible(task, x):
+        if measured := _feasible(assessor, x):
             return measured
     return x
 
 
-def _close_feasibility(task: Task, near: Vector, allowed: Vector) -> Outcome | Measured | Widening | None:
+def _close_feasibility(assessor: Assessor, near: Vector, allowed: Vector) -> Outcome | Measured | Widening | None:
     """From the least violation in the user's units, where each row counts by how much it may be missed."""
-    lp, elastic = task.lp, elastic_columns(task.lp)
-    room = allowed + judge.ROUNDING * judge.activities(task.model, near).terms
+    lp, elastic = assessor.lp, elastic_columns(assessor.lp)
+    room = allowed + judge.ROUNDING * judge.activities(assessor.model, near).terms
     prices = room.max(initial=0.0) / room * np.random.default_rng(0).uniform(1, 1 + _TIE_BREAK, room.size)
     proof = None
-    for point in _optima(least_violation(lp, elastic, prices[elastic.indices]), task, scaling=True):
-        near, proof = point.x[: lp.c.size], _farkas_multipliers(task, Reduced(lp, Chain()), point.y) or proof
+    for point in _optima(least_violation(lp, elastic, prices[elastic.indices]), assessor, scaling=True):
+        near, proof = point.x[: lp.c.size], _farkas_multipliers(assessor, Reduced(lp, Chain()), point.y) or proof
         if proof and proof[1] > abs(proof[0]) @ allowed:
             return proven_infeasible(*proof)
-    if not proof and (measured := _feasible(task, near)):
+    if not proof and (measured := _feasible(assessor, near)):
         return measured
-    return widening_for(task, near, allowed) or (proven_infeasible(*proof) if proof else None)
+    return widening_for(assessor, near, allowed) or (proven_infeasible(*proof) if proof else None)
 
 
-def _ray(task: Task, reduced: Reduced) -> Vector | None:
+def _ray(assessor: Assessor, reduced: Reduced) -> Vector | None:
     small, undo = reduced
-    cone = _best_direction(task.lp)
-    for point in _optima(_best_direction(small), task, scaling=False):
+    cone = _best_direction(assessor.lp)
+    for point in _optima(_best_direction(small), assessor, scaling=False):
         for direction in _denoised(point.x):
             ray = np.clip(_unit(undo.ray(direction)), cone.lower, cone.upper)
-            if judge.proves_unbounded(task.model, ray):
+            if judge.proves_unbounded(assessor.model, ray):
                 return ray
     return None
 
 
-def diagnose(task: Task) -> Outcome:
+def diagnose(assessor: Assessor) -> Outcome:
     """Infeasible or unbounded, with proof; or else inaccurate, with a feasible point or a widening if one was found."""
-    first = [partial(presolve, check_time=task.job.monitor.check_time)] if task.job.options.presolve else []
-    reduced, allowed = apply(with_clean_bounds(task.lp), *first, scale), allowances(task)
-    found: Outcome | Measured | Widening | Vector | None = _clear_feasibility(task, reduced, allowed)
+    first = [partial(presolve, check_time=assessor.job.monitor.check_time)] if assessor.job.options.presolve else []
+    reduced, allowed = apply(with_clean_bounds(assessor.lp), *first, scale), allowances(assessor)
+    found: Outcome | Measured | Widening | Vector | None = _clear_feasibility(assessor, reduced, allowed)
     if isinstance(found, np.ndarray):
-        found = _close_feasibility(task, found, allowed)
+        found = _close_feasibility(assessor, found, allowed)
     if isinstance(found, Outcome):
         return found
     if not isinstance(found, Measured):
         return Outcome(Status.inaccurate, widening=found)
-    ray = _ray(task, reduced)
+    ray = _ray(assessor, reduced)
     return Outcome(Status.inaccurate if ray is None else Status.unbounded, found, ray)

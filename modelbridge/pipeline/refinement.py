@@ -14,9 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.pipeline import judge
+from glenewton.pipeline.assessment import Assessor, judged
 from glenewton.pipeline.core_iterates import approximate_optimum
 from glenewton.pipeline.judge import Measured
-from glenewton.pipeline.polishing import Task, judged, polished
+from glenewton.pipeline.polishing import polished
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import take_columns
 from glenewton.reductions.chain import Point
@@ -47,38 +48,38 @@ class _Origin:
 
 
 class _Corrector:
-    def __init__(self, task: Task) -> None:
-        self._task, lp = task, task.lp
+    def __init__(self, assessor: Assessor) -> None:
+        self._assessor, lp = assessor, assessor.lp
         self._slack_rows = np.flatnonzero(lp.row_lower != lp.row_upper)
         self._lp = add_slacks(lp).lp
         rows, columns = map(power_of_two, matrix_factors(lp.A))
         self._rows, self._columns = rows, np.concatenate([columns, 1 / rows[self._slack_rows]])
-        self._weights = None if task.plan is None else self._with_slacks(task.plan.weights)
+        self._weights = None if assessor.plan is None else self._with_slacks(assessor.plan.weights)
 
     def _with_slacks(self, values: Vector) -> Vector:
         return np.concatenate([values, np.zeros(self._slack_rows.size)])
 
     def _origin(self, point: Point) -> _Origin:
-        lp, whole, (x, y) = self._task.lp, self._lp, point
+        lp, whole, (x, y) = self._assessor.lp, self._lp, point
         nearest = np.clip(product(lp.A, x).value, lp.row_lower, lp.row_upper)
         slacks = np.where(y != 0, judge.facing(y, lp.row_lower, lp.row_upper), nearest)[self._slack_rows]
-        costs = -transposed_product(whole.A, y).minus(self._with_slacks(self._task.costs(x)))
+        costs = -transposed_product(whole.A, y).minus(self._with_slacks(self._assessor.costs(x)))
         x = np.concatenate([x, slacks])
         residuals = -product(whole.A, x).minus(whole.row_lower)
         residuals[(lp.row_lower < nearest) & (nearest < lp.row_upper) & (y == 0)] = 0.0
         return _Origin(x, y, residuals, costs, (costs != 0) & (x != judge.facing(costs, whole.lower, whole.upper)))
 
     def round(self, old: Point, is_primal: bool) -> Measured | None:
-        task = self._task
+        assessor = self._assessor
         if (new := self.primal_round(old) if is_primal else self.dual_round(old)) is None:
             return None
         # The other side of a degenerate correction is arbitrary, and the old one may still do.
-        kept = judged(task, Point(new.x, old.y) if is_primal else Point(old.x, new.y))
-        if task.is_enough(kept):
+        kept = judged(assessor, Point(new.x, old.y) if is_primal else Point(old.x, new.y))
+        if assessor.is_enough(kept):
             return kept
-        both = polished(task, judged(task, new))
-        mended = (kept.row_error if is_primal else kept.column_error) <= task.worth_mending
-        return min(both, kept, key=task.remoteness) if mended else both
+        both = polished(assessor, judged(assessor, new))
+        mended = (kept.row_error if is_primal else kept.column_error) <= assessor.worth_mending
+        return min(both, kept, key=assessor.remoteness) if mended else both
 
     def primal_round(self, point: Point) -> Point | None:
         origin, lp = self._origin(point), self._lp
@@ -100,9 +101,9 @@ class _Corrector:
         if (corrected := self._corrected(origin, correction, size, price)) is not None:
             return corrected
         # Rounding in the data may leave the rows no exact solution, so they get a share of what the judge allows.
-        task, activity = self._task, judge.activities(self._task.model, point.x)
-        unit = np.minimum(judge.sizes(activity.terms, judge.row_scale(task.model, activity)), 1.0)
-        room = (task.worth_mending * unit + judge.ROUNDING * activity.terms) / 4
+        assessor, activity = self._assessor, judge.activities(self._assessor.model, point.x)
+        unit = np.minimum(judge.sizes(activity.terms, judge.row_scale(assessor.model, activity)), 1.0)
+        room = (assessor.worth_mending * unit + judge.ROUNDING * activity.terms) / 4
         loosened = derived(correction, row_lower=origin.residuals - room, row_upper=origin.residuals + room)
         return self._corrected(origin, loosened, size, price)
 
@@ -118,10 +119,8 @@ class _Corrector:
             size = min(size or np.inf, price / curvature)
         none = np.zeros(origin.y.size)
         correction = derived(lp, c=origin.costs, lower=lower, upper=upper, row_lower=none, row_upper=none)
-        corrected, farthest = (
-            self._corrected(origin, correction, size, price),
-            largest((distances * factors)[np.isfinite(distances)]),
-        )
+        corrected = self._corrected(origin, correction, size, price)
+        farthest = largest((distances * factors)[np.isfinite(distances)])
         if corrected is None and farthest > _FARTHER * size:  # at the first scale, it may have looked unbounded
             return self._corrected(origin, correction, farthest, price)
         return corrected
@@ -134,10 +133,10 @@ class _Corrector:
         scaling = Scaling(self._rows / size, self._columns[moving] * size, 1 / (size * price))
         scaled = scaling.apply(derived(correction, A=take_columns(correction.A, moving), offset=0.0, **parts))
         q = None if self._weights is None else self._weights[moving] * scaling.columns**2 * scaling.cost
-        if (found := approximate_optimum(scaled, self._task.job, q)) is None:
+        if (found := approximate_optimum(scaled, self._assessor.job, q)) is None:
             return None
         step, dy = scaling.point(found)
-        x, lp, n = origin.x.copy(), self._lp, self._task.lp.c.size
+        x, lp, n = origin.x.copy(), self._lp, self._assessor.lp.c.size
         ends = [found.x <= scaled.lower + _UNRESOLVED, found.x >= scaled.upper - _UNRESOLVED]
         ends[0] &= ~ends[1] | (found.x - scaled.lower <= scaled.upper - found.x)
         x[moving] = np.select(ends, [lp.lower[moving], lp.upper[moving]], x[moving] + step)
@@ -149,21 +148,23 @@ def _ordinary_size(values: Vector, factors: Vector) -> float:
     return typical_magnitude((values * factors)[(least <= abs(values)) & (abs(values) <= most)])
 
 
-def refinements(task: Task, measured: Measured) -> Iterator[Measured]:
+def refinements(assessor: Assessor, measured: Measured) -> Iterator[Measured]:
     """Points from one round after another. They end at the aim, or when the core cannot solve for a correction.
 
     The latter is what happens when the program is infeasible or unbounded by a little.
     """
-    corrector, record, idle, accepted = None, task.remoteness(measured), 0, task.accepts(measured)
+    corrector, record, idle, accepted = None, assessor.remoteness(measured), 0, assessor.accepts(measured)
     for _ in range(_MOST_ROUNDS):
-        if task.is_enough(measured) or np.isinf(measured.error) or idle > (1 if accepted else _MOST_IDLE_ROUNDS):
+        if assessor.is_enough(measured) or np.isinf(measured.error) or idle > (1 if accepted else _MOST_IDLE_ROUNDS):
             return
-        corrector = corrector or _Corrector(task)
-        is_primal = measured.row_error > task.worth_mending and not (
-            idle % 2 and measured.column_error > measured.row_error
-        )
+        corrector = corrector or _Corrector(assessor)
+        turn_to_duals = idle % 2 and measured.column_error > measured.row_error  # the rows gained nothing last time
+        is_primal = measured.row_error > assessor.worth_mending and not turn_to_duals
         if (corrected := corrector.round(measured.point, is_primal)) is None:
             return
-        measured, accepted = corrected, accepted or task.accepts(corrected)
-        record, idle = min(record, task.remoteness(measured)), 0 if task.remoteness(measured) < record / 2 else idle + 1
+        measured, accepted = corrected, accepted or assessor.accepts(corrected)
+        record, idle = (
+            min(record, assessor.remoteness(measured)),
+            0 if assessor.remoteness(measured) < record / 2 else idle + 1,
+        )
         yield measured

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from glenewton.pipeline.assessment import Assessor, judged
 from glenewton.pipeline.core_iterates import candidates, restored, simplified
 from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.judge import Model
-from glenewton.pipeline.polishing import Task, judged
 from glenewton.pipeline.sifting.rounds import sift, worth_sifting
 from glenewton.pipeline.termination import conclude, conclude_from
 from glenewton.program import LinearProgram, derived
@@ -42,8 +42,8 @@ def _without_far_bounds(lp: LinearProgram, job: Job, start: Point | None) -> Out
     outcome = optimize(derived(lp, **near), job, start)
     if outcome.status is not Status.optimal or outcome.best is None:
         return None
-    task = Task(lp, job)
-    return Outcome(Status.optimal, best) if task.accepts(best := judged(task, outcome.best.point)) else None
+    assessor = Assessor(lp, job)
+    return Outcome(Status.optimal, best) if assessor.accepts(best := judged(assessor, outcome.best.point)) else None
 
 
 def _sifted(lp: LinearProgram, reduced: Reduced, job: Job, start: Point | None) -> Outcome | None:
@@ -59,4 +59,4 @@ def _sifted(lp: LinearProgram, reduced: Reduced, job: Job, start: Point | None) 
     point = restored(lp, undo, outcome.best.point)
     if outcome.status in (Status.optimal, Status.inaccurate):
         return conclude_from(lp, job, point)
-    return Outcome(outcome.status, judged(Task(lp, job), point))
+    return Outcome(outcome.status, judged(Assessor(lp, job), point))

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from glenewton.pipeline import judge
+from glenewton.pipeline.assessment import Assessor, judged
 from glenewton.pipeline.certificates import diagnose
 from glenewton.pipeline.core_iterates import Candidate, candidates, restored, simplified
 from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.judge import Measured
 from glenewton.pipeline.near_feasibility import allowances, proven_infeasible
-from glenewton.pipeline.polishing import Task, judged, polished
+from glenewton.pipeline.polishing import polished
 from glenewton.pipeline.refinement import refinements
 from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Point
@@ -39,39 +40,25 @@ def _has_huge_entries(lp: LinearProgram) -> bool:
 class _Search:
     """The best point of a program so far, and the remedies that are still to be tried on it."""
 
-    def __init__(self, task: Task, may_recondition: bool = True, may_widen: bool = True) -> None:
-        self._task, self._may_recondition, self._may_widen = task, may_recondition, may_widen
-        self._diagnosed, self._refinements = False, 0
+    def __init__(self, assessor: Assessor, may_recondition: bool = True, may_widen: bool = True) -> None:
+        self._assessor, self._may_recondition, self._may_widen = assessor, may_recondition, may_widen
+        self._diagnosed, self._offers, self._refinements = False, 0, 0
         self._best: Measured | None = None
         self._feasible: Measured | None = None
 
     def run(self, offers: Iterable[Candidate], point: Point | None = None) -> Outcome:
         """From a point that is nearly right, if there is one, and then from the offers."""
         nearest: Candidate | None = None
-        status, offered = Status.inaccurate, 0
+        status = Status.inaccurate
         try:
-            if point is not None and (outcome := self._refined(self._kept(point))):
+            if point is not None and (outcome := self._refined(self._keep_polished(point))):
                 return outcome
-            if point is None and _has_huge_entries(self._task.lp) and (outcome := self._reconditioned(None)):
+            if point is None and _has_huge_entries(self._assessor.lp) and (outcome := self._reconditioned(None)):
                 return outcome
             for candidate in offers:
-                state, error = candidate.iterate.state, candidate.iterate.error
-                if nearest is None or error <= nearest.iterate.error:
+                if nearest is None or candidate.iterate.error <= nearest.iterate.error:
                     nearest = candidate
-                if state is State.UNDER_WAY:
-                    continue
-                if state is State.CONVERGED or error <= _NEARLY_SOLVED:
-                    measured, offered = self._kept(candidate.point()), offered + 1
-                    measured = self._best if self._best and not self._refinements else measured
-                    core_can_improve = state is State.CONVERGED and error > _CORE_LIMIT and offered < _MOST_OFFERS
-                    outcome = (
-                        self._refined(measured) if self._task.is_enough(measured) or not core_can_improve else None
-                    )
-                else:
-                    outcome = self._after_stall()
-                    if not outcome and state is State.EXHAUSTED:
-                        outcome = self._from_feasible_point()
-                if outcome:
+                if candidate.iterate.state is not State.UNDER_WAY and (outcome := self._considered(candidate)):
                     return outcome
             if outcome := self._optimal() or self._diagnosis() or self._from_feasible_point():
                 return outcome
@@ -80,31 +67,42 @@ class _Search:
             if status is not Status.interrupted and (outcome := self._optimal()):
                 return outcome
         if nearest is not None:
-            self._keep(judged(self._task, nearest.point()))
+            self._keep(judged(self._assessor, nearest.point()))
         return Outcome(status, self._best)
+
+    def _considered(self, candidate: Candidate) -> Outcome | None:
+        state, error = candidate.iterate.state, candidate.iterate.error
+        if state is not State.CONVERGED and error > _NEARLY_SOLVED:
+            return self._after_stall() or (self._from_feasible_point() if state is State.EXHAUSTED else None)
+        measured = self._keep_polished(candidate.point())
+        self._offers += 1
+        if self._best and not self._refinements:
+            measured = self._best
+        core_can_improve = state is State.CONVERGED and error > _CORE_LIMIT and self._offers < _MOST_OFFERS
+        return None if core_can_improve and not self._assessor.is_enough(measured) else self._refined(measured)
 
     def _keep(self, measured: Measured) -> Measured:
         def rank(each: Measured) -> tuple[bool, float]:
-            return (False, self._task.remoteness(each)) if self._task.accepts(each) else (True, each.error)
+            return (False, self._assessor.remoteness(each)) if self._assessor.accepts(each) else (True, each.error)
 
         if np.isfinite(measured.error) and (self._best is None or rank(measured) < rank(self._best)):
             self._best = measured
         return measured
 
-    def _kept(self, point: Point) -> Measured:
-        return self._keep(polished(self._task, self._keep(judged(self._task, point))))
+    def _keep_polished(self, point: Point) -> Measured:
+        return self._keep(polished(self._assessor, self._keep(judged(self._assessor, point))))
 
     def _optimal(self) -> Outcome | None:
-        return Outcome(Status.optimal, self._best) if self._best and self._task.accepts(self._best) else None
+        return Outcome(Status.optimal, self._best) if self._best and self._assessor.accepts(self._best) else None
 
     def _refined(self, measured: Measured) -> Outcome | None:
-        if self._task.is_enough(measured) or self._refinements >= _MOST_REFINEMENTS:
+        if self._assessor.is_enough(measured) or self._refinements >= _MOST_REFINEMENTS:
             return self._optimal()
-        task = self._task
-        if (task.is_small or measured.error > _SLIGHT) and (outcome := self._reconditioned(measured.point)):
+        assessor = self._assessor
+        if (assessor.is_small or measured.error > _SLIGHT) and (outcome := self._reconditioned(measured.point)):
             return outcome
         self._refinements += 1
-        for better in refinements(task, measured):
+        for better in refinements(assessor, measured):
             self._keep(better)
         return (
             self._optimal() or self._reconditioned(measured.point) or self._diagnosis() or self._from_feasible_point()
@@ -112,7 +110,7 @@ class _Search:
 
     def _after_stall(self) -> Outcome | None:
         """Large programs often have a few nearly parallel columns that do no harm, so a proof is sought first there."""
-        if self._task.is_small:
+        if self._assessor.is_small:
             return self._reconditioned(None) or self._diagnosis()
         return self._diagnosis() or self._reconditioned(None)
 
@@ -123,11 +121,11 @@ class _Search:
     def _diagnosis(self) -> Outcome | None:
         if self._diagnosed:
             return None
-        self._diagnosed, outcome = True, diagnose(self._task)
+        self._diagnosed, outcome = True, diagnose(self._assessor)
         if outcome.status is not Status.inaccurate:
             return outcome
         if outcome.widening is not None and self._may_widen:
-            widened = Task(outcome.widening.applied(self._task.lp), self._task.job)
+            widened = Assessor(outcome.widening.applied(self._assessor.lp), self._assessor.job)
             return _solved(widened, self._may_recondition, may_widen=False)._replace(widening=outcome.widening)
         self._feasible = outcome.best and self._keep(outcome.best)
         return None
@@ -136,42 +134,44 @@ class _Search:
         """The verdict on the program in other variables, if it has nearly dependent rows or columns."""
         if not self._may_recondition:
             return None
-        self._may_recondition, task = False, self._task
-        if (reduced := recondition(task.lp)) is None:
+        self._may_recondition, assessor = False, self._assessor
+        if (reduced := recondition(assessor.lp)) is None:
             return None
         lp, undo = reduced
-        outcome = _solved(Task(lp, task.job), False, False, point and undo.forward(point))
+        outcome = _solved(Assessor(lp, assessor.job), False, False, point and undo.forward(point))
         if outcome.status is Status.infeasible and outcome.certificate is not None:
-            y = judge.signed(task.model, undo.farkas(outcome.certificate))
-            shortfall = judge.shortfall(task.model, y)
-            return proven_infeasible(y, shortfall) if shortfall > abs(y) @ allowances(task) else None
+            y = judge.signed(assessor.model, undo.farkas(outcome.certificate))
+            shortfall = judge.shortfall(assessor.model, y)
+            return proven_infeasible(y, shortfall) if shortfall > abs(y) @ allowances(assessor) else None
         if outcome.best is None:
             outcome.pass_on_limit()
             return None
-        measured = self._kept(restored(task.lp, undo, outcome.best.point))
+        measured = self._keep_polished(restored(assessor.lp, undo, outcome.best.point))
         if outcome.status is Status.unbounded and outcome.certificate is not None:
-            ray, feasible = undo.ray(outcome.certificate), measured.residuals.primal <= task.job.options.tolerance
+            ray, feasible = undo.ray(outcome.certificate), measured.residuals.primal <= assessor.job.options.tolerance
             return (
-                Outcome(outcome.status, measured, ray) if feasible and judge.proves_unbounded(task.model, ray) else None
+                Outcome(outcome.status, measured, ray)
+                if feasible and judge.proves_unbounded(assessor.model, ray)
+                else None
             )
-        if outcome.status is Status.optimal and task.accepts(measured):
+        if outcome.status is Status.optimal and assessor.accepts(measured):
             return Outcome(Status.optimal, measured)
         outcome.pass_on_limit()
         return None
 
 
-def _solved(task: Task, may_recondition: bool, may_widen: bool, point: Point | None = None) -> Outcome:
+def _solved(assessor: Assessor, may_recondition: bool, may_widen: bool, point: Point | None = None) -> Outcome:
     def offers() -> Iterable[Candidate]:  # a generator, so that nothing is presolved if the point is enough
-        yield from candidates(task.lp, simplified(task.lp, task.job), task.job)
+        yield from candidates(assessor.lp, simplified(assessor.lp, assessor.job), assessor.job)
 
-    return _Search(task, may_recondition, may_widen).run(offers(), point)
+    return _Search(assessor, may_recondition, may_widen).run(offers(), point)
 
 
 def conclude(lp: LinearProgram, job: Job, offers: Iterable[Candidate]) -> Outcome:
     """Take candidates until one is verified, a stall is explained by a proof, or they or the time run out."""
-    return _Search(Task(lp, job)).run(offers)
+    return _Search(Assessor(lp, job)).run(offers)
 
 
 def conclude_from(lp: LinearProgram, job: Job, point: Point) -> Outcome:
     """The same from a point that should be optimal already."""
-    return _solved(Task(lp, job), True, True, point)
+    return _solved(Assessor(lp, job), True, True, point)

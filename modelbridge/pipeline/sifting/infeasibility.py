@@ -12,7 +12,7 @@ from glenewton.pipeline.certificates import elastic_columns, least_violation
 from glenewton.pipeline.core_iterates import candidates, simplified
 from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.judge import Model
-from glenewton.pipeline.near_feasibility import DATA_ROUNDING, proven_infeasible
+from glenewton.pipeline.near_feasibility import DATA_ROUNDING, clearly_infeasible
 from glenewton.pipeline.termination import conclude
 from glenewton.program import LinearProgram
 from glenewton.result import Status
@@ -42,11 +42,11 @@ def decomposition_proof(model: Model, job: Job, y: Vector) -> Outcome | None:
     (m,), blocks = y.shape, len(model.spans)
     rows = np.append(model.row_lower, np.ones(blocks)), np.append(model.row_upper, np.ones(blocks))
     elastic = sp.vstack([elastic := elastic_columns(model), sp.csc_array((blocks, elastic.shape[1]))], format="csc")
-    allowed, columns = max(DATA_ROUNDING, job.options.tolerance), []
+    columns = []
     for _ in range(_MOST_PASSES):
         y = judge.signed(model, y)
-        if (shortfall := judge.shortfall(model, y)) > allowed * abs(y).sum():
-            return proven_infeasible(y, shortfall)
+        if proof := clearly_infeasible(model, y, job.options.tolerance):
+            return proof
         corners, rays = zip(*model.store.map(_best_corner, [(y,)] * blocks), strict=True)
         columns.append(sp.vstack([np.column_stack(corners), sp.eye_array(blocks)], format="csc"))
         columns.extend(sp.vstack([each, sp.csc_array((blocks, each.shape[1]))], format="csc") for each in rays)
@@ -55,7 +55,7 @@ def decomposition_proof(model: Model, job: Job, y: Vector) -> Outcome | None:
         outcome = conclude(master, job, candidates(master, simplified(master, job), job))
         if outcome.status is not Status.optimal or outcome.best is None:
             return None if outcome.status is Status.inaccurate else Outcome(outcome.status)
-        if outcome.best.value <= allowed:
+        if outcome.best.value <= DATA_ROUNDING * min(1.0, model.side_scale):
             return None
         y = outcome.best.point.y[:m]
     return None

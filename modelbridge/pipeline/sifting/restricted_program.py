@@ -56,10 +56,10 @@ class Restriction:
         """Whether some dual has risen to the price of a violation."""
         return bool((y[self.elastic.indices] * self.elastic.data > 0.99 * self.prices).any())
 
-    def stiffer(self) -> "Restriction":
+    def with_higher_prices(self) -> "Restriction":
         if self.raises < _RAISES:
             return replace(self, prices=100 * self.prices, raises=self.raises + 1)
-        return self.rigid()
+        return self.without_elastic_columns()
 
-    def rigid(self) -> "Restriction":
+    def without_elastic_columns(self) -> "Restriction":
         return replace(self, elastic=self.elastic[:, :0], prices=self.prices[:0])

@@ -15,7 +15,7 @@ from glenewton.pipeline import judge
 from glenewton.pipeline.core_iterates import Candidate, candidates
 from glenewton.pipeline.job import Job, Outcome, Widening
 from glenewton.pipeline.judge import Model
-from glenewton.pipeline.near_feasibility import proven_infeasible
+from glenewton.pipeline.near_feasibility import clearly_infeasible
 from glenewton.pipeline.sifting.infeasibility import decomposition_proof
 from glenewton.pipeline.sifting.restricted_program import Restriction
 from glenewton.pipeline.sifting.working_set import WorkingSet
@@ -112,11 +112,9 @@ class _Round:
         after = current._after_point(outcome.status, outcome.best.point, outcome.certificate)
         if isinstance(after, _Round) or current.widening is None:
             return after
-        return (
-            Outcome(Status.inaccurate)
-            if after.status is Status.inaccurate
-            else after._replace(widening=current.widening)
-        )
+        if after.status is Status.inaccurate:
+            return Outcome(Status.inaccurate)  # its point belongs to the widened rows
+        return after._replace(widening=current.widening)
 
     def _widened(self, widening: Widening) -> "_Round":
         model = self.working.model
@@ -137,7 +135,7 @@ class _Round:
                 if offer.violators:
                     raise _Interruption(self._next(offer, point, self.restriction))
                 if self.restriction.is_paid(point.y):
-                    raise _Interruption(self._next(offer, point, self.restriction.stiffer()))
+                    raise _Interruption(self._next(offer, point, self.restriction.with_higher_prices()))
                 threshold = errors.worst / 10
             yield candidate
 
@@ -149,8 +147,8 @@ class _Round:
         return max(1e-5, (0.05 if expensive else 1.0) * 0.7**self.number)
 
     def _after_infeasible(self, certificate: Vector) -> "_Round | Outcome":
-        if shortfall := judge.shortfall(self.working.model, certificate):
-            return proven_infeasible(certificate, shortfall)
+        if outcome := clearly_infeasible(self.working.model, certificate, self.job.options.tolerance):
+            return outcome
         offer = self.working.price(certificate, self.batch, with_costs=False)
         return self._next(offer, None, self.restriction) if offer.violators else Outcome(Status.inaccurate)
 
@@ -171,8 +169,8 @@ class _Round:
         if not self.restriction.is_elastic:
             return Outcome(Status.inaccurate, whole)
         if status is Status.optimal:
-            return self._next(offer, point, self.restriction.stiffer())
-        return self._next(offer, None, self.restriction.rigid())
+            return self._next(offer, point, self.restriction.with_higher_prices())
+        return self._next(offer, None, self.restriction.without_elastic_columns())
 
     def _next(self, offer: Offer, point: Point | None, restriction: Restriction) -> "_Round":
         size, start = self.working.size, None
