@@ -133,7 +133,7 @@ class _Phases:
                 if best is None or error < best.errors.worst:
                     best = point
                 progress.note(point.errors)
-                stalled = progress.idle == _STALL and best.errors.worst > _NEARLY_SOLVED
+                stalled = progress.idle == _STALL and error > _NEARLY_SOLVED
                 if stalled and start is not None:
                     return  # the start was a poor one
                 yield Iterate(point.x, point.y, point.errors, State.STALLED if stalled else State.UNDER_WAY)

@@ -27,6 +27,7 @@ _LEAST_UNIT = 0.1  # share of the model's unit, for a row or column whose own te
 _NOISE = 1e-12  # a reduced cost with an error this small is a zero, however far away the bound is
 _MOST_GAP_ROUNDING = 1e-4  # share of the value; duals so large that rounding hides more than this prove nothing
 _PROOF = 1e-13  # a certificate must be exact for coefficients within this share of the user's
+_PROOF_OF_FAINT = 1e-7  # or this share, in a sum whose error is below the rounding of the largest sum
 _REACH = 1e-7  # what it leaves unmatched must be this small beside its margin,
 _REACH_OF_ROUNDING = 1e-4  # or this small, if that is only the rounding of its terms
 
@@ -227,7 +228,8 @@ def measure(model: Model, point: Point, cost_terms: Vector | None = None) -> Mea
 
 def _least_margin(unmatched: Vector, terms: Vector) -> float:
     """The margin that a certificate needs, if these sums of it should have been 0. No margin excuses a real miss."""
-    if not (unmatched <= _PROOF * terms).all():
+    faint = np.minimum(_PROOF_OF_FAINT * terms, ROUNDING * _worst(terms))
+    if not (unmatched <= np.maximum(_PROOF * terms, faint)).all():
         return np.inf
     return _worst(unmatched / np.where(unmatched <= ROUNDING * terms, _REACH_OF_ROUNDING, _REACH))
 

@@ -102,6 +102,13 @@ def test_farkas_multipliers():
     assert not proves([1, 0], slope=1e-12)  # feasible, though only far away
 
 
+def test_a_faint_part_of_a_ray_needs_fewer_digits():
+    lp = LinearProgram([-1, 0, 0, 0], [[1, -1, 0, 0], [0, 0, 1, -1]], 0, 0)
+    for size, proved in [(1e-10, True), (1.0, False)]:
+        ray = np.array([1, 1 + 2e-16, size, size * (1 + 1e-8)])
+        assert judge.proves_unbounded(model(lp), ray) == proved
+
+
 def test_rays():
     def proves(ray, cost=-1.0, upper=INF, slope=0.0):
         lp = LinearProgram([cost, 0], [[1, -1], [slope, 0]], row_upper=1, upper=upper)
