@@ -12,19 +12,23 @@ from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Point
 from glenewton.reductions.magnitudes import dust_effect, with_clean_coefficients
 from glenewton.reductions.sense import minimization
-from glenewton.result import Result
+from glenewton.result import Result, Status
 from glenewton.solvers.monitor import Stop
 
 Route = Callable[[LinearProgram, Job, Point | None], Outcome]
+
+
+def _dust_matters(lp: LinearProgram, clean: LinearProgram, outcome: Outcome) -> bool:
+    if outcome.status is Status.unbounded and (ray := outcome.certificate) is not None:
+        return dust_effect(lp, clean, ray) > DATA_ROUNDING * abs(clean.c @ ray)
+    return outcome.best is not None and dust_effect(lp, clean, outcome.best.point.x) > DATA_ROUNDING
 
 
 def _minimized(lp: LinearProgram, job: Job, route: Route, start: Point | None) -> Outcome:
     """Taken exactly, a row of dust would be a real constraint. So it counts as 0, unless x is huge."""
     clean = with_clean_coefficients(lp)
     outcome = route(clean, job, start)
-    if clean is not lp and outcome.best and dust_effect(lp, clean, outcome.best.point.x) > DATA_ROUNDING:
-        return route(lp, job, None)
-    return outcome
+    return route(lp, job, None) if clean is not lp and _dust_matters(lp, clean, outcome) else outcome
 
 
 def run(lp: LinearProgram, options: Options, route: Route, start: Point | None = None) -> Result:

@@ -152,6 +152,10 @@ def test_a_tiny_coefficient_counts_when_its_variable_is_huge():
     assert solve(lp).objective == pytest.approx(10)
 
 
+def test_a_ray_that_gains_only_dust_is_no_proof():
+    assert solve(LinearProgram([-4e-25, 0], [[3e-21, 1]], 3, 8)).status != "unbounded"
+
+
 def test_prices_do_not_drift_over_many_warm_starts():
     rng = np.random.default_rng(0)
     plan, costs, result = rng.integers(0, 9, (6, 7)), rng.integers(1, 6, (6, 7)), None
