@@ -20,7 +20,7 @@ Route = Callable[[LinearProgram, Job, Point | None], Outcome]
 
 def _dust_matters(lp: LinearProgram, clean: LinearProgram, outcome: Outcome) -> bool:
     if outcome.status is Status.unbounded and (ray := outcome.certificate) is not None:
-        return dust_effect(lp, clean, ray) > DATA_ROUNDING * abs(clean.c @ ray)
+        return dust_effect(lp, clean, ray) > DATA_ROUNDING * abs(float(clean.c @ ray))
     return outcome.best is not None and dust_effect(lp, clean, outcome.best.point.x) > DATA_ROUNDING
 
 
