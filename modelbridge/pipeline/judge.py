@@ -26,6 +26,7 @@ ROUNDING = 1e-15
 _LEAST_UNIT = 0.1  # share of the model's unit, for a row or column whose own terms are all smaller
 _NOISE = 1e-12  # a reduced cost with an error this small is a zero, however far away the bound is
 _MOST_GAP_ROUNDING = 1e-4  # share of the value; duals so large that rounding hides more than this prove nothing
+_RUNAWAY = 1e7  # costs that cancel to this degree, and exceed all data by it, are from a point that ran along a ray
 _PROOF = 1e-13  # a certificate must be exact for coefficients within this share of the user's
 _PROOF_OF_FAINT = 1e-7  # or this share, in a sum whose error is below the rounding of the largest sum
 _REACH = 1e-7  # what it leaves unmatched must be this small beside its margin,
@@ -61,8 +62,11 @@ class Model:
     @cached_property
     def side_scale(self) -> float:
         """The largest bound of a row; or of a variable, if those are all 0."""
-        sides = _largest_finite(self.row_lower, self.row_upper)
-        return sides or max(self.store.map(_largest_bound, [()] * len(self.spans)))
+        return _largest_finite(self.row_lower, self.row_upper) or self.bound_scale
+
+    @cached_property
+    def bound_scale(self) -> float:
+        return max(self.store.map(_largest_bound, [()] * len(self.spans)))
 
     def supports(self, x: Vector) -> list[tuple[Index, Vector]]:
         """The nonzeros of x, block by block."""
@@ -215,6 +219,9 @@ def measure(model: Model, point: Point, cost_terms: Vector | None = None) -> Mea
     dual_value = value - float(gaps.sum())
     size = 1 + abs(value) + abs(dual_value)
     most = _MOST_GAP_ROUNDING * size + _PROOF * value_terms
+    if cost_terms is None and value_terms > _RUNAWAY * size:
+        cost = max(report.largest_cost for report in reports)
+        most *= value_terms <= _RUNAWAY * cost * max(model.side_scale, model.bound_scale)
     rounding = min(ROUNDING * (abs(y) @ activity.terms + terms @ abs(at)), most)
     gap = np.maximum(abs(gaps).sum() - rounding, 0.0) / size
     residuals = Residuals(

@@ -69,6 +69,12 @@ def test_large_terms_excuse_only_their_rounding():
     assert measure(slope, [0], [0.6, -0.6]).residuals.dual == pytest.approx(0.6, rel=1e-4)
 
 
+def test_a_point_that_ran_along_a_ray_is_not_excused_by_its_size():
+    lp = LinearProgram([1, -1], [[1, -1]], 1000, 1000)
+    assert measure(lp, [1000, 0], [1]).error == 0
+    assert measure(lp, [1e13 + 1000.01, 1e13], [1]).error > 1e-6
+
+
 def test_a_paid_penalty_does_not_hide_a_wrong_plan():
     lp = LinearProgram([1e10, 1, 2], [[1, 0, 0], [0, 1, 1]], [100, 1], [100, 1])
     assert measure(lp, [100, 1, 0], [1e10, 1]).error == 0
