@@ -95,7 +95,7 @@ def snapped(values: Vector, lower: Vector, upper: Vector, reach: Vector | float)
 def _without_slack_duals(model: Model, point: Point) -> Point:
     """A row with both a dual and a slack loses the dual, unless the slack is the smaller of the two for its size."""
     y, activity = judge.signed(model, point.y), judge.activities(model, point.x)
-    sizes = judge.sizes(activity.terms, judge.row_scale(model, activity))
+    sizes = judge.row_sizes(model, activity)
     slack = np.sign(y) * activity.minus(np.where(y == 0, 0.0, judge.facing(y, model.row_lower, model.row_upper)))
     prices = abs(y) * sizes
     allowed = np.clip(prices / (largest(prices) or 1.0), 10 * judge.ROUNDING, NEAR) * sizes
@@ -106,10 +106,8 @@ def _without_slack_duals(model: Model, point: Point) -> Point:
 def judged(assessor: Assessor, point: Point) -> Measured:
     """The point with exact zeros in place of rounding dust, unless the dust matters."""
     lp, (x, y) = assessor.lp, _without_slack_duals(assessor.model, point)
-    used, clean = (
-        np.flatnonzero(x != lp.lower),
-        Point(x.copy(), np.where(abs(y) <= _dust_level(y, largest(lp.c)), 0.0, y)),
-    )
+    used = np.flatnonzero(x != lp.lower)
+    clean = Point(x.copy(), np.where(abs(y) <= _dust_level(y, largest(lp.c)), 0.0, y))
     clean.x[used] = snapped(x[used], lp.lower[used], lp.upper[used], _dust_level(x[used], assessor.model.side_scale))
     tidy = assessor.measure(clean)
     if assessor.remoteness(tidy) <= 1 or (np.array_equal(clean.x, x) and np.array_equal(clean.y, y)):

@@ -125,8 +125,12 @@ def activities(model: Model, x: Vector) -> Sums:
     return reduce(Sums.plus, model.store.map(_activity, model.supports(x)))
 
 
-def row_scale(model: Model, activity: Sums) -> float:
+def _row_scale(model: Model, activity: Sums) -> float:
     return max(_worst(activity.terms), model.side_scale)
+
+
+def row_sizes(model: Model, activity: Sums) -> Vector:
+    return sizes(activity.terms, _row_scale(model, activity))
 
 
 def violations(model: Model, activity: Sums) -> Vector:
@@ -193,7 +197,7 @@ def measure(model: Model, point: Point, cost_terms: Vector | None = None) -> Mea
     activity = reduce(Sums.plus, (report.activity for report in reports))
     violated = violations(model, activity)
     slack = np.where(y != 0, activity.minus(facing(y, model.row_lower, model.row_upper)), 0.0)
-    scale = primal_scale = row_scale(model, activity)
+    scale = primal_scale = _row_scale(model, activity)
     primal = _worst(errors(violated, activity.terms, scale))
     row_pairs = _worst(errors(slack, activity.terms, scale))
 

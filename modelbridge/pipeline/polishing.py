@@ -8,9 +8,8 @@ from glenewton.pipeline.assessment import NEAR, Assessor, judged, snapped
 from glenewton.pipeline.job import Job
 from glenewton.pipeline.judge import Measured
 from glenewton.program import derived
-from glenewton.reductions.array_operations import with_values
 from glenewton.reductions.chain import Point
-from glenewton.reductions.scaling import column_norms, equilibrating_factors
+from glenewton.reductions.scaling import column_norms, equilibrating_factors, scaled_matrix
 from glenewton.solvers.arrays import Matrix, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.exact_sums import transposed_product
@@ -26,17 +25,11 @@ _ACCURACY = 1e-8  # of a step
 _DELTA = 1e-13  # regularises the least-squares problems, whose rows or columns have norm 1
 
 
-def _scaled(A: Matrix, rows: Vector, columns: Vector) -> Matrix:
-    if isinstance(A, np.ndarray):
-        return A * rows[:, None] * columns
-    return with_values(A, A.data * rows[A.indices] * np.repeat(columns, np.diff(A.indptr)))
-
-
 class _LeastSquares:
     """Equations on a matrix, or on its transpose, that need not be consistent."""
 
     def __init__(self, A: Matrix, rows: Vector, columns: Vector, job: Job) -> None:
-        self._rows, self._columns, scaled = rows, columns, _scaled(A, rows, columns)
+        self._rows, self._columns, scaled = rows, columns, scaled_matrix(A, rows, columns)
         self._A = BlockMatrix(scaled if isinstance(scaled, np.ndarray) else scaled.sorted_indices(), job.team)
         self._normal = NormalEquations(self._A, job.monitor)
         self._normal.set_weights(np.ones(A.shape[1]), _DELTA)
@@ -58,7 +51,7 @@ def _weights(sizes: Vector) -> Vector:
 def _primal_step(assessor: Assessor, point: Point, weighted: bool) -> Vector:
     """The least change of the inner variables that puts the tight rows on their bounds."""
     lp, (x, y), activity = assessor.lp, point, judge.activities(assessor.model, point.x)
-    weights = _weights(judge.sizes(activity.terms, judge.row_scale(assessor.model, activity)))
+    weights = _weights(judge.row_sizes(assessor.model, activity))
     below, above = activity.minus(lp.row_lower), activity.minus(lp.row_upper)
     misses, slack = np.where(np.where(y == 0, below < -above, y > 0), below, above), np.minimum(below, -above)
     worst = max(largest((misses * weights)[y != 0]), (-slack * weights).max(initial=0.0))
@@ -81,7 +74,7 @@ def _on_priced_bounds(assessor: Assessor, measured: Measured) -> Vector:
     columns = np.flatnonzero(((d < 0) & (x < lp.upper)) | ((d > 0) & (x > lp.lower)))
     A, bound = lp.A[:, columns], judge.facing(d[columns], lp.lower[columns], lp.upper[columns])
     activity = judge.activities(assessor.model, x)
-    row_sizes = judge.sizes(activity.terms, judge.row_scale(assessor.model, activity))
+    row_sizes = judge.row_sizes(assessor.model, activity)
     distance = abs(x[columns] - bound) * column_norms(1 / row_sizes, A)
     price = abs(d[columns]) / judge.sizes(abs(assessor.costs(x)[columns]) + abs(y) @ abs(A), largest(lp.c))
     x, belongs = x.copy(), distance < np.minimum(price, NEAR)

@@ -21,8 +21,7 @@ from glenewton.pipeline.polishing import polished
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import take_columns
 from glenewton.reductions.chain import Point
-from glenewton.reductions.magnitudes import ordinary_range
-from glenewton.reductions.scaling import Scaling, matrix_factors, power_of_two, typical_magnitude
+from glenewton.reductions.scaling import Scaling, matrix_factors, ordinary_size, power_of_two, typical_magnitude
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
@@ -85,7 +84,7 @@ class _Corrector:
         origin, lp = self._origin(point), self._lp
         size = largest(origin.residuals * self._rows)
         costs = np.where(origin.mispriced, 0.0, origin.costs)
-        price = _ordinary_size(costs, self._columns)
+        price = ordinary_size(costs, self._columns)
         if self._weights is not None:
             price = max(price, size * typical_magnitude(self._weights * self._columns**2))
         highest, reach = _WINDOW * price / self._columns, _WINDOW * size * self._columns
@@ -102,7 +101,7 @@ class _Corrector:
             return corrected
         # Rounding in the data may leave the rows no exact solution, so they get a share of what the judge allows.
         assessor, activity = self._assessor, judge.activities(self._assessor.model, point.x)
-        unit = np.minimum(judge.sizes(activity.terms, judge.row_scale(assessor.model, activity)), 1.0)
+        unit = np.minimum(judge.row_sizes(assessor.model, activity), 1.0)
         room = (assessor.worth_mending * unit + judge.ROUNDING * activity.terms) / 4
         loosened = derived(correction, row_lower=origin.residuals - room, row_upper=origin.residuals + room)
         return self._corrected(origin, loosened, size, price)
@@ -114,7 +113,7 @@ class _Corrector:
         held = ~origin.mispriced & (abs(origin.costs * self._columns) > _CLEARLY_PRICED * price)
         lower, upper = np.where(held, 0.0, lp.lower - origin.x), np.where(held, 0.0, lp.upper - origin.x)
         distances, factors = np.concatenate([lower, upper]), np.tile(1 / self._columns, 2)
-        size = _ordinary_size(distances, factors)
+        size = ordinary_size(distances, factors)
         if self._weights is not None and (curvature := (self._weights * self._columns**2)[np.argmax(errors)]):
             size = min(size or np.inf, price / curvature)
         none = np.zeros(origin.y.size)
@@ -141,11 +140,6 @@ class _Corrector:
         ends[0] &= ~ends[1] | (found.x - scaled.lower <= scaled.upper - found.x)
         x[moving] = np.select(ends, [lp.lower[moving], lp.upper[moving]], x[moving] + step)
         return Point(np.clip(x, lp.lower, lp.upper)[:n], origin.y + dy)
-
-
-def _ordinary_size(values: Vector, factors: Vector) -> float:
-    least, most = ordinary_range(values)
-    return typical_magnitude((values * factors)[(least <= abs(values)) & (abs(values) <= most)])
 
 
 def refinements(assessor: Assessor, measured: Measured) -> Iterator[Measured]:

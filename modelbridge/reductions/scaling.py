@@ -24,17 +24,9 @@ class Scaling:
     cost: float
 
     def apply(self, lp: LinearProgram) -> LinearProgram:
-        if isinstance(lp.A, np.ndarray):
-            A = lp.A * self.columns
-            A *= self.rows[:, None]
-        else:
-            values = np.repeat(self.columns, np.diff(lp.A.indptr))
-            values *= lp.A.data
-            values *= self.rows[lp.A.indices]
-            A = with_values(lp.A, values)
         return derived(
             lp,
-            A=A,
+            A=scaled_matrix(lp.A, self.rows, self.columns),
             c=lp.c * self.columns * self.cost,
             offset=lp.offset * self.cost,
             lower=lp.lower / self.columns,
@@ -54,6 +46,18 @@ class Scaling:
 
     def forward(self, point: Point) -> Point:
         return Point(point.x / self.columns, point.y * self.cost / self.rows)
+
+
+def scaled_matrix(A: Matrix, rows: Vector, columns: Vector) -> Matrix:
+    """diag(rows) A diag(columns)."""
+    if isinstance(A, np.ndarray):
+        scaled = A * rows[:, None]
+        scaled *= columns
+        return scaled
+    values = rows[A.indices]
+    values *= A.data
+    values *= np.repeat(columns, np.diff(A.indptr))
+    return with_values(A, values)
 
 
 def _entrywise(A: Matrix, function: Callable[[Vector], Vector]) -> Matrix:
@@ -110,6 +114,12 @@ def typical_magnitude(values: Vector) -> float:
     return float(median * np.sqrt(np.mean((sizes[sizes <= _OUTLIER * median] / median) ** 2)))
 
 
+def ordinary_size(values: Vector, factors: Vector) -> float:
+    """The typical magnitude, once scaled, of the values that are neither dust nor huge."""
+    least, most = ordinary_range(values)
+    return typical_magnitude((values * factors)[(least <= abs(values)) & (abs(values) <= most)])
+
+
 def equilibrating_factors(A: Matrix) -> tuple[Vector, Vector]:
     """As `matrix_factors`, but quicker, and not wholly independent of the units of A."""
     return _equilibrate(A, np.ones(A.shape[0]), np.ones(A.shape[1]))
@@ -133,8 +143,7 @@ def choose_scaling(lp: LinearProgram) -> Scaling:
     # Bounds that exclude 0 force the size of x; the others may be far away and never reached.
     size = size_of(np.clip(0, lower, upper)) or size_of(lower, upper) or 1.0
     rows, columns = power_of_two(rows / size), power_of_two(columns * size)
-    least, most = ordinary_range(lp.c)
-    cost = typical_magnitude((lp.c * columns)[(least <= abs(lp.c)) & (abs(lp.c) <= most)]) or 1.0
+    cost = ordinary_size(lp.c, columns) or 1.0
     return Scaling(rows, columns, float(power_of_two(np.array(1 / cost))))
 
 
