@@ -1,6 +1,6 @@
 """The first stage: bounds that cross, and the starting point."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,18 @@ from glenewton.pipeline.near_feasibility import DATA_ROUNDING
 from glenewton.program import LinearProgram, derived, label
 from glenewton.reductions.chain import Point
 from glenewton.result import Result, Status
+from glenewton.solvers.arrays import Index
+
+
+class Rearranged(NamedTuple):
+    """A start from the result of a program that has since gained or lost rows or columns.
+
+    `rows` and `columns` give, for each of the new program, its place in the old one, or -1 if it is new.
+    """
+
+    result: Result
+    rows: Index
+    columns: Index
 
 
 def uncrossed(lp: LinearProgram) -> tuple[LinearProgram, Miss | None]:
@@ -49,6 +61,9 @@ def infeasible(cause: str) -> Outcome:
 
 def starting_point(start: Any, lp: LinearProgram, columns: int) -> Point | None:
     """The checked option. `lp` gives the rows and the names, but on blocks it has none of the columns."""
+    if isinstance(start, Rearranged):
+        x, y = start.result.x, start.result.row_duals
+        start = None if x is None or y is None else (np.append(x, 0.0)[start.columns], np.append(y, 0.0)[start.rows])
     if isinstance(start, Result):
         start = None if start.x is None else (start.x, start.row_duals)
     if start is None:

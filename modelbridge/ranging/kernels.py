@@ -17,7 +17,7 @@ _PIVOT_SHARE = 0.3  # of the largest entry of a column; among such pivots, spars
 _CANCELLED = 1e-13  # of the largest entry that a column has had
 _BATCH = 20_000_000  # operations between two looks at the clock
 
-kernel = Library().kernel
+kernel = Library(allocates=True).kernel
 
 
 @kernel

@@ -12,44 +12,72 @@ import logging
 import os
 import threading
 import time
-import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-# A kernel's signature is read from these names in its annotations, with `Vector`, `int` and `float`.
-Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares a test for negative indices at each use
-Out: TypeAlias = NDArray[np.float64]
-OutIndices: TypeAlias = NDArray[np.uint32]
-Integers: TypeAlias = NDArray[np.int64]
-OutIntegers: TypeAlias = NDArray[np.int64]
-Bytes: TypeAlias = NDArray[np.uint8]
-OutBytes: TypeAlias = NDArray[np.uint8]
+from glenewton.solvers.runtime.cache import CacheFiles
+from glenewton.solvers.runtime.records import (
+    ARRAYS,
+    Bytes,
+    Indices,
+    Integers,
+    Out,
+    OutBytes,
+    OutIndices,
+    OutIntegers,
+    Record,
+)
+
+__all__ = ["Bytes", "Indices", "Integers", "Library", "Out", "OutBytes", "OutIndices", "OutIntegers", "Record"]
+__all__ += ["call_native", "helper", "interpreted", "kernel", "signed"]
 
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # in a kernel, `int` leaves an index unsigned
 
 _TINY = 600  # entries in the largest argument
 _INTERPRETER_SECONDS = 2.0  # a process that has spent this long on tiny problems is better off compiling
 _POLL_SECONDS = 0.1  # a wait without a timeout is deaf to Ctrl-C on some systems
-_CHECKSUM_BYTES = 4
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 P = ParamSpec("P")
 R = TypeVar("R")
 Source: TypeAlias = Callable[..., Any]
 
-_helpers: list[Source] = []
+_helpers: set[Source] = set()
+_interpreted: set[Source] = set()
+_kernels: dict[Source, tuple["Library", Source]] = {}
 
 
 def helper(source: Callable[P, R]) -> Callable[P, R]:
-    """Mark a function that kernels and other helpers may call, by its bare name. It makes no new array."""
-    _helpers.append(source)
+    """Mark a small function that is compiled into each kernel or helper that calls it, by its bare name."""
+    _helpers.add(source)
     return source
+
+
+def interpreted(source: Callable[P, R]) -> Callable[P, R]:
+    """Mark a function that a kernel may call, by its bare name, and that stays in Python: for threads, or the clock.
+
+    It returns a number or nothing, may raise, and must not keep the arrays that it is given.
+    """
+    arrays = [ARRAYS.get(parameter.annotation) for parameter in inspect.signature(source).parameters.values()]
+
+    def from_kernel(*args: Any) -> float:
+        views = (_view(each, kind.dtype) if kind else each for each, kind in zip(args, arrays, strict=True))
+        return float(source(*views) or 0.0)  # type: ignore[arg-type, call-arg]
+
+    source.from_kernel = from_kernel  # type: ignore[attr-defined]
+    _interpreted.add(source)
+    return source
+
+
+_Memory = ctypes.c_char * 2**46  # one type for all sizes, as ctypes would keep one for each
+
+
+def _view(place: tuple[int, int], dtype: Any) -> Any:
+    address, size = place
+    return np.frombuffer(_Memory.from_address(address), dtype, size) if size else np.empty(0, dtype)  # type: ignore[call-overload]
 
 
 def call_native(address: int, pointers: tuple[int, ...]) -> None:
@@ -58,20 +86,23 @@ def call_native(address: int, pointers: tuple[int, ...]) -> None:
 
 
 class Library:
-    """Kernels that are compiled together. They are interpreted while no argument has more than `tiny` entries."""
+    """Kernels that are compiled together. They are interpreted while no argument has more than `tiny` entries.
+
+    Unless the library `allocates`, its kernels make no new array or list, and so need not count references.
+    """
 
     lock = threading.Lock()
     notice_given = False
 
-    def __init__(self, tiny: int = _TINY) -> None:
-        self.tiny = tiny
+    def __init__(self, tiny: int = _TINY, allocates: bool = False) -> None:
+        self.tiny, self._allocates = tiny, allocates
         self.sources: list[Source] = []
         self.compiled: dict[Source, Source] = {}
         self.interpreted_seconds = 0.0
         self._interrupted = False
 
     def kernel(self, source: Callable[P, R]) -> Callable[P, R]:
-        """Mark a function as a kernel. It takes positional arguments only, and calls helpers but no other kernel."""
+        """Mark a function as a kernel. It takes positional arguments only, and calls other kernels by bare names."""
         self.sources.append(source)
 
         @functools.wraps(source)
@@ -79,6 +110,7 @@ class Library:
             compiled = self.compiled.get(source)
             return compiled(*args) if compiled else self.call(source, args)
 
+        _kernels[call] = self, source
         return call  # type: ignore[return-value]
 
     def call(self, source: Source, args: tuple[Any, ...]) -> Any:
@@ -87,14 +119,20 @@ class Library:
             # An interrupted solve still measures its last point, and must not wait for every kernel to do so.
             self._wait_for([source] if self._interrupted else self.sources)
             return self.compiled[source](*args)
-        started = time.thread_time()
+        origin = time.thread_time() - self.interpreted_seconds  # so that a kernel within this one counts once
         value = source(*args)
-        self.interpreted_seconds += time.thread_time() - started
+        self.interpreted_seconds = time.thread_time() - origin
         return value
 
     def compile_all(self) -> None:
         """All at once, so that there is one wait and one notice."""
         self._wait_for(self.sources)
+
+    def load(self, source: Source, on_miss: Callable[[], None]) -> Source:
+        """The compiled kernel. The caller holds the lock."""
+        if source not in self.compiled:
+            self.compiled[source] = _compile(source, on_miss, self._allocates)
+        return self.compiled[source]
 
     def _wait_for(self, sources: Sequence[Source]) -> None:
         """Compile in another thread: inside numba, a KeyboardInterrupt may be lost or leave it half imported."""
@@ -104,8 +142,7 @@ class Library:
             try:
                 with Library.lock:  # over the import too: two threads that import parts of numba can deadlock
                     for source in pending:
-                        if source not in self.compiled:
-                            self.compiled[source] = _compile(source, missed.set)
+                        self.load(source, missed.set)
                 outcome.set_result(None)
             except BaseException as error:
                 outcome.set_exception(error)
@@ -131,10 +168,12 @@ class Library:
         outcome.result()
 
 
-def _compile(source: Source, on_miss: Callable[[], None]) -> Source:
+def _compile(source: Source, on_miss: Callable[[], None], allocates: bool) -> Source:
     """Load a kernel from the cache, or else call `on_miss` and compile it."""
     import numba
     from numba.core import event
+
+    from glenewton.solvers.runtime import lowering
 
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return source
@@ -146,27 +185,12 @@ def _compile(source: Source, on_miss: Callable[[], None]) -> Source:
         def on_end(self, _: Any) -> None:
             pass
 
-    types = {
-        "Vector": numba.types.Array(numba.float64, 1, "C", readonly=True),
-        "Indices": numba.types.Array(numba.uint32, 1, "C", readonly=True),
-        "Out": numba.float64[::1],
-        "OutIndices": numba.uint32[::1],
-        "Integers": numba.types.Array(numba.int64, 1, "C", readonly=True),
-        "OutIntegers": numba.int64[::1],
-        "Bytes": numba.types.Array(numba.uint8, 1, "C", readonly=True),
-        "OutBytes": numba.uint8[::1],
-        "float": numba.float64,
-        "int": numba.int64,
-    }
-    signature = tuple(types[parameter.annotation] for parameter in inspect.signature(source).parameters.values())
-    _teach_native_calls()
-    for function in _helpers:
-        _teach(function)
-    build = functools.partial(numba.njit, nogil=True, **_OPTIONS)
+    signature, dependencies = lowering.argument_types(source), b"".join(sorted(set(_teach_callees(source, on_miss))))
+    build = functools.partial(numba.njit, nogil=True, **lowering.OPTIONS | {"_nrt": allocates})
     with event.install_listener("numba:compile", Miss()):
         try:
             dispatcher = build(cache=True)(source)
-            cache = _CacheFiles(Path(str(dispatcher.stats.cache_path)), source)
+            cache = CacheFiles(Path(str(dispatcher.stats.cache_path)), source, dependencies)
             cache.remove_damaged()
             dispatcher.compile(signature)
         except (RuntimeError, OSError):  # neither the installation nor the user's cache folder is writable
@@ -177,77 +201,28 @@ def _compile(source: Source, on_miss: Callable[[], None]) -> Source:
     return dispatcher
 
 
-class _CacheFiles:
-    """numba's files for one kernel. It would run damaged machine code, so each gets a checksum after its pickle.
+def _teach_callees(source: Source, on_miss: Callable[[], None]) -> Iterator[bytes]:
+    """Make known to numba what a function calls by name. Yields whatever of that its machine code depends on."""
+    from glenewton.solvers.runtime import lowering
 
-    The checksum also covers the source of the helpers, whose changes numba sees only in the kernel's own file.
-    """
-
-    def __init__(self, folder: Path, source: Source) -> None:
-        self._folder = folder
-        self._pattern = f"{Path(inspect.getfile(source)).stem}.{source.__name__}-*.nb[ic]"
-        self._seed = zlib.crc32(b"".join(map(_text_of, sorted(_files_of_helpers(source)))))
-
-    def _unsigned(self) -> list[tuple[Path, bytes]]:
-        found = []
-        for path in self._folder.glob(self._pattern):
-            with suppress(FileNotFoundError):  # another process is at the same work
-                content = path.read_bytes()
-                if content[-_CHECKSUM_BYTES:] != self._checksum(content[:-_CHECKSUM_BYTES]):
-                    found.append((path, content))
-        return found
-
-    def _checksum(self, content: bytes) -> bytes:
-        return zlib.crc32(content, self._seed).to_bytes(_CHECKSUM_BYTES)
-
-    def remove_damaged(self) -> None:
-        for path, _ in self._unsigned():
-            path.unlink(missing_ok=True)
-
-    def sign(self) -> None:
-        with suppress(OSError):
-            for path, content in self._unsigned():
-                draft = path.with_suffix(f".{os.getpid()}")
-                draft.write_bytes(content + self._checksum(content))
-                draft.replace(path)
-
-
-def _files_of_helpers(source: Source) -> set[str]:
-    """The files of the helpers that a function calls by name, directly or through other helpers."""
-    named = (source.__globals__.get(name) for name in source.__code__.co_names)
-    called = [each for each in named if inspect.isfunction(each) and each in _helpers and each is not source]
-    return {name for each in called for name in (inspect.getfile(each), *_files_of_helpers(each))}
+    yield _text_of(lowering.__file__)
+    for callee in filter(inspect.isfunction, map(source.__globals__.get, source.__code__.co_names)):
+        if callee is call_native:
+            lowering.teach_native_calls(call_native)
+        elif callee in _interpreted:
+            yield lowering.teach_interpreted(callee).encode()
+        elif callee in _kernels:
+            library, inner = _kernels[callee]
+            yield lowering.teach_kernel(callee, library.load(inner, on_miss)).encode()
+        elif callee in _helpers and callee is not source:
+            lowering.teach_helper(callee)
+            yield _text_of(inspect.getfile(callee))
+            yield from _teach_callees(callee, on_miss)
 
 
 @functools.cache
 def _text_of(file: str) -> bytes:
     return Path(file).read_bytes()
-
-
-@functools.cache
-def _teach(function: Source) -> None:
-    from numba.extending import register_jitable
-
-    register_jitable(_nrt=False, **_OPTIONS)(function)  # or each call would count references to its arrays
-
-
-@functools.cache
-def _teach_native_calls() -> None:
-    from llvmlite import ir
-    from numba import extending, types
-
-    @extending.type_callable(call_native)
-    def result_type(_: Any) -> Any:
-        return lambda address, pointers: types.none
-
-    @extending.lower_builtin(call_native, types.Integer, types.BaseTuple)
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, count = ir.IntType(8).as_pointer(), len(signature.args[1])
-        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [pointer] * count).as_pointer())
-        builder.call(
-            function, [builder.inttoptr(builder.extract_value(arguments[1], k), pointer) for k in range(count)]
-        )
-        return context.get_dummy_value()
 
 
 _library = Library()

@@ -139,7 +139,7 @@ def test_ctrl_c_is_heard_while_the_compiler_works(monkeypatch):
     library, heard, compiled = jit.Library(tiny=0), threading.Event(), []
     first, _, third = (library.kernel(lambda x, k=k: x + k) for k in range(3))
 
-    def slow_compiler(source, on_miss):
+    def slow_compiler(source, *_):
         if not compiled:
             _thread.interrupt_main()
             assert heard.wait(60)

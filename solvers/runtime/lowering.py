@@ -1,0 +1,191 @@
+"""What numba is taught: records, and calls from a kernel to C, to another kernel and to the interpreter.
+
+This module imports numba, so it is itself imported only when something is to be compiled.
+"""
+
+import functools
+import inspect
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import binding, ir
+from numba import extending, types
+from numba.core import cgutils, imputils
+from numba.core.typing import templates
+
+from glenewton.solvers.runtime.records import ArrayKind, Kind, Record, kind_of
+
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_WORD = ir.IntType(64)
+_NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
+
+
+class RecordType(types.Type):
+    """A pointer to a record's table. Its name covers the layout, so a cached kernel never meets another one."""
+
+    def __init__(self, record: type[Record]) -> None:
+        self.members = {name: (field.place, type_of(field.kind)) for name, field in record.fields.items()}
+        super().__init__(f"{record.__name__}_{zlib.crc32(repr(self.members).encode()):x}")
+
+
+@functools.cache
+def type_of(kind: Kind) -> Any:
+    if isinstance(kind, ArrayKind):
+        return types.Array(numba.from_dtype(kind.dtype), 1, "C", readonly=not kind.writable)
+    if issubclass(kind, Record):
+        kind._numba_type_ = found = RecordType(kind)  # type: ignore[attr-defined]
+        return found
+    return _NUMBERS[kind]
+
+
+def argument_types(source: Callable[..., Any]) -> tuple[Any, ...]:
+    parameters = inspect.signature(source).parameters.values()
+    return tuple(type_of(kind_of(parameter.annotation, source.__module__)) for parameter in parameters)
+
+
+@extending.register_model(RecordType)
+class _RecordModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, record: RecordType) -> None:
+        super().__init__(manager, record, _WORD.as_pointer())
+
+
+@extending.unbox(RecordType)
+def _unbox(_: RecordType, record: Any, c: Any) -> Any:
+    number = c.pyapi.object_getattr_string(record, "address")
+    table = c.builder.bitcast(c.pyapi.long_as_voidptr(number), _WORD.as_pointer())
+    c.pyapi.decref(number)
+    return extending.NativeValue(table)
+
+
+@extending.infer_getattr
+class _Members(templates.AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, record: RecordType, name: str) -> Any:  # type: ignore[override]
+        return record.members[name][1] if name in record.members else None
+
+
+def _slot(builder: Any, table: Any, place: int, of: Any) -> Any:
+    return builder.bitcast(builder.gep(table, [_WORD(place)]), of.as_pointer())
+
+
+@extending.lower_getattr_generic(RecordType)
+def _get(context: Any, builder: Any, record: RecordType, table: Any, name: str) -> Any:
+    place, member = record.members[name]
+    if not isinstance(member, types.Array):
+        return context.unpack_value(builder, member, _slot(builder, table, place, context.get_data_type(member)))
+    entry, array = context.get_data_type(member.dtype), context.make_array(member)(context, builder)
+    data, size = builder.load(_slot(builder, table, place, entry.as_pointer())), _slot(builder, table, place + 1, _WORD)
+    itemsize = _WORD(context.get_abi_sizeof(entry))
+    context.populate_array(
+        array, data=data, shape=[builder.load(size)], strides=[itemsize], itemsize=itemsize, meminfo=None
+    )
+    return array._getvalue()
+
+
+@extending.lower_setattr_generic(RecordType)
+def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    (record, given), (table, value) = signature.args, arguments
+    place, member = record.members[name]
+    if member not in _NUMBERS.values():
+        raise TypeError(f"a kernel cannot assign to {name}, which is not a number")
+    value = context.cast(builder, value, given, member)
+    context.pack_value(builder, member, value, _slot(builder, table, place, context.get_data_type(member)))
+
+
+def _teach(function: Callable[..., Any], signature: Any, generate: Callable[..., Any]) -> None:
+    """Let kernels call `function`, with arguments converted to those of the signature."""
+    template = type(function.__name__, (templates.ConcreteTemplate,), {"key": function, "cases": [signature]})
+    templates.infer_global(function, types.Function(template))
+    imputils.lower_builtin(function, *signature.args)(generate)
+
+
+@functools.cache
+def teach_helper(function: Callable[..., Any]) -> None:
+    extending.register_jitable(**OPTIONS)(function)
+
+
+@functools.cache
+def teach_native_calls(call_native: Callable[..., Any]) -> None:
+    @extending.type_callable(call_native)
+    def result_type(_: Any) -> Any:
+        return lambda address, pointers: types.none
+
+    @extending.lower_builtin(call_native, types.Integer, types.BaseTuple)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, count = ir.IntType(8).as_pointer(), len(signature.args[1])
+        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [pointer] * count).as_pointer())
+        builder.call(
+            function, [builder.inttoptr(builder.extract_value(arguments[1], k), pointer) for k in range(count)]
+        )
+        return context.get_dummy_value()
+
+
+@functools.cache
+def teach_kernel(function: Callable[..., Any], dispatcher: Any) -> str:
+    """Link by name, where numba would copy the callee into each caller and optimise it again. Returns the name."""
+    (compiled,) = dispatcher.overloads.values()
+    signature = compiled.signature
+    name = f"{function.__module__}.{function.__name__}.{zlib.crc32(str(signature).encode()):x}"
+    binding.add_symbol(name, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        convention, result = context.call_conv, signature.return_type
+        callee = cgutils.get_or_insert_function(
+            builder.module, convention.get_function_type(result, signature.args), name
+        )
+        status, value = convention.call_function(builder, callee, result, signature.args, arguments)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return value
+
+    _teach(function, signature, generate)
+    return name
+
+
+@functools.cache
+def teach_interpreted(function: Callable[..., Any]) -> str:
+    """A call takes the GIL and goes to `function.from_kernel`. An exception unwinds the kernels on the way."""
+    returned = inspect.signature(function).return_annotation
+    result = types.none if returned == "None" else type_of(kind_of(returned, function.__module__))
+    signature = result(*argument_types(function))
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        state = python.gil_ensure()
+        objects = [_boxed(context, builder, python, *pair) for pair in zip(signature.args, arguments, strict=True)]
+        module = python.import_module(context.insert_const_string(builder.module, function.__module__))
+        owner = python.object_getattr_string(module, function.__name__)
+        answer = python.call_method(owner, "from_kernel", objects)
+        failed, number = cgutils.is_null(builder, answer), cgutils.alloca_once(builder, ir.DoubleType())
+        with builder.if_then(builder.not_(failed)):
+            builder.store(python.float_as_double(answer), number)
+        for each in (*objects, module, owner, answer):
+            python.decref(each)
+        python.gil_release(state)
+        with cgutils.if_unlikely(builder, failed):
+            context.call_conv.return_exc(builder)
+        if result == types.none:
+            return context.get_dummy_value()
+        return context.cast(builder, builder.load(number), types.float64, result)
+
+    _teach(function, signature, generate)
+    return f"{function.__module__}.{function.__name__}{signature}"
+
+
+def _boxed(context: Any, builder: Any, python: Any, kind: Any, value: Any) -> Any:
+    """A new reference. An array goes as its address and its size."""
+    if isinstance(kind, RecordType):
+        record = builder.inttoptr(builder.load(value), python.pyobj)
+        python.incref(record)
+        return record
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, builder, value)
+        parts = [python.long_from_ssize_t(each) for each in (builder.ptrtoint(array.data, _WORD), array.nitems)]
+        pair = python.tuple_pack(parts)
+        for part in parts:
+            python.decref(part)
+        return pair
+    return python.float_from_double(value) if kind == types.float64 else python.from_native_value(kind, value)

@@ -1,0 +1,134 @@
+"""Records: named arrays and numbers that a kernel takes as one argument, as C takes a pointer to a struct.
+
+Passing a dozen arrays one by one is slow to call, slow to compile and hard to read.
+"""
+
+import functools
+import sys
+from typing import Any, ClassVar, NamedTuple, TypeAlias, dataclass_transform
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A signature is read from these names in the annotations, with `Vector`, `int`, `float`, `bool` and record classes.
+Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares a test for negative indices at each use
+Out: TypeAlias = NDArray[np.float64]
+OutIndices: TypeAlias = NDArray[np.uint32]
+Integers: TypeAlias = NDArray[np.int64]
+OutIntegers: TypeAlias = NDArray[np.int64]
+Bytes: TypeAlias = NDArray[np.uint8]
+OutBytes: TypeAlias = NDArray[np.uint8]
+
+
+class ArrayKind(NamedTuple):
+    dtype: np.dtype[Any]
+    writable: bool
+
+
+ARRAYS = {
+    name: ArrayKind(np.dtype(dtype), name.startswith("Out"))
+    for dtype, *names in (
+        (np.float64, "Vector", "Out"),
+        (np.uint32, "Indices", "OutIndices"),
+        (np.int64, "Integers", "OutIntegers"),
+        (np.uint8, "Bytes", "OutBytes"),
+    )
+    for name in names
+}
+Kind: TypeAlias = "ArrayKind | type"
+
+
+def kind_of(annotation: str, module: str) -> Kind:
+    """What an annotation in this module stands for."""
+    numbers: dict[str, Kind] = {"int": int, "float": float, "bool": bool}
+    return ARRAYS.get(annotation) or numbers.get(annotation) or vars(sys.modules[module])[annotation]
+
+
+class Field:
+    """A place in a record's table. An array takes two: its address and its size."""
+
+    def __init__(self, name: str, kind: Kind, place: int) -> None:
+        self.name, self.kind, self.place = name, kind, place
+
+
+class _Array(Field):
+    kind: ArrayKind
+
+    def __set__(self, record: "Record", array: NDArray[Any]) -> None:
+        flags, (dtype, writable) = array.flags, self.kind
+        if array.dtype != dtype or array.ndim != 1 or not flags.c_contiguous or writable > flags.writeable:
+            raise TypeError(f"{type(record).__name__}.{self.name} cannot hold this array of {array.dtype}")
+        record.__dict__[self.name] = array
+        record.table[self.place], record.table[self.place + 1] = array.ctypes.data, array.size
+
+
+class _Inner(Field):
+    def __set__(self, record: "Record", inner: "Record") -> None:
+        if type(inner) is not self.kind:
+            raise TypeError(f"{type(record).__name__}.{self.name} cannot hold a {type(inner).__name__}")
+        record.__dict__[self.name] = inner
+        record.table[self.place] = inner.address
+
+
+class _Whole(Field):
+    kind: type
+
+    def __get__(self, record: "Record", owner: type) -> Any:
+        return self.kind(record.table[self.place])
+
+    def __set__(self, record: "Record", value: int) -> None:
+        record.table[self.place] = value
+
+
+class _Real(Field):
+    def __get__(self, record: "Record", owner: type) -> Any:
+        return record.floats[self.place]
+
+    def __set__(self, record: "Record", value: float) -> None:
+        record.floats[self.place] = value
+
+
+@dataclass_transform(eq_default=False)
+class Record:
+    """A subclass annotates its fields, which start as 0, as empty, or as a record that must not be read.
+
+    Kernels may assign to the numbers and write into the `Out` arrays. Python may assign to any field, though not while
+    a kernel is using that array, and may keep other attributes beside the fields.
+    """
+
+    fields: ClassVar[dict[str, Field]]
+    _words: ClassVar[int]
+
+    def __init_subclass__(cls) -> None:
+        cls.fields, place = {}, 1  # the first place leads back to the object
+        for name, annotation in vars(cls).get("__annotations__", {}).items():
+            kind = kind_of(annotation, cls.__module__)
+            make = (
+                _Array if isinstance(kind, ArrayKind) else {int: _Whole, bool: _Whole, float: _Real}.get(kind, _Inner)
+            )
+            cls.fields[name] = make(name, kind, place)
+            setattr(cls, name, cls.fields[name])
+            place += 1 + (make is _Array)
+        cls._words = place
+
+    def __new__(cls, *_: Any, **__: Any) -> Any:
+        record = super().__new__(cls)
+        record.table = table = np.zeros(cls._words, np.int64)
+        record.floats, record.address, table[0] = table.view(np.float64), table.ctypes.data, id(record)
+        return record
+
+    def __init__(self, *values: Any, **named: Any) -> None:
+        self.table: NDArray[np.int64]
+        self.floats: NDArray[np.float64]
+        self.address: int
+        for name, value in (*zip(self.fields, values, strict=False), *named.items()):
+            setattr(self, name, value)
+
+    def __reduce__(self) -> Any:
+        raise TypeError(f"a {type(self).__name__} holds addresses, so it cannot be copied or pickled")
+
+    @functools.cached_property
+    def size(self) -> int:
+        """That of the largest input, for telling a tiny problem. Room to write in does not count."""
+        inputs = (each for each in self.fields.values() if not getattr(each.kind, "writable", False))
+        return max((getattr(vars(self).get(each.name), "size", 0) for each in inputs), default=0)
