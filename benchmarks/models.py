@@ -7,7 +7,9 @@ import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
+from benchmarks.checks import optimum_fault
 from glenewton import LinearProgram
 from glenewton.solvers.arrays import Vector
 
@@ -47,9 +49,27 @@ def pyomo_transport(lp: LinearProgram) -> Any:
 
 
 def pyomo_point(model: Any) -> tuple[Vector, Vector]:
-    """The values of `model.x` and the duals of all constraints, with NaN for any that is missing."""
+    """The values of all variables and the duals of all constraints, with NaN for any that is missing."""
     duals = [model.dual.get(row) for row in model.component_data_objects(pyo.Constraint)]
-    return np.array([x.value for x in model.x.values()], float), np.array(duals, float)
+    return np.array([x.value for x in model.component_data_objects(pyo.Var)], float), np.array(duals, float)
+
+
+def pyomo_program(model: Any) -> tuple[LinearProgram, list[Any], list[Any]]:
+    """The arrays that Pyomo itself compiles from a minimisation, and the constraints and variables in their order."""
+    form = LinearStandardFormCompiler().write(model, mixed_form=True)
+    sides, b = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, float)
+    lower, upper = zip(*(variable.bounds for variable in form.columns), strict=True)
+    row_bounds = np.where(sides > 0, -np.inf, b), np.where(sides < 0, np.inf, b)
+    lp = LinearProgram(form.c.toarray()[0], form.A, *row_bounds, lower, upper)
+    return lp, [row.constraint for row in form.rows], form.columns
+
+
+def pyomo_fault(model: Any, clips: bool) -> str | None:
+    """Check the model's values and duals. With `clips`, the values may overstep their bounds."""
+    lp, constraints, variables = pyomo_program(model)
+    x = np.array([variable.value for variable in variables], float)
+    y = np.array([model.dual.get(constraint) for constraint in constraints], float)
+    return optimum_fault(lp, np.clip(x, lp.lower, lp.upper) if clips else x, y)
 
 
 def optimal_transport(sources: int, targets: int) -> cp.Problem:

@@ -1,6 +1,7 @@
 """The benchmark harness, on tiny problems: its generator, its checks, its rules for counting, and every suite."""
 
 import gzip
+import itertools
 import json
 import os
 import pickle
@@ -11,11 +12,12 @@ from pathlib import Path
 
 import numpy as np
 import problems
+import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
 
 import glenewton
-from benchmarks import checks, highs, ratios, report
+from benchmarks import checks, decompositions, highs, models, ratios, report
 from benchmarks.__main__ import main
 from benchmarks.conic import time_clarabel
 from benchmarks.footprint import with_peak
@@ -215,6 +217,45 @@ def test_each_suite_saves_checked_rows(name, tmp_path, capsys, monkeypatch):
     timings = [Timing(**cell) for title, cell in cells if isinstance(cell, dict) and title != "faster peer answer"]
     assert timings
     assert all(timing.passed for timing in timings), text
+
+
+@pytest.mark.parametrize("name", ["cvxpy-800", "linprog-800", "benders", "column-generation"])
+def test_each_kind_of_loop_is_checked_for_both_solvers(name):
+    (row,) = SUITES["loops"].measure(name, Settings(shrink=2000))
+    assert row.cells[ratios.OURS].passed
+    assert row.cells[ratios.PEER].passed
+    assert min(row.cells["glenewton, solves"], row.cells["peer, solves"]) >= 1
+
+
+def test_a_loop_with_a_stale_answer_fails(monkeypatch):
+    answers, linprog = [], glenewton.linprog
+    monkeypatch.setattr(glenewton, "linprog", lambda *a, **k: answers.append(linprog(*a, **k)) or answers[0])
+    (row,) = SUITES["loops"].measure("linprog-50", Settings(shrink=2000, peers=False))
+    assert row.cells[ratios.OURS].fault.startswith("row violation")
+
+
+def _final_cost(loop):
+    for model in loop:
+        pyo.SolverFactory("glenewton").solve(model)
+        assert models.pyomo_fault(model, clips=False) is None
+    return pyo.value(model.cost)
+
+
+def test_benders_reaches_the_value_of_the_whole_problem():
+    data = decompositions.network(2, 3, 2)
+    shipping = sp.block_array([[-sp.kron(np.eye(2), np.ones(3)), None], [sp.kron(np.ones(2), np.eye(3)), np.eye(3)]])
+    A = sp.hstack([np.tile(np.eye(5, 2), (2, 1)), sp.block_diag([shipping] * 2)])
+    c = np.append(data.building, np.tile(np.append(data.shipping, [decompositions.LOST_SALE] * 3), 2) / 2)
+    whole = glenewton.LinearProgram(c, A, np.hstack([np.zeros((2, 2)), data.demand]).ravel())
+    assert _final_cost(decompositions.benders(data)) == pytest.approx(problems.reference(whole)[1], rel=2e-6)
+
+
+def test_column_generation_reaches_the_value_of_all_patterns():
+    data = decompositions.orders(4)
+    counts = itertools.product(*(range(1 + data.roll // width) for width in data.widths))
+    patterns = np.array([pattern for pattern in counts if data.widths @ pattern <= data.roll])
+    whole = glenewton.LinearProgram(np.ones(len(patterns)), patterns.T, data.demand)
+    assert _final_cost(decompositions.cutting_stock(data)) == pytest.approx(problems.reference(whole)[1], rel=2e-6)
 
 
 @pytest.mark.usefixtures("public_sets")

@@ -5,19 +5,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
-from benchmarks.checks import optimum_fault
 from benchmarks.dispatch import pyomo_dispatch
 from benchmarks.footprint import with_peak
+from benchmarks.models import pyomo_fault
 from benchmarks.ours import warm_up
 from benchmarks.ratios import against_peer, ratio, versus
 from benchmarks.suite import Cell, Row, Settings, Suite
 from benchmarks.suites.memory import on_linux
 from benchmarks.timing import Timing, clocked, deadline, isolated
-from glenewton import LinearProgram
 
 _MODELS = {"dispatch-6x96h": (6, 96)}  # regions, and hours of the shorter horizon
 _LONGER = 10
@@ -27,18 +24,6 @@ _WARM_UP_HOURS = 24
 class _Cost(NamedTuple):
     timing: Timing
     megabytes: float | None = None
-
-
-def _fault(model: Any, clips: bool) -> str | None:
-    """Check the model's values and duals on the matrix that Pyomo itself compiles. With `clips`, x may overstep."""
-    form = LinearStandardFormCompiler().write(model, mixed_form=True)
-    sides, b = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, float)
-    lower, upper = zip(*(variable.bounds for variable in form.columns), strict=True)
-    row_bounds = np.where(sides > 0, -np.inf, b), np.where(sides < 0, np.inf, b)
-    lp = LinearProgram(form.c.toarray()[0], form.A, *row_bounds, lower, upper)
-    x = np.array([variable.value for variable in form.columns], float)
-    y = np.array([model.dual.get(row.constraint) for row in form.rows], float)
-    return optimum_fault(lp, np.clip(x, lp.lower, lp.upper) if clips else x, y)
 
 
 def _cost(solver: str, regions: int, hours: int, limit: float) -> _Cost:
@@ -52,7 +37,7 @@ def _cost(solver: str, regions: int, hours: int, limit: float) -> _Cost:
         model = pyomo_dispatch(regions, hours)
         with deadline(limit):
             peak, (seconds, _) = with_peak(partial(clocked, partial(solve, model)))
-        return _Cost(Timing.of([seconds], _fault(model, clips=solver != "glenewton")), peak / 1e6)
+        return _Cost(Timing.of([seconds], pyomo_fault(model, clips=solver != "glenewton")), peak / 1e6)
 
     return isolated(task, limit, _Cost)
 
