@@ -126,10 +126,9 @@ class Options:
     )
 
     def __post_init__(self) -> None:
-        for option in fields(self):
-            value, rule = getattr(self, option.name), option.metadata["rule"]
-            if not (value is None and option.default is None):
-                rule.check(option.name, value)
+        for name, value in vars(self).items():
+            if value is not _DEFAULTS[name]:
+                RULES[name].check(name, value)
         if self.threads == 0:
             object.__setattr__(self, "threads", None)
         if self.min_norm + (self.nearest_to is not None) + self.vertex > 1:
@@ -145,6 +144,8 @@ class Options:
 
 
 RULES: Mapping[str, Rule] = {option.name: option.metadata["rule"] for option in fields(Options)}
+_DEFAULTS = {option.name: option.default for option in fields(Options)}
+_PLAIN = Options()
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -170,6 +171,8 @@ def own_options(given: Mapping[str, Any], also: Sequence[str] = ()) -> dict[str,
 
 def parse_options(given: Mapping[str, Any], also: Sequence[str] = ()) -> Options:
     """Options from keywords. Values may be text, as they are on a command line. `also` are the caller's keywords."""
+    if not given:
+        return _PLAIN
     values = own_options(given, also)
     for name, value in values.items():
         if isinstance(value, str) and (parse := RULES[name].parse) is not None:

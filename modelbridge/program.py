@@ -1,6 +1,5 @@
 """The linear program as the user states it."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -58,8 +57,7 @@ class LinearProgram:
         if not isinstance(maximize, bool | np.bool_):
             raise ModelError(f"maximize must be True or False, not {maximize!r}")
         row, column = partial(label, "row", row_names), partial(label, "variable", column_names)
-        constant = validation.as_vector(offset, "offset", 1)
-        validation.check_finite(constant, "offset", lambda _: "the objective")
+        constant = validation.as_offset(offset)
         validation.check_finite(costs, "cost", column)
         validation.check_coefficients(matrix, row, column)
         vars(self).update(
@@ -69,7 +67,7 @@ class LinearProgram:
             row_upper=validation.as_bounds(row_upper, "row_upper", m, row),
             lower=validation.as_bounds(lower, "lower", n, column),
             upper=validation.as_bounds(upper, "upper", n, column),
-            offset=float(constant[0]),
+            offset=constant,
             maximize=bool(maximize),
             row_names=row_names,
             column_names=column_names,
@@ -88,7 +86,7 @@ def label(kind: str, names: Sequence[str] | None, index: int) -> str:
 
 def derived(lp: LinearProgram, **changes: Any) -> LinearProgram:
     """A nameless copy with some fields replaced, unchecked: for data that we computed from a valid program."""
-    twin = copy.copy(lp)
-    vars(twin).update(row_names=None, column_names=None)
+    twin = object.__new__(type(lp))
+    vars(twin).update(vars(lp), row_names=None, column_names=None)
     vars(twin).update(changes)
     return twin

@@ -1,12 +1,14 @@
 """Turn what a caller passes into clean read-only arrays, or say which entry is wrong."""
 
+import math
 from collections.abc import Callable, Mapping, Sized
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton.solvers.arrays import Matrix, Vector
+from glenewton.solvers.arrays import Matrix, Vector, unchecked_csc
+from glenewton.solvers.columns.scans import is_canonical, size_range
 
 INFINITE_BOUND = 1e20
 Namer = Callable[[int], str]
@@ -19,11 +21,13 @@ class ModelError(ValueError):
 def read_only(array: Any) -> Any:
     """A view that cannot write to the caller's memory."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(False)
     return view
 
 
 def as_floats(values: Any, what: str) -> Vector:
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     try:
         if np.ma.is_masked(values):
             raise TypeError("it has masked entries")
@@ -55,7 +59,7 @@ def as_matrix(values: Any, columns: int) -> Matrix:
         return sp.csc_array((0, columns))
     if matrix.ndim != 2 or matrix.shape[1] != columns:
         raise ModelError(f"A must have one column for each of the {columns} costs, but it has shape {matrix.shape}")
-    if sp.issparse(matrix):
+    if not isinstance(matrix, np.ndarray):
         return _as_csc(matrix)
     return read_only(matrix if matrix.flags.forc else np.ascontiguousarray(matrix))
 
@@ -63,6 +67,11 @@ def as_matrix(values: Any, columns: int) -> Matrix:
 def _as_csc(matrix: Any) -> sp.csc_array:
     if matrix.dtype.kind == "c":
         raise ModelError(f"A must be an array of real numbers: it holds {matrix.dtype.name} values")
+    if matrix.format == "csc" and matrix.dtype == np.float64 and matrix.indptr.size == matrix.shape[1] + 1:
+        if not matrix.indices.dtype == matrix.indptr.dtype == np.int32:
+            _check_structure(matrix)  # before the indices are cut short
+        if _is_canonical(held := _held(matrix)):
+            return held
     if matrix.format in ("csc", "csr"):
         _check_structure(matrix)
     # Widen first: duplicates of a narrow type would be summed in that type.
@@ -70,10 +79,21 @@ def _as_csc(matrix: Any) -> sp.csc_array:
     if not csc.has_canonical_format:
         csc = csc.copy()
         csc.sum_duplicates()
-    csc.data, csc.indices, csc.indptr = (
-        read_only(np.ascontiguousarray(part)) for part in (csc.data, csc.indices, csc.indptr)
-    )
-    return csc
+    return _held(csc)
+
+
+def _held(csc: Any) -> sp.csc_array:
+    """A read-only view, with the 32-bit indices that kernels take unless it is too large for them."""
+    index = np.int32 if max(csc.data.size, *csc.shape) < 2**31 else np.int64
+    rows, starts = np.ascontiguousarray(csc.indices, index), np.ascontiguousarray(csc.indptr, index)
+    return unchecked_csc(read_only(np.ascontiguousarray(csc.data)), read_only(rows), read_only(starts), csc.shape[0])
+
+
+def _is_canonical(A: sp.csc_array) -> bool:
+    """A quick test that passes only sound matrices with sorted, distinct indices, and nearly all of those."""
+    starts, rows = A.indptr, A.indices
+    fits = rows.dtype == np.int32 and rows.ndim == starts.ndim == 1 and rows.shape == A.data.shape
+    return fits and is_canonical(starts.view(np.uint32), rows.view(np.uint32), A.shape[0])
 
 
 def _check_structure(matrix: Any) -> None:
@@ -85,21 +105,14 @@ def _check_structure(matrix: Any) -> None:
         raise ModelError(f"A is a corrupt {matrix.format} matrix: its index arrays point outside it")
 
 
-def _all_finite(values: Vector) -> bool:
-    """One pass and no temporary array, unless the sum overflows."""
-    flat = values.ravel(order="K")
-    with np.errstate(over="ignore", invalid="ignore"):
-        return bool(np.isfinite(flat.sum()) or np.isfinite(flat).all())
-
-
 def check_finite(values: Vector, what: str, name: Namer) -> None:
-    if not _all_finite(values):
+    if not size_range(values).all_finite:
         at = int(np.argmin(np.isfinite(values)))
         raise ModelError(f"the {what} of {name(at)} is {values[at]}; it must be a finite number")
 
 
 def check_coefficients(A: Matrix, row: Namer, column: Namer) -> None:
-    if _all_finite(A if isinstance(A, np.ndarray) else A.data):
+    if size_range(A if isinstance(A, np.ndarray) else A.data).all_finite:
         return
     if isinstance(A, np.ndarray):
         i, j = np.argwhere(~np.isfinite(A))[0]
@@ -114,17 +127,28 @@ def as_bounds(values: Any, what: str, size: int, name: Namer) -> Vector:
     side, absent = ("lower", -np.inf) if what.endswith("lower") else ("upper", np.inf)
     if values is None:
         values = absent
+    if isinstance(values, float | int) and (values == absent or abs(values) < INFINITE_BOUND):
+        return read_only(np.full(size, float(values)) if values else np.zeros(size))
     if isinstance(values, np.ndarray) and values.dtype == object:
         values = values.tolist()
     if isinstance(values, list | tuple):
         values = [absent if value is None else value for value in values]
     bounds = as_vector(values, what, size)
+    _, largest, below_infinity, above_minus_infinity = size_range(bounds)
+    if largest < INFINITE_BOUND and (below_infinity if side == "lower" else above_minus_infinity):
+        return bounds
     outward = bounds if side == "upper" else -bounds
     if not outward.min(initial=0.0) > -INFINITE_BOUND:
         at = int(np.argmin(outward > -INFINITE_BOUND))
         raise ModelError(f"the {side} bound of {name(at)} is {bounds[at]}; it must be a finite number or {absent}")
-    huge = (outward >= INFINITE_BOUND) & (outward < np.inf)
-    return read_only(np.where(huge, absent, bounds)) if huge.any() else bounds
+    return read_only(np.where(outward >= INFINITE_BOUND, absent, bounds))
+
+
+def as_offset(value: Any) -> float:
+    if not (isinstance(value, float) and math.isfinite(value)):
+        check_finite(constant := as_vector(value, "offset", 1), "offset", lambda _: "the objective")
+        value = constant[0]
+    return float(value)
 
 
 def check_names(names: Any, what: str, size: int) -> None:

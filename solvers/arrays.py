@@ -1,4 +1,4 @@
-"""Names for the array types that pass between modules."""
+"""The array types that pass between modules."""
 
 from typing import Any, TypeAlias
 
@@ -11,3 +11,15 @@ Mask: TypeAlias = NDArray[np.bool_]
 Index: TypeAlias = NDArray[np.integer[Any]]
 Matrix: TypeAlias = sp.csc_array | NDArray[np.float64]
 Precision: TypeAlias = type[np.float32] | type[np.float64]
+
+_BLANK = vars(sp.csc_array((0, 0)))
+
+
+def unchecked_csc(values: Vector, rows: Index, starts: Index, m: int) -> sp.csc_array:
+    """A matrix on arrays that are known to be right, with both indices of one signed type.
+
+    SciPy's constructor spends longer on checks than a small matrix does in use.
+    """
+    matrix = object.__new__(sp.csc_array)
+    vars(matrix).update(_BLANK, data=values, indices=rows, indptr=starts, _shape=(int(m), starts.size - 1))
+    return matrix

@@ -1,7 +1,6 @@
 """What the log of a solve says: the problem, a row for each step, and the outcome."""
 
 import logging
-import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,12 +13,12 @@ from glenewton.options import Options
 from glenewton.program import LinearProgram
 from glenewton.result import Result
 from glenewton.solvers.arrays import Vector
+from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.monitor import Monitor, Step
 
 __all__ = ["reporting", "summary", "to_streams"]
 
 _EXTREME_RATIO = 1e9  # leaves about seven of a double's sixteen digits for the smallest entry
-_CHUNK = 2**16  # entries measured at a time, so that A is never copied
 _QUIET_SECONDS = 5.0  # the longest that thinning may keep the log still
 _ROW = "%7s  %-12s %9s %9s %9s %9s"
 
@@ -77,15 +76,8 @@ def _describe(lp: LinearProgram | None) -> None:
 
 def _magnitudes(*arrays: Vector) -> tuple[float, float]:
     """The least and the greatest magnitude that is neither zero nor infinite; (inf, 0) if there is none."""
-    least, most = math.inf, 0.0
-    for array in arrays:
-        flat = array.ravel(order="K")
-        for start in range(0, flat.size, _CHUNK):
-            sizes = np.abs(flat[start : start + _CHUNK])
-            if sizes.min() == 0 or sizes.max() == math.inf:
-                sizes = sizes[(sizes > 0) & (sizes < math.inf)]
-            least, most = float(sizes.min(initial=least)), float(sizes.max(initial=most))
-    return least, most
+    ranges = [size_range(array) for array in arrays]
+    return min(each.least for each in ranges), max(each.largest for each in ranges)
 
 
 def _step_table() -> Callable[[Step], None]:

@@ -1,5 +1,7 @@
 """How good a point is: the judge's findings on it once its dust is gone, against what the solve aims at."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,10 +11,12 @@ import numpy as np
 from glenewton.pipeline import judge
 from glenewton.pipeline.job import Job
 from glenewton.pipeline.judge import Measured, Model
+from glenewton.pipeline.line_errors import ROUNDING
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Point
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.norms import largest
+from glenewton.solvers.runtime.jit import Out, kernel
 
 _AIM = 1e-3  # share of the tolerance. Small residuals can hide a large error, so we go further where we can.
 _DUST = 1e-14  # share of the largest entry of x or y
@@ -81,36 +85,56 @@ class Assessor:
         return self.error(measured) <= self.job.options.tolerance
 
 
-def _dust_level(values: Vector, beside: float) -> float:
-    return min(_DUST * max(largest(values), beside), _LARGEST_DUST)
+@kernel
+def _sweep(x: Out, y: Out, lower: Vector, upper: Vector, side_scale: float, cost_scale: float) -> bool:
+    """Turn rounding dust into exact zeros and bounds. Returns whether there was any."""
+    found = False
+    for j in range(x.size):
+        if x[j] != lower[j]:
+            side_scale = max(side_scale, abs(x[j]))
+    reach = min(_DUST * side_scale, _LARGEST_DUST)
+    for j in range(x.size):
+        if x[j] != lower[j]:
+            value = 0.0 if abs(x[j]) <= reach else x[j]
+            if value - lower[j] <= reach or upper[j] - value <= reach:  # or beyond a bound
+                value = lower[j] if value - lower[j] <= upper[j] - value else upper[j]
+            found |= value != x[j]
+            x[j] = value
+    for i in range(y.size):
+        cost_scale = max(cost_scale, abs(y[i]))
+    for i in range(y.size):
+        if abs(y[i]) <= min(_DUST * cost_scale, _LARGEST_DUST):
+            found |= y[i] != 0
+            y[i] = 0.0
+    return found
 
 
-def snapped(values: Vector, lower: Vector, upper: Vector, reach: Vector | float) -> Vector:
-    """The values, with those that are within reach of a bound or of 0 put exactly there."""
-    values = np.where(abs(values) <= reach, 0.0, values)
-    bound = np.where(values - lower <= upper - values, lower, upper)
-    return np.clip(np.where(abs(values - bound) <= reach, bound, values), lower, upper)
-
-
-def _without_slack_duals(model: Model, point: Point) -> Point:
+@kernel
+def _drop_slack_duals(
+    high: Vector, low: Vector, terms: Vector, lower: Vector, upper: Vector, floor: float, y: Out
+) -> None:
     """A row with both a dual and a slack loses the dual, unless the slack is the smaller of the two for its size."""
-    y, activity = judge.signed(model, point.y), judge.activities(model, point.x)
-    sizes = judge.row_sizes(model, activity)
-    slack = np.sign(y) * activity.minus(np.where(y == 0, 0.0, judge.facing(y, model.row_lower, model.row_upper)))
-    prices = abs(y) * sizes
-    allowed = np.clip(prices / (largest(prices) or 1.0), 10 * judge.ROUNDING, NEAR) * sizes
-    allowed += _ON_BOUND * np.minimum(sizes, 1.0) + _DUST * largest(activity.terms)
-    return Point(point.x, np.where((slack > allowed) & (model.row_lower < model.row_upper), 0.0, y))
+    most_price = most_terms = 0.0
+    for i in range(y.size):
+        most_price, most_terms = max(most_price, abs(y[i]) * max(terms[i], floor)), max(most_terms, terms[i])
+    for i in range(y.size):
+        if y[i] != 0 and lower[i] < upper[i]:
+            size = max(terms[i], floor)
+            slack = (high[i] - lower[i]) + low[i] if y[i] > 0 else (upper[i] - high[i]) - low[i]
+            share = min(max(abs(y[i]) * size / (most_price if most_price else 1.0), 10 * ROUNDING), NEAR)
+            if slack > share * size + (_ON_BOUND * min(size, 1.0) + _DUST * most_terms):
+                y[i] = 0.0
 
 
 def judged(assessor: Assessor, point: Point) -> Measured:
     """The point with exact zeros in place of rounding dust, unless the dust matters."""
-    lp, (x, y) = assessor.lp, _without_slack_duals(assessor.model, point)
-    used = np.flatnonzero(x != lp.lower)
-    clean = Point(x.copy(), np.where(abs(y) <= _dust_level(y, largest(lp.c)), 0.0, y))
-    clean.x[used] = snapped(x[used], lp.lower[used], lp.upper[used], _dust_level(x[used], assessor.model.side_scale))
+    lp, model, x = assessor.lp, assessor.model, point.x
+    y, activity = judge.signed(model, point.y), judge.activities(model, x)
+    _drop_slack_duals(*activity, model.row_lower, model.row_upper, judge.row_floor(model, activity), y)
+    clean = Point(x.copy(), y.copy())
+    dusty = _sweep(*clean, lp.lower, lp.upper, model.side_scale, largest(lp.c))
     tidy = assessor.measure(clean)
-    if assessor.remoteness(tidy) <= 1 or (np.array_equal(clean.x, x) and np.array_equal(clean.y, y)):
+    if not dusty or assessor.remoteness(tidy) <= 1:
         return tidy
     raw = assessor.measure(Point(x, y))
     return raw if assessor.remoteness(raw) < assessor.remoteness(tidy) / 2 else tidy

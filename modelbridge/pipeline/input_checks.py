@@ -7,7 +7,7 @@ import numpy as np
 from glenewton import validation
 from glenewton.options import OptionError
 from glenewton.pipeline.job import Miss, Outcome
-from glenewton.pipeline.judge import ROUNDING
+from glenewton.pipeline.line_errors import ROUNDING
 from glenewton.pipeline.near_feasibility import DATA_ROUNDING
 from glenewton.program import LinearProgram, derived, label
 from glenewton.reductions.chain import Point
@@ -49,7 +49,7 @@ def crossing(lp: LinearProgram) -> str:
         ("variable", lp.column_names, lp.lower, lp.upper),
         ("row", lp.row_names, lp.row_lower, lp.row_upper),
     ):
-        if (crossed := np.flatnonzero(lower > upper)).size:
+        if (crossed := (lower > upper).nonzero()[0]).size:
             at = int(crossed[0])
             return f"{label(kind, names, at)} has a lower bound of {lower[at]}, above its upper bound of {upper[at]}"
     return ""

@@ -1,30 +1,30 @@
 """The judge. Optimality and certificates are checked here, on the user's own data, trusting nothing that the core says.
 
-Each row and column is judged on its own. Its error is excused by the rounding of its terms, or by the tolerance. Large
-terms buy no more than their rounding, and small terms make the tolerance smaller.
+`line_errors` says what counts as the error of one row or column.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from glenewton.pipeline import line_errors
+from glenewton.pipeline.line_errors import ROUNDING, greater
 from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Point
 from glenewton.result import Residuals
 from glenewton.solvers.arrays import Index, Vector
-from glenewton.solvers.columns.exact_sums import Sums, product, transposed_product
+from glenewton.solvers.columns.exact_sums import Sums, dot, product, transposed_product
 from glenewton.solvers.columns.pricing import rest
+from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.columns.store import Columns, ColumnStore, MemoryStore
 from glenewton.solvers.norms import largest
+from glenewton.solvers.runtime.jit import Integers
 from glenewton.solvers.runtime.threads import Team
 
-ROUNDING = 1e-15
-"""What storing the data and the answer as floats can do to a sum, as a share of its terms."""
-
 _LEAST_UNIT = 0.1  # share of the model's unit, for a row or column whose own terms are all smaller
-_NOISE = 1e-12  # a reduced cost with an error this small is a zero, however far away the bound is
 _MOST_GAP_ROUNDING = 1e-4  # share of the value; duals so large that rounding hides more than this prove nothing
 _RUNAWAY = 1e7  # costs that cancel to this degree, and exceed all data by it, are from a point that ran along a ray
 _PROOF = 1e-13  # a certificate must be exact for coefficients within this share of the user's
@@ -34,7 +34,7 @@ _REACH_OF_ROUNDING = 1e-4  # or this small, if that is only the rounding of its 
 
 
 def _largest_finite(*bounds: Vector) -> float:
-    return max(largest(values[np.isfinite(values)]) for values in bounds)
+    return max(size_range(values).largest for values in bounds)
 
 
 def _largest_bound(block: Columns) -> float:
@@ -53,7 +53,7 @@ class Model:
     @staticmethod
     def of(lp: LinearProgram, team: Team) -> "Model":
         store = MemoryStore(lp.A, lp.c, lp.lower, lp.upper, team)
-        return Model(store, store.spans, lp.row_lower, lp.row_upper)
+        return Model(store, store.spans, np.ascontiguousarray(lp.row_lower), np.ascontiguousarray(lp.row_upper))
 
     @property
     def width(self) -> int:
@@ -70,7 +70,7 @@ class Model:
 
     def supports(self, x: Vector) -> list[tuple[Index, Vector]]:
         """The nonzeros of x, block by block."""
-        return [(support := np.flatnonzero(x[span] != 0), x[span][support]) for span in self.spans]
+        return [(support := (x[span] != 0).nonzero()[0], x[span][support]) for span in self.spans]
 
 
 class Measured(NamedTuple):
@@ -87,6 +87,7 @@ class Measured(NamedTuple):
     residuals: Residuals
     row_error: float
     column_error: float
+    activity: Sums
 
     @property
     def worst_line(self) -> float:
@@ -95,12 +96,16 @@ class Measured(NamedTuple):
 
     @property
     def error(self) -> float:
-        return np.inf if np.isnan(sum(self.residuals)) else max(self.residuals)
+        return math.inf if math.isnan(sum(self.residuals)) else max(self.residuals)
+
+
+def size_floor(scale: float) -> float:
+    """The size of a row or column that holds next to nothing. `scale` is the largest in the model."""
+    return _LEAST_UNIT * (min(scale, 1.0) or 1.0)
 
 
 def sizes(terms: Vector, scale: float) -> Vector:
-    """The terms, with a floor for rows or columns that hold next to nothing. `scale` is the largest in the model."""
-    return np.maximum(terms, _LEAST_UNIT * (min(scale, 1.0) or 1.0))
+    return np.maximum(terms, size_floor(scale))
 
 
 def errors(misses: Vector, terms: Vector, scale: float) -> Vector:
@@ -109,7 +114,7 @@ def errors(misses: Vector, terms: Vector, scale: float) -> Vector:
 
 
 def _worst(values: Vector) -> float:
-    return float(values.max(initial=0.0))
+    return float(np.maximum.reduce(values, initial=0.0))
 
 
 def facing(multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -118,19 +123,19 @@ def facing(multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
 
 
 def _activity(block: Columns, support: Index, values: Vector) -> Sums:
-    return product(block.A.take(support), values)
+    return product(block.A, values, support)
 
 
 def activities(model: Model, x: Vector) -> Sums:
     return reduce(Sums.plus, model.store.map(_activity, model.supports(x)))
 
 
-def _row_scale(model: Model, activity: Sums) -> float:
-    return max(_worst(activity.terms), model.side_scale)
+def row_floor(model: Model, activity: Sums) -> float:
+    return size_floor(max(_worst(activity.terms), model.side_scale))
 
 
 def row_sizes(model: Model, activity: Sums) -> Vector:
-    return sizes(activity.terms, _row_scale(model, activity))
+    return np.maximum(activity.terms, row_floor(model, activity))
 
 
 def violations(model: Model, activity: Sums) -> Vector:
@@ -138,16 +143,16 @@ def violations(model: Model, activity: Sums) -> Vector:
     return np.maximum(activity.minus(model.row_upper), 0.0) + np.minimum(activity.minus(model.row_lower), 0.0)
 
 
-def _reduced_costs(block: Columns, y: Vector) -> Vector:
+def _image(block: Columns, y: Vector) -> Vector:
     image = np.empty(block.c.size)
     block.A.transposed_product(y, image)
-    return np.subtract(block.c, image, out=image)
+    return image
 
 
 class _LooseColumns(NamedTuple):
     """The columns that are not at the bound which their reduced cost prices."""
 
-    places: Index
+    places: Integers
     costs: Vector
     terms: Vector
     x: Vector
@@ -163,23 +168,30 @@ class _BlockReport(NamedTuple):
     within_bounds: bool
 
 
-def _inspect(block: Columns, support: Index, values: Vector, y: Vector) -> _BlockReport:
-    x = np.zeros(block.c.size)
-    x[support] = values
-    d = _reduced_costs(block, y)
+def _inspect(block: Columns, support: Integers, values: Vector, y: Vector) -> _BlockReport:
+    A, c, lower, upper = block
+    d, places, x = _image(block, y), np.empty(c.size, np.int64), np.empty(c.size)
+    count, within_bounds = line_errors.find_loose(c, lower, upper, support, values, d, places, x)
     # Rounding in d may hide an error in a column that is between its bounds, so all those are computed again.
-    loose = np.flatnonzero(~(((d >= 0) & (x == block.lower)) | ((d <= 0) & (x == block.upper))))
-    image, c = transposed_product(block.A.take(loose), y), block.c[loose]
-    d[loose] = costs = -image.minus(c)
-    bound = facing(costs, block.lower[loose], block.upper[loose])
-    columns = _LooseColumns(loose, costs, abs(c) + image.terms, x[loose], bound)
+    places, x = places[:count].copy(), x[:count].copy()
+    image, own = transposed_product(A, y, places), c[places]
+    costs = -image.minus(own)
+    loose = _LooseColumns(places, costs, abs(own) + image.terms, x, facing(costs, lower[places], upper[places]))
+    return _BlockReport(product(A, values, support), d, dot(c[support], values), largest(c), loose, within_bounds)
+
+
+def _joined(reports: list[_BlockReport], spans: list[slice]) -> _BlockReport:
+    if len(reports) == 1:
+        return reports[0]
+    activities, reduced_costs, values, costs, loose, within_bounds = zip(*reports, strict=True)
+    parts = (part._replace(places=part.places + span.start) for part, span in zip(loose, spans, strict=True))
     return _BlockReport(
-        activity=_activity(block, support, values),
-        reduced_costs=d,
-        value=product(block.c[None, support], values),
-        largest_cost=largest(block.c),
-        loose=columns,
-        within_bounds=bool((block.lower <= x).all() and (x <= block.upper).all()),
+        activity=reduce(Sums.plus, activities),
+        reduced_costs=np.concatenate(reduced_costs),
+        value=reduce(Sums.plus, values),
+        largest_cost=max(costs),
+        loose=_LooseColumns(*map(np.concatenate, zip(*parts, strict=True))),
+        within_bounds=all(within_bounds),
     )
 
 
@@ -192,49 +204,31 @@ def measure(model: Model, point: Point, cost_terms: Vector | None = None) -> Mea
     """The residuals of a point, in one pass. Costs that were themselves computed come with their `cost_terms`."""
     x, y = point.x, signed(model, point.y)
     reports = model.store.map(_inspect, [(*support, y) for support in model.supports(x)])
-    reduced_costs = np.concatenate([report.reduced_costs for report in reports])
+    activity, reduced_costs, objective, largest_cost, loose, within_bounds = _joined(reports, model.spans)
+    value, value_terms = float(objective.value), float(objective.terms)
+    if cost_terms is not None:
+        loose = loose._replace(terms=loose.terms + cost_terms[loose.places])
+        value_terms += float(cost_terms @ abs(x))
 
-    activity = reduce(Sums.plus, (report.activity for report in reports))
-    violated = violations(model, activity)
-    slack = np.where(y != 0, activity.minus(facing(y, model.row_lower, model.row_upper)), 0.0)
-    scale = primal_scale = _row_scale(model, activity)
-    primal = _worst(errors(violated, activity.terms, scale))
-    row_pairs = _worst(errors(slack, activity.terms, scale))
-
-    parts = (r.loose._replace(places=r.loose.places + s.start) for r, s in zip(reports, model.spans, strict=True))
-    places, costs, terms, at, bound = map(np.concatenate, zip(*parts, strict=True))
-    terms = terms if cost_terms is None else terms + cost_terms[places]
-    scale = max(_worst(terms), *(report.largest_cost for report in reports))
-    mispricing = errors(costs, terms, scale) * (at != bound)
-    noise = (mispricing <= _NOISE) & (at != bound)
-    reduced_costs[places[noise]] = 0.0
-
-    # A priced variable that is off its bound errs by the price; or by the distance and its cost, if those are smaller.
-    distance = abs(at - bound) * np.maximum(abs(costs), 1.0) / np.minimum(sizes(abs(at), primal_scale), 1.0)
-    column_pairs = _worst(np.minimum(mispricing, distance)[np.isfinite(bound)])
+    floor, cost_floor = row_floor(model, activity), size_floor(max(_worst(loose.terms), largest_cost))
+    primal, row_pairs, *row_sums = line_errors.of_rows(*activity, y, model.row_lower, model.row_upper, floor)
+    dual, column_pairs, mispricing, *column_sums = line_errors.of_columns(*loose, cost_floor, floor, reduced_costs)
+    gaps, gap_sizes, gap_terms = (float(one + other) for one, other in zip(row_sums, column_sums, strict=True))
 
     # The gap is a sum of sizes, so that no error hides another.
-    gaps = np.concatenate([y * slack, costs * (at - np.where(noise | np.isinf(bound), 0.0, bound))])
-    objective = reduce(Sums.plus, (report.value for report in reports))
-    value, value_terms = (
-        float(objective.value[0]),
-        objective.terms[0] + (0 if cost_terms is None else cost_terms @ abs(x)),
-    )
-    dual_value = value - float(gaps.sum())
+    dual_value = value - gaps
     size = 1 + abs(value) + abs(dual_value)
     most = _MOST_GAP_ROUNDING * size + _PROOF * value_terms
     if cost_terms is None and value_terms > _RUNAWAY * size:
-        cost = max(report.largest_cost for report in reports)
-        most *= value_terms <= _RUNAWAY * cost * max(model.side_scale, model.bound_scale)
-    rounding = min(ROUNDING * (abs(y) @ activity.terms + terms @ abs(at)), most)
-    gap = np.maximum(abs(gaps).sum() - rounding, 0.0) / size
+        most *= value_terms <= _RUNAWAY * largest_cost * max(model.side_scale, model.bound_scale)
+    gap = greater(gap_sizes - min(ROUNDING * gap_terms, most), 0.0) / size
     residuals = Residuals(
-        primal=primal if all(report.within_bounds for report in reports) else np.inf,
-        dual=_worst(mispricing[np.isinf(bound)]),
-        gap=float(np.max([gap, row_pairs, column_pairs])),
+        primal=float(primal) if within_bounds else math.inf,
+        dual=float(dual),
+        gap=float(greater(gap, greater(row_pairs, column_pairs))),
     )
-    row_error = max(residuals.primal, row_pairs)
-    return Measured(Point(x, y), reduced_costs, value, dual_value, residuals, row_error, _worst(mispricing))
+    row_error = max(residuals.primal, float(row_pairs))
+    return Measured(Point(x, y), reduced_costs, value, dual_value, residuals, row_error, float(mispricing), activity)
 
 
 def _least_margin(unmatched: Vector, terms: Vector) -> float:
@@ -247,14 +241,13 @@ def _least_margin(unmatched: Vector, terms: Vector) -> float:
 
 def _farkas_part(block: Columns, y: Vector) -> tuple[Sums, float, float]:
     """The least -y'Ax over the box, the rounding that its coefficients may carry, and the margin that they need."""
-    g = _reduced_costs(block._replace(c=np.zeros(block.c.size)), y)
-    matter = np.flatnonzero(facing(g, block.lower, block.upper))
-    image = transposed_product(block.A.take(matter), y)
+    matter = np.flatnonzero(facing(-_image(block, y), block.lower, block.upper))
+    image = transposed_product(block.A, y, matter)
     g = -image.value
     bound = np.where(g == 0, 0.0, facing(g, block.lower[matter], block.upper[matter]))
     met = np.isfinite(bound)
     doubt = float(abs(g[met]) @ abs(bound[met]) + image.terms @ abs(rest(block.lower[matter], block.upper[matter])))
-    return product(g[None, met], bound[met]), doubt, _least_margin(abs(g[~met]), image.terms[~met])
+    return dot(g[met], bound[met]), doubt, _least_margin(abs(g[~met]), image.terms[~met])
 
 
 def shortfall(model: Model, y: Vector) -> float:
@@ -263,12 +256,12 @@ def shortfall(model: Model, y: Vector) -> float:
     sides = facing(y, model.row_lower, model.row_upper)[priced]
     if not np.isfinite(y[priced] * sides).all():
         return 0.0
-    forced = product(y[None, priced], sides)
+    forced = dot(y[priced], sides)
     parts, doubts, needed = zip(*model.store.map(_farkas_part, [(y,)] * len(model.spans)), strict=True)
-    margin = float(reduce(Sums.plus, parts, forced).value[0])
+    margin = float(reduce(Sums.plus, parts, forced).value)
     return (
         margin
-        if margin > ROUNDING * (forced.terms[0] + sum(doubts)) and margin >= max(needed) * min(1.0, model.side_scale)
+        if margin > ROUNDING * (forced.terms + sum(doubts)) and margin >= max(needed) * min(1.0, model.side_scale)
         else 0.0
     )
 
@@ -279,14 +272,14 @@ def proves_infeasible(model: Model, y: Vector) -> bool:
 
 def _ray_part(block: Columns, support: Index, values: Vector) -> tuple[Sums, bool]:
     blocked = np.isfinite(facing(-values, block.lower[support], block.upper[support]))
-    return product(block.c[None, support], values), not blocked.any()
+    return dot(block.c[support], values), not blocked.any()
 
 
 def proves_unbounded(model: Model, ray: Vector) -> bool:
     """Whether the cost falls along the ray and no bound stops it. A feasible point must be shown separately."""
     changes, free = zip(*model.store.map(_ray_part, model.supports(ray)), strict=True)
     change, activity = reduce(Sums.plus, changes), activities(model, ray)
-    gain, moves = -change.value[0], activity.value
+    gain, moves = -float(change.value), activity.value
     stopped = np.isfinite(facing(-moves, model.row_lower, model.row_upper))
     needed = _least_margin(abs(moves[stopped]), activity.terms[stopped])
-    return bool(all(free) and gain > _PROOF * change.terms[0] and gain >= needed * min(1.0, change.terms[0]))
+    return bool(all(free) and gain > _PROOF * change.terms and gain >= needed * min(1.0, float(change.terms)))

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.pipeline import judge
-from glenewton.pipeline.assessment import NEAR, Assessor, judged, snapped
+from glenewton.pipeline.assessment import NEAR, Assessor, judged
 from glenewton.pipeline.job import Job
 from glenewton.pipeline.judge import Measured
 from glenewton.program import derived
@@ -48,6 +48,13 @@ def _weights(sizes: Vector) -> Vector:
     return 1 / (np.minimum(sizes, 1.0) + sizes / _LARGE_TERMS)
 
 
+def _snapped(values: Vector, lower: Vector, upper: Vector, reach: Vector) -> Vector:
+    """The values, with those that are within reach of a bound or of 0, or beyond a bound, put exactly there."""
+    values = np.where(abs(values) <= reach, 0.0, values)
+    above, below = values - lower, upper - values
+    return np.where(np.minimum(above, below) <= reach, np.where(above <= below, lower, upper), values)
+
+
 def _primal_step(assessor: Assessor, point: Point, weighted: bool) -> Vector:
     """The least change of the inner variables that puts the tight rows on their bounds."""
     lp, (x, y), activity = assessor.lp, point, judge.activities(assessor.model, point.x)
@@ -64,7 +71,7 @@ def _primal_step(assessor: Assessor, point: Point, weighted: bool) -> Vector:
     factors = (weights[rows], 1 / column_norms(weights[rows], A)) if weighted else equilibrating_factors(A)
     step = _LeastSquares(A, *factors, assessor.job).primal(-misses[rows])
     x = x.copy()
-    x[columns] = snapped(x[columns] + step, lp.lower[columns], lp.upper[columns], _CANCELLED * abs(step))
+    x[columns] = _snapped(x[columns] + step, lp.lower[columns], lp.upper[columns], _CANCELLED * abs(step))
     return x
 
 

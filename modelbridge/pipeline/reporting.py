@@ -11,6 +11,7 @@ from glenewton.program import label
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Vector
 
+_NEGATIVE_ZERO = -(2**63)  # its bits, as a whole number
 _MESSAGES = {
     Status.optimal: "An optimum was found and verified.",
     Status.infeasible: "The problem is infeasible; the certificate proves it.",
@@ -24,6 +25,8 @@ _MESSAGES = {
 
 def _without_negative_zeros(x: Vector) -> Vector:
     """In place, as x may be huge, unless it is read-only: then it is the user's."""
+    if np.minimum.reduce(x.view(np.int64), initial=0) > _NEGATIVE_ZERO and x.flags.writeable:
+        return x  # whose pages of zeros take no memory until they are written
     return np.add(x, 0.0, out=x if x.flags.writeable else None)
 
 

@@ -33,10 +33,12 @@ def _minimized(lp: LinearProgram, job: Job, route: Route, start: Point | None) -
 
 def run(lp: LinearProgram, options: Options, route: Route, start: Point | None = None) -> Result:
     with running(lp, options) as job:
-        lp, crossed = uncrossed(lp)
-        minimum, undo = minimization(lp)
+        crossed = None
         try:
-            cause = crossing(lp)
+            if cause := crossing(lp):
+                lp, crossed = uncrossed(lp)
+                cause = crossing(lp)
+            minimum, undo = minimization(lp)
             outcome = infeasible(cause) if cause else _minimized(minimum, job, route, start and undo.forward(start))
         except (Stop, KeyboardInterrupt) as stop:
             outcome = Outcome(limit_of(stop))

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions import kernels
-from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
+from glenewton.solvers.arrays import Index, Mask, Matrix, Vector, unchecked_csc
 from glenewton.solvers.columns.blocks import join, unsigned
 from glenewton.solvers.runtime.jit import Indices, Integers
 
@@ -33,7 +33,7 @@ def contiguous(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
 
 
 class Compressed(NamedTuple):
-    """The columns of a matrix as a kernel takes them. SciPy spends longer on checks than a small matrix does in use."""
+    """The columns of a matrix as a kernel takes them."""
 
     starts: Indices
     rows: Indices
@@ -64,8 +64,7 @@ class Compressed(NamedTuple):
 
     def matrix(self, m: int) -> sp.csc_array:
         size = self.starts[-1]
-        arrays = self.values[:size], self.rows[:size].view(np.int32), self.starts.view(np.int32)
-        return sp.csc_array(arrays, shape=(m, self.starts.size - 1))
+        return unchecked_csc(self.values[:size], self.rows[:size].view(np.int32), self.starts.view(np.int32), m)
 
 
 def _least_sums(A: Matrix, lower: Vector, upper: Vector, transposed: bool) -> tuple[Vector, Vector]:
@@ -170,13 +169,13 @@ def take_columns(A: Matrix, columns: Index) -> Matrix:
 
 
 def with_values(A: sp.csc_array, values: Vector) -> sp.csc_array:
-    return sp.csc_array((values, A.indices, A.indptr), shape=A.shape)
+    return unchecked_csc(values, A.indices, A.indptr, A.shape[0])
 
 
 def unit_columns(rows: Index, values: Vector | float, m: int) -> sp.csc_array:
     """Columns with one entry each."""
     starts = np.arange(rows.size + 1, dtype=np.int32)
-    return sp.csc_array((np.full(rows.size, values), rows.astype(np.int32), starts), shape=(m, rows.size))
+    return unchecked_csc(np.full(rows.size, values), rows.astype(np.int32), starts, m)
 
 
 def is_full(entries: float, shape: tuple[int, ...]) -> bool:

@@ -4,12 +4,15 @@ Dust in the coefficients counts as 0 unless it turns out to matter. The other gu
 first: the judge sees the true bounds and costs, and refinement makes up for a wrong guess.
 """
 
+import math
+
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import greatest_in_groups, with_values, without_zeros
 from glenewton.reductions.presolve.statistics import is_wide
 from glenewton.solvers.arrays import Matrix, Vector
+from glenewton.solvers.columns.scans import size_range
 
 _GAP = 17  # powers of two (a factor of about 1e5) with no number in them, which part two kinds of number
 _DUST = 1e-14  # a number below this is rounding; or below this share of the largest of its kind, if that is less than 1
@@ -19,9 +22,10 @@ _DUST_GAP = 1e6  # to the next larger number; without a gap, tiny numbers are mo
 
 def ordinary_range(values: Vector) -> tuple[float, float]:
     """Of the groups of sizes that wide gaps part, the ends of the one nearest to 1."""
-    _, exponents = np.frexp(values[np.isfinite(values) & (values != 0)])
-    if not exponents.size or exponents.max() - exponents.min() <= _GAP:
+    least, most, *_ = size_range(values)
+    if not most or math.frexp(most)[1] - math.frexp(least)[1] <= _GAP:
         return 0.0, np.inf
+    _, exponents = np.frexp(values[np.isfinite(values) & (values != 0)])
     present = np.flatnonzero(np.bincount(exponents - exponents.min())) + exponents.min()
     groups = np.split(present, np.flatnonzero(np.diff(present) > _GAP) + 1)
     nearest = min(groups, key=lambda group: abs(np.clip(0, group[0], group[-1])))
@@ -43,7 +47,7 @@ def with_milder_penalties(lp: LinearProgram) -> LinearProgram:
     A penalty that high is nearly always avoided as strictly, so the optimum stays, and only its duals need mending.
     """
     _, most = ordinary_range(lp.c)
-    if not (penalties := abs(lp.c) > most).any():
+    if most == np.inf or not (penalties := abs(lp.c) > most).any():
         return lp
     sizes = _largest_entries(lp.A)[1]
     if not (penalties := penalties & (abs(lp.c) > most * sizes)).any():  # a large column explains a large cost
@@ -53,9 +57,11 @@ def with_milder_penalties(lp: LinearProgram) -> LinearProgram:
 
 def without_negligible_entries(A: Matrix, share: float) -> Matrix:
     """A without the entries that are below this share of the largest in both their row and their column."""
-    sizes: Vector = abs(A if isinstance(A, np.ndarray) else A.data)
-    if not ((sizes < share * sizes.max(initial=0.0)) & (sizes > 0)).any():
+    values = A if isinstance(A, np.ndarray) else A.data
+    least, most, *_ = size_range(values)
+    if least >= share * most:
         return A
+    sizes: Vector = abs(values)
     rows, columns = _largest_entries(A)
     if isinstance(A, np.ndarray):
         return np.where(sizes < share * np.minimum.outer(rows, columns), 0.0, A)
@@ -65,9 +71,9 @@ def without_negligible_entries(A: Matrix, share: float) -> Matrix:
 
 def _swept(*arrays: Vector) -> list[Vector] | None:
     """Numbers of one kind with zeros for their dust; None if they have none."""
-    sizes = [abs(values) for values in arrays]
-    if not any(((each < _DUST) & (each > 0)).any() for each in sizes):
+    if all(size_range(values).least >= _DUST for values in arrays):
         return None
+    sizes = [abs(values) for values in arrays]
     level = _DUST * min(1.0, max(each.max(initial=0.0, where=np.isfinite(each)) for each in sizes))
     dust = max(each.max(initial=0.0, where=each < level) for each in sizes)
     if not 0 < dust * _DUST_GAP < min(each.min(initial=np.inf, where=each >= level) for each in sizes):

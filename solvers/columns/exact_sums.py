@@ -5,13 +5,13 @@ A residual computed this way is right to its own last digit, however large the t
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from glenewton.solvers.arrays import Matrix, Vector
-from glenewton.solvers.columns.blocks import unsigned
-from glenewton.solvers.runtime.jit import Indices, Out, kernel
+from glenewton.solvers.arrays import Index, Matrix, Vector
+from glenewton.solvers.columns.blocks import Block, DenseBlock, SparseBlock, unsigned
+from glenewton.solvers.runtime.jit import Indices, Integers, Out, helper, kernel, signed
 
 _SPLITTER = 2.0**27 + 1  # cuts a number into two halves whose products are exact (Dekker)
 
@@ -37,40 +37,80 @@ class Sums(NamedTuple):
         return Sums(high, self.low + other.low + lost, self.terms + other.terms)
 
 
+@helper
+def _add(high: float, low: float, a: float, b: float) -> tuple[float, float]:
+    """high + low + a b, in two parts again."""
+    a_high, b_high = _SPLITTER * a - (_SPLITTER * a - a), _SPLITTER * b - (_SPLITTER * b - b)
+    a_low, b_low, product = a - a_high, b - b_high, a * b
+    lost = ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
+    total = high + product
+    taken = total - high
+    return total, low + (lost + ((high - (total - taken)) + (product - taken)))
+
+
 @kernel
 def _add_products(
-    starts: Indices, rows: Indices, values: Vector, v: Vector, transposed: int, high: Out, low: Out, terms: Out
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    columns: Integers,
+    v: Vector,
+    transposed: bool,
+    high: Out,
+    low: Out,
+    terms: Out,
 ) -> None:
-    """Add A v, or A'v, to the sums. With no `rows`, the columns are dense."""
-    for j in range(starts.size - 1):
-        for k in range(starts[j], starts[j + 1]):
-            i = np.int64(rows[k]) if rows.size else k - np.int64(starts[j])
-            target, a, b = (j, values[k], v[i]) if transposed else (i, values[k], v[j])
+    """Add B v, or B'v, to the sums, where B is some columns of A. With no `rows`, the columns are dense."""
+    for at in range(columns.size):
+        first = signed(starts[columns[at]])
+        for k in range(first, signed(starts[columns[at] + 1])):
+            i = signed(rows[np.uint32(k)]) if rows.size else k - first
+            target, source = (at, i) if transposed else (i, at)
+            a, b = values[np.uint32(k)], v[source]
             if b != 0.0:
-                a_high, b_high = _SPLITTER * a - (_SPLITTER * a - a), _SPLITTER * b - (_SPLITTER * b - b)
-                a_low, b_low, product = a - a_high, b - b_high, a * b
-                lost = ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
-                total = high[target] + product
-                taken = total - high[target]
-                low[target] += lost + ((high[target] - (total - taken)) + (product - taken))
-                high[target] = total
-                terms[target] += abs(product)
+                high[target], low[target] = _add(high[target], low[target], a, b)
+                terms[target] += abs(a * b)
 
 
-def _sums(A: Matrix, v: Vector, transposed: bool) -> Sums:
+@kernel
+def _dot(a: Vector, b: Vector) -> tuple[float, float, float]:
+    high = low = terms = 0.0
+    for k in range(b.size):
+        if b[k] != 0.0:
+            high, low = _add(high, low, a[k], b[k])
+            terms += abs(a[k] * b[k])
+    return high, low, terms
+
+
+def dot(a: Vector, b: Vector) -> Sums:
+    """One sum, whose parts are numbers."""
+    return Sums._make(_dot(a, b))
+
+
+def _sums(A: Any, v: Vector, columns: Index | None, transposed: bool) -> Sums:
+    if isinstance(A, DenseBlock):
+        A = A.A
     m, n = A.shape
-    if isinstance(A, np.ndarray):
-        arrays = unsigned(m * np.arange(n + 1)), np.empty(0, np.uint32), A.ravel(order="F")
+    if isinstance(A, SparseBlock):
+        arrays = A.arrays
+    elif isinstance(A, np.ndarray):
+        part, columns = A if columns is None else A[:, columns], None
+        n = part.shape[1]
+        arrays = unsigned(m * np.arange(n + 1)), np.empty(0, np.uint32), part.ravel(order="F")
     else:
         arrays = unsigned(A.indptr), unsigned(A.indices), np.ascontiguousarray(A.data)
-    sums = Sums(*np.zeros((3, n if transposed else m)))
-    _add_products(*arrays, np.ascontiguousarray(v), int(transposed), *sums)
+    chosen = np.ascontiguousarray(np.arange(n) if columns is None else columns, np.int64)
+    size = chosen.size if transposed else m
+    sums = Sums(np.zeros(size), np.zeros(size), np.zeros(size))
+    _add_products(*arrays, chosen, np.ascontiguousarray(v), transposed, *sums)
     return sums
 
 
-def product(A: Matrix, x: Vector) -> Sums:
-    return _sums(A, x, False)
+def product(A: Matrix | Block, x: Vector, columns: Index | None = None) -> Sums:
+    """A x, or A[:, columns] x."""
+    return _sums(A, x, columns, False)
 
 
-def transposed_product(A: Matrix, y: Vector) -> Sums:
-    return _sums(A, y, True)
+def transposed_product(A: Matrix | Block, y: Vector, columns: Index | None = None) -> Sums:
+    """A'y, or its entries for some columns."""
+    return _sums(A, y, columns, True)

@@ -4,6 +4,7 @@ import functools
 import math
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -17,10 +18,16 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
+@functools.lru_cache(maxsize=1)
+def _quota_in(second: int) -> float:
+    """The quota may change, but reading it costs as much as a small solve. So it is read once a second at most."""
+    return cgroups.cpu_quota()
+
+
 def cores() -> int:
     """The cores that the process may run on, or fewer if its quota of processor time would not keep them busy."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return math.ceil(min(count, cgroups.cpu_quota())) if count > 1 else 1
+    return math.ceil(min(count, _quota_in(int(time.monotonic())))) if count > 1 else 1
 
 
 class Team:
@@ -28,7 +35,7 @@ class Team:
 
     def __init__(self, size: int = 1) -> None:
         self.size = size
-        self._pool = ThreadPoolExecutor(max(1, size - 1), thread_name_prefix="glenewton")
+        self._pool: ThreadPoolExecutor | None = None
 
     def share(self, task: Callable[[Sequence[T]], R], items: Sequence[T]) -> list[R]:
         """Deal the items into consecutive shares and run `task` on each. The deal is fixed, so sums repeat."""
@@ -36,11 +43,13 @@ class Team:
         if count <= 1:
             return [task(items)]
         first, *others = (items[len(items) * k // count : len(items) * (k + 1) // count] for k in range(count))
+        self._pool = self._pool or ThreadPoolExecutor(self.size - 1, thread_name_prefix="glenewton")
         futures = [self._pool.submit(task, share) for share in others]
         return [task(first), *(future.result() for future in futures)]
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
 
 
 class _Blas:
@@ -53,7 +62,7 @@ class _Blas:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.solves = 0
-        self.saved: Any = None
+        self.saved: list[tuple[Any, int]] = []  # the libraries that had more than one thread
         self.callers_limit = 1
 
     @functools.cached_property
@@ -66,25 +75,31 @@ class _Blas:
             filepath=[each["filepath"] for each in found.info() if each.get("threading_layer") != "disabled"]
         )
 
+    @functools.cached_property
+    def _no_libraries(self) -> Any:
+        return self.libraries.select(filepath=[])
+
     def enter(self) -> None:
         with self.lock:
             if not self.solves:
-                self.callers_limit = min((each.num_threads or 1 for each in self.libraries.lib_controllers), default=1)
-                self.saved = self.libraries.limit(limits=1)
-                self._let_go()
+                limits = [(each, each.get_num_threads() or 1) for each in self.libraries.lib_controllers]
+                self.callers_limit = min([limit for _, limit in limits], default=1)
+                self.saved = [(each, limit) for each, limit in limits if limit > 1]
+                self._set([(each, 1) for each, _ in self.saved])
             self.solves += 1
 
     def leave(self) -> None:
         with self.lock:
             self.solves -= 1
             if not self.solves:
-                self.saved.restore_original_limits()
-                self._let_go()
+                self._set(self.saved)
 
-    def _let_go(self) -> None:
+    def _set(self, limits: list[tuple[Any, int]]) -> None:
         """threadpoolctl lets no other thread set limits until this one has left a `with` block."""
-        with self.libraries.limit():
-            pass
+        if limits:
+            with self._no_libraries.limit():
+                for library, limit in limits:
+                    library.set_num_threads(limit)
 
 
 _blas = _Blas()

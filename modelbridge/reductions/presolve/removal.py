@@ -82,8 +82,9 @@ def drop_vacuous_rows(stats: Statistics) -> Reduced | None:
     """Rows with no bounds, and empty rows that hold."""
     lp, empty = stats.lp, stats.short_rows(0)
     vacuous = np.isinf(lp.row_lower) & np.isinf(lp.row_upper)
-    vacuous[empty] = np.maximum(lp.row_lower[empty], -lp.row_upper[empty]) <= _EMPTY_ROW_ROUNDING
-    rows = np.flatnonzero(vacuous)
+    if empty.size:
+        vacuous[empty] = np.maximum(lp.row_lower[empty], -lp.row_upper[empty]) <= _EMPTY_ROW_ROUNDING
+    rows = vacuous.nonzero()[0]
     return Reduced(*remove(lp, rows)) if stats.pays(rows=rows.size) else None
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import glenewton
 from glenewton.solvers.runtime import cgroups, memory
-from glenewton.solvers.runtime.threads import team_of
+from glenewton.solvers.runtime.threads import _quota_in, team_of
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="control groups are Linux's")
 OWN_USAGE = 10
@@ -32,8 +32,10 @@ def system(monkeypatch):
 
         monkeypatch.setattr(cgroups, "open", mocked_open, raising=False)
         cgroups._folders.cache_clear()
+        _quota_in.cache_clear()
 
     yield system
+    _quota_in.cache_clear()
     cgroups._folders.cache_clear()
 
 
