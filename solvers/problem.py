@@ -1,7 +1,8 @@
 """The problem that the core solves, and what it reports about a point."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -9,16 +10,17 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
-from glenewton.solvers.norms import largest
+from glenewton.solvers.runtime.jit import Record, helper, kernel
+from glenewton.solvers.vectors import dot, peak
 
 _FLOOR = 1e-4  # under the sizes of a scaled problem, for when they are 0
+_NO_TERM = np.empty(0)
 
 
-@dataclass(frozen=True)
-class BoxProblem:
+class BoxProblem(Record):
     """min c'x + x' diag(q) x / 2 subject to Ax = b and lower <= x <= upper.
 
-    The paper's problem (P) has lower = 0, upper = inf and no q, which serves projections.
+    The paper's problem (P) has lower = 0, upper = inf and an empty q, which serves projections.
     """
 
     A: BlockMatrix
@@ -26,14 +28,20 @@ class BoxProblem:
     c: Vector
     lower: Vector
     upper: Vector
-    q: Vector | None = None
+    q: Vector = _NO_TERM
     is_correction: bool = False  # its sizes are known to be near 1, and its value is of no interest
 
     def gradient(self, x: Vector) -> Vector:
-        return self.c if self.q is None else self.c + self.q * x
+        return self.c + self.q * x if self.q.size else self.c
 
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self.lower), self.upper)
+
+
+@helper
+def cost_at(c: Vector, q: Vector, x: Vector, j: int) -> float:
+    """An entry of the gradient."""
+    return c[j] + q[j] * x[j] if q.size else c[j]
 
 
 class Errors(NamedTuple):
@@ -46,26 +54,27 @@ class Errors(NamedTuple):
         return np.inf if math.isnan(sum(self)) else max(self)
 
 
+@kernel
 def measure(
-    problem: BoxProblem,
-    x: Vector,
-    y: Vector,
-    primal: Vector,
-    dual: Vector,
-    slackness: float = 0.0,
-    outside: float = 0.0,
-) -> Errors:
-    """Relative errors from the residuals, the complementary products, and how far x is out of its box.
+    problem: BoxProblem, x: Vector, y: Vector, primal: Vector, dual: Vector, slackness: float
+) -> tuple[float, float, float]:
+    """Relative `Errors` from the residuals, the complementary products, and how far x is out of its box.
 
     They steer the methods. The verdict is made elsewhere, on the user's problem.
     """
-    floor, gap = (1.0, slackness) if problem.is_correction else (_FLOOR, slackness + abs(y @ primal) + abs(x @ dual))
-    sizes, costs = abs(x), abs(problem.gradient(x))
-    return Errors(
-        float(max(largest(primal), outside) / (floor + sizes.max(initial=0.0))),
-        float(largest(dual / (costs + (floor + largest(y))))),
-        float(gap / (floor + costs @ sizes)),
-    )
+    c, q, lower, upper = problem.c, problem.q, problem.lower, problem.upper
+    floor, gap = 1.0, slackness
+    if not problem.is_correction:
+        floor, gap = _FLOOR, slackness + abs(dot(y, primal)) + abs(dot(x, dual))
+    y_size, missed, mispriced, value = floor + peak(y), peak(primal), 0.0, floor
+    for j in range(x.size):
+        cost = abs(cost_at(c, q, x, j))
+        value += cost * abs(x[j])
+        if lower[j] - x[j] > missed or x[j] - upper[j] > missed:
+            missed = max(lower[j] - x[j], x[j] - upper[j])
+        if abs(dual[j]) > mispriced * (cost + y_size):
+            mispriced = abs(dual[j]) / (cost + y_size)
+    return missed / (floor + peak(x)), mispriced, gap / value
 
 
 class State(Enum):

@@ -12,9 +12,10 @@ from glenewton.solvers.interior.predictor_corrector import Central, interior_poi
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton.rounds_eq14_15 import rounds
-from glenewton.solvers.newton.steps_eq16 import Penalty, Round
-from glenewton.solvers.norms import median_size, typical_size
+from glenewton.solvers.newton.steps_eq16 import Maximizer, Penalty, Round
+from glenewton.solvers.norms import typical_size
 from glenewton.solvers.problem import BoxProblem, Errors, Iterate, State
+from glenewton.solvers.vectors import median_size
 
 # Relative errors of the scaled problem.
 _EXACT = 2e-16
@@ -106,9 +107,7 @@ class _Phases:
         x, y = start or (np.zeros(self.problem.c.size), np.zeros(self.problem.b.size))
         beta = _WARM_BETA if start else _COLD_BETA
         results = rounds(
-            self.problem,
-            self.normal,
-            self.monitor,
+            Maximizer(self.problem, self.normal, self.monitor),
             x,
             y,
             self.settings.penalty(beta, _FIRST_DELTA / beta**2),
@@ -150,7 +149,9 @@ class _Phases:
 
     def _finish(self, point: Central, steps: int) -> Iterator[Iterate]:
         """Newton rounds from an interior point that is nearly optimal. Variables near a bound take a smaller beta."""
-        beta = _FINISH_BETA * (typical_size(point.x) + _LEAST_SIZE) / (median_size(point.y) + _LEAST_SIZE)
+        beta = (
+            _FINISH_BETA * (typical_size(point.x) + _LEAST_SIZE) / (median_size(point.y, point.y.copy()) + _LEAST_SIZE)
+        )
         penalty = replace(
             self.settings.penalty(beta, _FINISH_DELTA),
             metric=np.clip(point.weights / beta, 1 / _FINISH_RANGE, 1.0),
@@ -158,7 +159,7 @@ class _Phases:
             leap=_FINISH_LEAP,
             smoothing=_FINISH_SMOOTHING,
         )
-        results = rounds(self.problem, self.normal, self.monitor, point.x, point.y, penalty, steps)
+        results = rounds(Maximizer(self.problem, self.normal, self.monitor), point.x, point.y, penalty, steps)
         yield from self._watch(itertools.islice(results, _FINISH_ROUNDS), steps, _FINISH_SETBACK * point.errors.worst)
 
     def _watch(self, results: Iterable[Round], patience: int, record: float = np.inf) -> Iterator[Iterate]:

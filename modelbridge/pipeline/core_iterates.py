@@ -76,8 +76,10 @@ def approximate_optimum(scaled: LinearProgram, job: Job, q: Vector | None = None
     job = job.for_auxiliary(scaling=False)
     small, presolved = simplified(scaled, job) if q is None else Reduced(scaled, Chain())
     equations, slacks = add_slacks(small)
-    q = None if q is None else np.pad(q, (0, equations.c.size - q.size))
-    problem = replace(_box_problem(equations, job), q=q, is_correction=True)
+    problem = _box_problem(equations, job)
+    problem.is_correction = True
+    if q is not None:
+        problem.q = np.pad(q, (0, equations.c.size - q.size))
     settings = job.settings if q is not None else replace(job.settings, close=_CORRECTION, finish=_CORRECTION)
     for iterate in iterates(problem, settings, job.monitor):
         if iterate.state in (State.CONVERGED, State.EXHAUSTED):

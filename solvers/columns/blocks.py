@@ -1,5 +1,7 @@
 """A as column blocks. The methods reach A only through `Block` and `BlockMatrix`."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
@@ -9,13 +11,14 @@ import scipy.sparse as sp
 
 from glenewton.solvers.arrays import Index, Matrix, Precision, Vector
 from glenewton.solvers.columns import kernels
-from glenewton.solvers.runtime.jit import Indices
+from glenewton.solvers.runtime.jit import Indices, Record
 from glenewton.solvers.runtime.threads import Team
 
 _LARGEST_BLOCK = 2**20  # entries, which bounds every temporary array
 _SMALLEST_SHARE = 100_000  # entries; on fewer, waking a thread costs more than it saves
 _MANY_COLUMNS, _SHORT_COLUMN = 20_000, 6  # where a processor can no longer guess or learn the lengths
-_BLAS_DENSITY = 0.3  # above this, BLAS on the zeros too beats a sparse loop
+_BLAS_DENSITY = 0.3  # above this, BLAS on the zeros too beats a sparse loop,
+_BLAS_ENTRIES = 5000  # if there are enough entries to repay the call
 
 
 class Block(Protocol):
@@ -50,6 +53,10 @@ def unsigned(indices: Index) -> Indices:
     return np.ascontiguousarray(indices, np.int32).view(np.uint32)
 
 
+def _is_short(columns: int, entries: int) -> bool:
+    return columns > _MANY_COLUMNS and entries < _SHORT_COLUMN * columns
+
+
 class SparseBlock:
     def __init__(self, A: sp.csc_array, first: int, last: int) -> None:
         entries = slice(A.indptr[first], A.indptr[last])
@@ -80,7 +87,7 @@ class SparseBlock:
         kernels.add_product(*self.arrays, x, out)
 
     def transposed_product(self, y: Vector, out: Vector) -> None:
-        if out.size > _MANY_COLUMNS and self.arrays[2].size < _SHORT_COLUMN * out.size:
+        if _is_short(out.size, self.arrays[2].size):
             out[:] = 0.0
             kernels.short_transposed_product(*self.arrays, y, np.zeros(2048, np.uint32), out)
         else:
@@ -160,20 +167,35 @@ def spans_of(widths: Sequence[int]) -> list[slice]:
 
 def _densified(block: Block) -> Block:
     m, n = block.shape
-    if isinstance(block, SparseBlock) and block.arrays[2].size >= _BLAS_DENSITY * m * n > 0:
+    if isinstance(block, SparseBlock) and block.arrays[2].size >= max(_BLAS_DENSITY * m * n, _BLAS_ENTRIES):
         return DenseBlock(sp.csc_array(block.take(np.arange(n))).toarray())
     return block
 
 
-class BlockMatrix:
-    """A whole matrix whose products are summed block by block, on a team of threads."""
+class BlockMatrix(Record):
+    """A whole matrix whose products are summed block by block, on a team of threads.
+
+    If all its blocks are sparse, kernels may also read it as compressed columns.
+    """
+
+    starts: Indices
+    rows: Indices
+    values: Vector
+    is_sparse: bool
+    is_one_block: bool  # and a sparse one, which the plainest loops serve best
 
     def __init__(self, A: Matrix, team: Team) -> None:
+        if isinstance(A, np.ndarray) and A.size < _BLAS_ENTRIES:
+            A = sp.csc_array(A)
         blocks = [_densified(block) for block in split(A, team.size)]
         self.shape: tuple[int, int] = (A.shape[0], A.shape[1])
-        self.team = team
+        self.team, self._whole = team, None
         self._parts = list(zip(blocks, spans_of([block.shape[1] for block in blocks]), strict=True))
         self.counts = np.concatenate([block.counts() for block in blocks])
+        if A.size < 2**31 and all(isinstance(block, SparseBlock) for block in blocks):
+            assert not isinstance(A, np.ndarray)
+            super().__init__(unsigned(A.indptr), unsigned(A.indices), A.data, True)
+            self._whole, self.is_one_block = A, len(blocks) == 1 and not _is_short(A.shape[1], A.size)
 
     def times(self, x: Vector) -> Vector:
         if len(self._parts) == 1:  # on a small matrix, dealing the blocks would take longer than the product
@@ -203,6 +225,8 @@ class BlockMatrix:
         return self._sum(self.shape[:1] * 2, lambda block, span, out: block.add_gram(d[span], out), dtype)
 
     def sparse(self) -> sp.csc_array:
+        if self._whole is not None:
+            return self._whole
         return sp.csc_array(join([block.take(np.arange(block.shape[1])) for block, _ in self._parts]))
 
     def _sum(

@@ -98,34 +98,3 @@ def add_dense_gram(starts: Indices, rows: Indices, values: Vector, d: Vector, m:
                 line = np.uint64(rows[k]) * np.uint64(m)
                 for t in range(np.uint64(k), last):
                     out[line + rows[t]] += factor * values[t]
-
-
-@kernel
-def find_breakpoints(
-    z: Vector, w: Vector, g: Vector, lower: Vector, upper: Vector, horizon: float, times: Out, changes: Out
-) -> tuple[int, float]:
-    """Where z + t w g enters and leaves the box for t up to the horizon.
-
-    A component adds w g^2 to the curvature while it is inside. Writes each time and its change of curvature, and
-    returns their number and the curvature just after 0.
-    """
-    count = 0
-    curvature = 0.0
-    for j in range(z.size):
-        speed = w[j] * g[j]
-        end = z[j] + horizon * speed
-        if speed == 0.0 or max(z[j], end) <= lower[j] or min(z[j], end) >= upper[j]:
-            continue
-        to_lower, to_upper = (lower[j] - z[j]) / speed, (upper[j] - z[j]) / speed
-        enters, leaves = min(to_lower, to_upper), max(to_lower, to_upper)
-        if enters >= leaves:
-            continue
-        if enters <= 0.0:
-            curvature += speed * g[j]
-        else:
-            times[count], changes[count] = enters, speed * g[j]
-            count += 1
-        if leaves < horizon:
-            times[count], changes[count] = leaves, -speed * g[j]
-            count += 1
-    return count, curvature

@@ -1,16 +1,16 @@
 """The direction of one interior step: Mehrotra's predictor and corrector, and Gondzio's centrality correctors."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from __future__ import annotations
 
-import numpy as np
+import math
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.interior import kernels
-from glenewton.solvers.interior.starting_point import Bounds, Variables
-from glenewton.solvers.linalg.normal_equations import NormalEquations
-from glenewton.solvers.norms import norm
-from glenewton.solvers.problem import BoxProblem
+from glenewton.solvers.columns.products import times
+from glenewton.solvers.interior.path import Direction, Path
+from glenewton.solvers.linalg.gram import DIAGONAL
+from glenewton.solvers.linalg.normal_equations import solve
+from glenewton.solvers.runtime.jit import kernel
+from glenewton.solvers.vectors import add, assign, fill, length
 
 _LOOSEST_SOLVE, _TIGHTEST_SOLVE = 1e-3, 1e-15  # relative residuals
 _PREDICTOR_LAXITY = 1e3  # it only predicts, so it may miss by this much more
@@ -19,94 +19,135 @@ _SHORT_PREDICTOR = 0.1  # below this length, its second-order term overstates wh
 _MOST_CORRECTORS = 4
 _SOLVES_PER_CORRECTOR = 4  # one more corrector each time the cost of a factorisation, in such solves, doubles
 _LONG_STEP = 0.9  # needs no corrector
-_AMBITION = 1.5, 0.2  # a corrector aims at this multiple of the step's length, plus this
+_AMBITION, _MORE_AMBITION = 1.5, 0.2  # a corrector aims at this multiple of the step's length, plus this
 _WORTHWHILE = 1.01  # the gain in length that earns another corrector
 _DAMPING = 2.0  # in barriers; more than one, to outweigh the one that pushes
 _MOST_DAMPED_MU = 1.0  # a larger mu comes from far bounds, and says nothing of the scale of x
 
 
-class Direction(NamedTuple):
-    dx: Vector
-    dy: Vector
-    ds: Vector
-    dz: Vector
-    lengths: tuple[float, float]  # of the longest primal and dual steps, up to 1, that stay inside
-    slack: Vector  # what a full step removes of the bounds' residuals
-    miss: float  # the norm of what a full step leaves of b - Ax
+@kernel
+def _solve_for(path: Path, step: Direction, share: float, accuracy: float) -> None:
+    """The Newton direction that meets the target, and removes h and this share of `primal` and of `removed`."""
+    column, sign, s, z, inverse_s = path.bounds.column, path.bounds.sign, path.s, path.z, path.inverse_s
+    d, h, target, removed, dx, ds, dz = path.d, path.h, path.target, path.removed, step.dx, step.ds, step.dz
+    for k in range(column.size):
+        h[column[k]] -= sign[k] * (target[k] - z[k] * share * removed[k]) * inverse_s[k]
+    for j in range(d.size):
+        dx[j] = d[j] * h[j]
+    times(path.problem.A, dx, path.rhs)
+    add(path.rhs, share, path.primal)
+    size = length(path.rhs)
+    tolerance = min(_LOOSEST_SOLVE, max(_TIGHTEST_SOLVE, accuracy / size if size else 1.0))
+    step.miss = size * solve(path.normal, path.rhs, tolerance, step.dy, dx)
+    for j in range(d.size):
+        dx[j] = d[j] * (dx[j] - h[j])
+    primal = dual = 1.0
+    for k in range(column.size):
+        ds[k] = sign[k] * dx[column[k]] + share * removed[k]
+        dz[k] = (target[k] - z[k] * ds[k]) * inverse_s[k]
+        if s[k] + primal * ds[k] < 0.0:
+            primal = -s[k] / ds[k]
+        if z[k] + dual * dz[k] < 0.0:
+            dual = -z[k] / dz[k]
+    if path.problem.q.size:  # which ties the dual residual to x
+        primal = dual = min(primal, dual)
+    step.primal_length, step.dual_length = primal, dual
 
 
-@dataclass(frozen=True)
-class Linearization:
-    """The optimality conditions at a point, with A D A' factored."""
+@kernel
+def _aim_corrector(path: Path) -> float:
+    """From the predictor, set the corrector's residuals and target. Returns the goal for the products s z.
 
-    problem: BoxProblem
-    bounds: Bounds
-    normal: NormalEquations
-    point: Variables
-    d: Vector
-    primal: Vector  # b - Ax
-    dual: Vector  # c + qx - A'y - sum of sign z
-    slack: Vector  # sign (x - bound) - s
-    accuracy: float  # the miss that a step can afford
+    A barrier pushes x without end along a ray that costs nothing, and z along a ray of the dual. A cost of
+    2 mu log(limit + |x|) outweighs that push once x is beyond the limit. It fades with mu, so the optimum stays, and a
+    variable that truly is large feels it no more than one more barrier. Moving each bound outwards by
+    2 mu / (limit + z) does the same for the multipliers.
+    """
+    s, z, ds, dz, primal, dual = (
+        path.s,
+        path.z,
+        path.step.ds,
+        path.step.dz,
+        path.step.primal_length,
+        path.step.dual_length,
+    )
+    predicted = 0.0
+    for k in range(s.size):
+        predicted += (s[k] + primal * ds[k]) * (z[k] + dual * dz[k])
+    ratio = predicted / s.size / path.mu
+    goal = path.mu * min(1.0, max(_LEAST_CENTERING, ratio * ratio * ratio))  # Mehrotra's rule
+    trust, force = min(1.0, min(primal, dual) / _SHORT_PREDICTOR), _DAMPING * min(goal, _MOST_DAMPED_MU)
+    target, removed, slack, limit = path.target, path.removed, path.slack, path.drift_limit
+    for k in range(s.size):
+        target[k] = goal - s[k] * z[k] - trust * ds[k] * dz[k]
+        removed[k] = slack[k] + force / (limit + z[k])
+    x, h, residual, open_side = path.x, path.h, path.dual, path.bounds.open_side
+    for j in range(x.size):
+        h[j] = residual[j] + force * open_side[j] / (limit + abs(x[j]))
+    return goal
 
-    def direction(self, drift_limit: float) -> Direction:
-        s, z = self.point.s, self.point.z
-        products = s * z
-        if not products.size:
-            return self._solved(self.primal, self.dual.copy(), self.slack, products, self.accuracy)
-        affine = self._solved(self.primal, self.dual.copy(), self.slack, -products, _PREDICTOR_LAXITY * self.accuracy)
-        mu, (primal, dual) = products.sum() / s.size, affine.lengths
-        predicted = (s + primal * affine.ds) @ (z + dual * affine.dz) / s.size
-        goal = mu * min(1.0, max(_LEAST_CENTERING, (predicted / mu) ** 3))  # Mehrotra's rule
-        target = goal - products - min(1.0, min(primal, dual) / _SHORT_PREDICTOR) * affine.ds * affine.dz
-        best = self._solved(self.primal, *self._damped_residuals(goal, drift_limit), target, self.accuracy)
-        affordable = 1 + np.log2(1 + self.normal.solves_per_factorization / _SOLVES_PER_CORRECTOR)
-        for _ in range(int(min(_MOST_CORRECTORS, affordable))):
-            if min(best.lengths) > _LONG_STEP:
+
+@kernel
+def _longest(v: Vector, dv: Vector, fix: Vector, weight: float, rival: float) -> float:
+    """The longest step, up to 1, along dv + weight fix; or anything below `rival`, if it is shorter than that."""
+    found = 1.0
+    for k in range(v.size):
+        change = dv[k] + weight * fix[k]
+        if v[k] + found * change < 0.0:
+            found = -v[k] / change
+            if found < rival:
                 break
-            before, best = sum(best.lengths), self._recentered(best, goal)
-            if sum(best.lengths) < _WORTHWHILE * before:
+    return found
+
+
+@kernel
+def _recenter(path: Path, goal: float) -> None:
+    """Add as much of a centrality corrector as makes the step longest (Colombo and Gondzio).
+
+    It would bring each product, after somewhat longer steps, within a factor 10 of the goal.
+    """
+    step, fix, s, z, target, ds, dz = path.step, path.fix, path.s, path.z, path.target, path.step.ds, path.step.dz
+    primal = min(1.0, _AMBITION * step.primal_length + _MORE_AMBITION)
+    dual = min(1.0, _AMBITION * step.dual_length + _MORE_AMBITION)
+    for k in range(s.size):
+        product = (s[k] + primal * ds[k]) * (z[k] + dual * dz[k])
+        target[k] = max(min(max(product, 0.1 * goal), 10.0 * goal) - product, -10.0 * goal)
+    fill(path.h, 0.0)
+    _solve_for(path, fix, 0.0, path.accuracy)
+    of_x = of_y = 0.0
+    for weight in (0.4, 0.7, 1.0):
+        primal = _longest(s, ds, fix.ds, weight, step.primal_length)
+        dual = _longest(z, dz, fix.dz, weight, step.dual_length)
+        if path.problem.q.size:
+            primal = dual = min(primal, dual)
+        if primal >= step.primal_length:
+            of_x, step.primal_length = weight, primal
+        if dual >= step.dual_length:
+            of_y, step.dual_length = weight, dual
+    add(step.dx, of_x, fix.dx)
+    add(ds, of_x, fix.ds)
+    add(step.dy, of_y, fix.dy)
+    add(dz, of_y, fix.dz)
+    step.miss += of_x * fix.miss
+
+
+@kernel
+def find_direction(path: Path) -> None:
+    """Fill `path.step`, once A D A' is factored."""
+    step, s, z, target, normal = path.step, path.s, path.z, path.target, path.normal
+    for k in range(s.size):
+        target[k] = -s[k] * z[k]
+    assign(path.h, 1.0, path.dual)
+    assign(path.removed, 1.0, path.slack)
+    _solve_for(path, step, 1.0, (_PREDICTOR_LAXITY if s.size else 1.0) * path.accuracy)
+    if s.size:
+        goal = _aim_corrector(path)
+        _solve_for(path, step, 1.0, path.accuracy)
+        solves = 0.0 if normal.gram.kind == DIAGONAL else normal.solves_per_factorization
+        for _ in range(int(min(_MOST_CORRECTORS, 1 + math.log2(1 + solves / _SOLVES_PER_CORRECTOR)))):
+            before = step.primal_length + step.dual_length
+            if min(step.primal_length, step.dual_length) > _LONG_STEP:
                 break
-        return best
-
-    def _damped_residuals(self, mu: float, limit: float) -> tuple[Vector, Vector]:
-        """A barrier pushes x without end along a ray that costs nothing, and z along a ray of the dual.
-
-        A cost of 2 mu log(limit + |x|) outweighs that push once x is beyond the limit. It fades with mu, so the optimum
-        stays, and a variable that truly is large feels it no more than one more barrier. Moving each bound outwards by
-        2 mu / (limit + z) does the same for the multipliers.
-        """
-        force = _DAMPING * min(mu, _MOST_DAMPED_MU)
-        dual = self.dual + force * self.bounds.open_side / (limit + abs(self.point.x))
-        return dual, self.slack + force / (limit + self.point.z)
-
-    def _solved(self, primal: Vector | float, h: Vector, slack: Vector, target: Vector, accuracy: float) -> Direction:
-        """The Newton direction that removes these residuals, and changes the products s z by `target`. It spends h."""
-        pairs = (self.bounds.column, self.bounds.sign, self.point.s, self.point.z, slack, target)
-        kernels.eliminate_bounds(*pairs, h)
-        rhs = primal + self.problem.A.times(self.d * h)
-        size = norm(rhs)
-        tolerance = min(_LOOSEST_SOLVE, max(_TIGHTEST_SOLVE, accuracy / (size or 1.0)))
-        dy, image, error = self.normal.solve(rhs, tolerance)
-        dx, ds, dz = self.d * (image - h), np.empty(target.size), np.empty(target.size)
-        lengths = kernels.recover_bounds(*pairs, dx, ds, dz)
-        if self.problem.q is not None:  # which ties the dual residual to x
-            lengths = (min(lengths), min(lengths))
-        return Direction(dx, dy, ds, dz, lengths, slack, error * size)
-
-    def _recentered(self, step: Direction, goal: float) -> Direction:
-        """The step with as much of a centrality corrector as makes it longest (Colombo and Gondzio)."""
-        s, z, target = self.point.s, self.point.z, np.empty(step.ds.size)
-        primal, dual = (min(1.0, _AMBITION[0] * length + _AMBITION[1]) for length in step.lengths)
-        kernels.recenter(s, z, step.ds, step.dz, primal, dual, goal, target)
-        fix = self._solved(0.0, np.zeros(self.d.size), np.zeros(s.size), target, self.accuracy)
-        if self.problem.q is None:
-            (of_x, primal), (of_y, dual) = (
-                kernels.best_weight(s, step.ds, fix.ds),
-                kernels.best_weight(z, step.dz, fix.dz),
-            )
-        else:
-            both = (np.concatenate(pair) for pair in ((s, z), (step.ds, step.dz), (fix.ds, fix.dz)))
-            of_x, primal = of_y, dual = kernels.best_weight(*both)
-        moves = step.dx + of_x * fix.dx, step.dy + of_y * fix.dy, step.ds + of_x * fix.ds, step.dz + of_y * fix.dz
-        return Direction(*moves, (primal, dual), step.slack, step.miss + of_x * fix.miss)
+            _recenter(path, goal)
+            if step.primal_length + step.dual_length < _WORTHWHILE * before:
+                break

@@ -1,21 +1,21 @@
-"""Primal-dual interior steps on A D A' + delta I.
+"""Primal-dual interior steps on A D A' + delta I."""
 
-Each finite bound has a slack s = sign (x - bound) and a multiplier z. The slacks are variables of their own, so x may
-start outside its box, and a far bound costs x no digits.
-"""
+from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from glenewton.solvers.arrays import Vector
-from glenewton.solvers.interior import kernels
-from glenewton.solvers.interior.directions import Linearization
-from glenewton.solvers.interior.regularization import Regularization
-from glenewton.solvers.interior.starting_point import Bounds, Variables, cold_start, warm_start
-from glenewton.solvers.linalg.normal_equations import NormalEquations
+from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.columns.products import times, transposed_times
+from glenewton.solvers.interior.directions import find_direction
+from glenewton.solvers.interior.path import Bounds, Path
+from glenewton.solvers.interior.regularization import is_spoilt, regularize
+from glenewton.solvers.interior.starting_point import cold_start, warm_start
+from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weights
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.norms import largest, norm
-from glenewton.solvers.problem import BoxProblem, Errors, measure
+from glenewton.solvers.problem import BoxProblem, Errors, cost_at, measure
+from glenewton.solvers.runtime.jit import kernel
+from glenewton.solvers.vectors import add, dot, length, peak
 
 _COLD_DRIFT, _WARM_DRIFT = 30.0, 3.0  # how far, once scaled, x and z may drift; over many restarts a drift adds up
 _MU_WITHOUT_BOUNDS = 1e-8
@@ -30,47 +30,85 @@ class Central(NamedTuple):
     errors: Errors
     weights: Vector
     bounds: Bounds
-    s: Vector
-    z: Vector
+    pressed: Mask  # the bounds whose multiplier exceeds their slack
 
     def on_bounds(self) -> Vector:
-        """x, exactly at each bound whose multiplier exceeds its slack."""
-        x, active = self.x.copy(), self.s < self.z
-        x[self.bounds.column[active]] = self.bounds.value[active]
+        x = self.x.copy()
+        x[self.bounds.column[self.pressed]] = self.bounds.value[self.pressed]
         return x
 
 
-def _affordable_miss(primal: Vector, x: Vector, mu: float) -> float:
-    """A step need not meet the rows far better than they are met now, than mu is small, or than rounding allows."""
-    return max(1e-2 * norm(primal), 1e-3 * min(mu, 1e-3), 1e-15 * largest(x))
+@kernel
+def _linearize(path: Path) -> tuple[float, float, float]:
+    """Set the residuals and the weights at the point, and return its errors."""
+    problem, x, s, z, d, primal, dual, slack = (
+        path.problem,
+        path.x,
+        path.s,
+        path.z,
+        path.d,
+        path.primal,
+        path.dual,
+        path.slack,
+    )
+    b, c, q, column, sign, movable = (
+        problem.b,
+        problem.c,
+        problem.q,
+        path.bounds.column,
+        path.bounds.sign,
+        path.bounds.movable,
+    )
+    path.mu = dot(s, z) / s.size if s.size else _MU_WITHOUT_BOUNDS
+    times(problem.A, x, primal)
+    transposed_times(problem.A, path.y, dual)
+    regularize(path, d)
+    for i in range(b.size):
+        primal[i] = b[i] - primal[i]
+    for j in range(x.size):
+        dual[j] = movable[j] * (cost_at(c, q, x, j) - dual[j])
+    inverse_s, slackness = path.inverse_s, 0.0
+    for k in range(column.size):
+        inverse_s[k] = 1 / s[k]
+        dual[column[k]] -= sign[k] * z[k]
+        d[column[k]] += z[k] * inverse_s[k]
+        slackness += (s[k] + abs(slack[k])) * z[k]
+    add(d, 1.0, q)
+    for j in range(x.size):
+        d[j] = movable[j] / d[j]
+    # A step need not meet the rows far better than they are met now, than mu is small, or than rounding allows.
+    path.accuracy = max(1e-2 * length(primal), 1e-3 * min(path.mu, 1e-3), 1e-15 * peak(x))
+    return measure(problem, x, path.y, primal, dual, slackness)
+
+
+@kernel
+def _step(path: Path) -> tuple[bool, tuple[float, float, float]]:
+    """One whole step. Returns whether it moved the point, which a spoilt step does not, and the errors after it."""
+    step = path.step
+    set_weights(path.normal, path.d, path.delta)
+    find_direction(path)
+    moves = not is_spoilt(path)
+    if moves:
+        fraction = 1 - max(_LEAST_KEPT_BACK, _KEPT_BACK * (1 - min(step.primal_length, step.dual_length)))
+        primal, dual = fraction * step.primal_length, fraction * step.dual_length
+        add(path.x, primal, step.dx)
+        add(path.s, primal, step.ds)
+        add(path.slack, -primal, path.removed)
+        add(path.y, dual, step.dy)
+        add(path.z, dual, step.dz)
+    return moves, _linearize(path)
 
 
 def interior_points(
     problem: BoxProblem, normal: NormalEquations, monitor: Monitor, start: tuple[Vector, Vector] | None
 ) -> Iterator[Central]:
     """The iterates, without end."""
-    A, bounds, regularization = problem.A, Bounds(problem), Regularization()
-    x, y, s, z = warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)
-    slack, again = bounds.distances(x) - s, False
+    bounds = Bounds(problem)
+    point = warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)
+    path = Path(problem, bounds, normal, point, _WARM_DRIFT if start else _COLD_DRIFT)
+    is_new, errors = True, _linearize(path)
     while True:
-        mu = float(s @ z) / s.size if s.size else _MU_WITHOUT_BOUNDS
-        primal, dual = problem.b - A.times(x), bounds.movable * (problem.gradient(x) - A.transposed_times(y))
-        inverse_weights, delta = regularization.terms(x, y, mu)
-        kernels.add_bound_terms(bounds.column, bounds.sign, s, z, dual, inverse_weights)
-        d = bounds.movable / (inverse_weights if problem.q is None else inverse_weights + problem.q)
-        errors = measure(problem, x, y, primal, dual, float((s + abs(slack)) @ z), largest(x - problem.clip(x)))
-        if not again:
-            yield Central(x, y, errors, d, bounds, s, z)
-
+        if is_new:
+            yield Central(path.x.copy(), path.y.copy(), Errors(*errors), path.d.copy(), bounds, path.s < path.z)
         monitor.begin_step("interior", *errors)
-        normal.set_weights(d, delta)
-        accuracy = _affordable_miss(primal, x, mu)
-        system = Linearization(problem, bounds, normal, Variables(x, y, s, z), d, primal, dual, slack, accuracy)
-        step = system.direction(_WARM_DRIFT if start else _COLD_DRIFT)
-        if again := regularization.learn(system, step):
-            continue
-
-        fraction = 1 - max(_LEAST_KEPT_BACK, _KEPT_BACK * (1 - min(step.lengths)))
-        primal_length, dual_length = fraction * step.lengths[0], fraction * step.lengths[1]
-        x, s, slack = x + primal_length * step.dx, s + primal_length * step.ds, slack - primal_length * step.slack
-        y, z = y + dual_length * step.dy, z + dual_length * step.dz
+        is_new, errors = _step(path)

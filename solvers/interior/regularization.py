@@ -1,10 +1,15 @@
-"""The proximal terms of an interior step, which keep A D A' + delta I definite and its weights finite."""
+"""The proximal terms of an interior step, which keep A D A' + delta I definite and its weights finite.
 
-import numpy as np
+Rounding in the largest weights blurs A D A' for the smallest. Once that spoils a step, each variable gets a barrier
+only as far away as it has lately moved: its `reach`. That lowers the weights of settled ones, and hardly slows them.
+`most_added` is the most that this adds to an inverse weight.
+"""
 
-from glenewton.solvers.arrays import Vector
-from glenewton.solvers.interior.directions import Direction, Linearization
-from glenewton.solvers.norms import largest, median_size, norm, typical_size
+from __future__ import annotations
+
+from glenewton.solvers.interior.path import Path
+from glenewton.solvers.runtime.jit import Out, kernel
+from glenewton.solvers.vectors import length, median_size, peak, weighted_mean
 
 # Each term acts as this many barriers, of a bound that is as far away as the iterate is large. So it fades with mu,
 _PRIMAL_BARRIERS, _DUAL_BARRIERS = 1e-2, 1e-4
@@ -19,31 +24,31 @@ _MOST_ADDED = 1e-5  # to an inverse weight
 _MOVES, _REACH_DECAY = 10.0, 0.03  # a variable's reach is this many of its last move, or this share of its last reach
 
 
-class Regularization:
-    """Rounding in the largest weights blurs A D A' for the smallest. Once that spoils a step, each variable gets a
-    barrier only as far away as it has lately moved. That lowers the weights of settled ones, and hardly slows them.
-    """
+@kernel
+def regularize(path: Path, added: Out) -> None:
+    """Set delta, and what adds to the inverse weight of each variable."""
+    x, reach, barriers, most_added = path.x, path.reach, _PRIMAL_BARRIERS * path.mu, path.most_added
+    y_size = _LEAST_SIZE + min(weighted_mean(path.y), _OUTLIER * median_size(path.y, path.rhs))
+    for j in range(x.size):
+        x_size = 1 + abs(x[j])
+        added[j] = max(barriers / x_size, _LEAST_PRIMAL * y_size) / x_size
+        if most_added:
+            x_size = min(reach[j], x_size)
+            added[j] = max(added[j], min(barriers / (x_size * x_size), most_added))
+        reach[j] = x_size
+    least = _LEAST_DUAL * min(1.0, weighted_mean(x) + _LEAST_SIZE)
+    path.delta = max(_DUAL_BARRIERS * path.mu / y_size, least) / y_size
 
-    def __init__(self) -> None:
-        self._most_added = 0.0  # to the inverse weight of a settled variable
-        self._reach: Vector | float = np.inf
 
-    def terms(self, x: Vector, y: Vector, mu: float) -> tuple[Vector, float]:
-        """What adds to the inverse weight of each variable, and delta."""
-        x_size, y_size = 1 + abs(x), _LEAST_SIZE + min(typical_size(y), _OUTLIER * median_size(y))
-        primal = np.maximum(_PRIMAL_BARRIERS * mu / x_size, _LEAST_PRIMAL * y_size) / x_size
-        self._reach = np.minimum(self._reach, x_size) if self._most_added else x_size
-        if self._most_added:
-            primal = np.maximum(primal, np.minimum(_PRIMAL_BARRIERS * mu / self._reach**2, self._most_added))
-        least = _LEAST_DUAL * min(1.0, typical_size(x) + _LEAST_SIZE)
-        return primal, max(_DUAL_BARRIERS * mu / y_size, least) / y_size
-
-    def learn(self, system: Linearization, step: Direction) -> bool:
-        """Whether the step is spoilt, and should be taken again with the terms that have now grown."""
-        harmless = max(norm(system.primal), _HARMLESS_MISS * typical_size(system.point.x))
-        spoilt = step.miss > max(_SPOILT * system.accuracy, harmless) and self._most_added < _MOST_ADDED
-        if spoilt:
-            self._most_added = max(_WEIGHT_CUT / largest(system.d), _NEXT_CUT * self._most_added)
-        if self._most_added:
-            self._reach = np.maximum(_MOVES * abs(step.dx), _REACH_DECAY * self._reach)
-        return spoilt
+@kernel
+def is_spoilt(path: Path) -> bool:
+    """Whether the step should be taken again, with the terms that this has now raised."""
+    miss, reach, dx = path.step.miss, path.reach, path.step.dx
+    spoilt = miss > _SPOILT * path.accuracy and path.most_added < _MOST_ADDED
+    spoilt = spoilt and miss > max(length(path.primal), _HARMLESS_MISS * weighted_mean(path.x))
+    if spoilt:
+        path.most_added = max(_WEIGHT_CUT / max(peak(path.d), 1e-300), _NEXT_CUT * path.most_added)
+    if path.most_added:
+        for j in range(dx.size):
+            reach[j] = max(_MOVES * abs(dx[j]), _REACH_DECAY * reach[j])
+    return spoilt

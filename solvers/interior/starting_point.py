@@ -1,44 +1,12 @@
-"""The variables of the interior method, and where they start."""
-
-from typing import NamedTuple
+"""Where the interior method starts."""
 
 import numpy as np
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.columns.blocks import unsigned
+from glenewton.solvers.interior.path import Bounds, Variables
 from glenewton.solvers.linalg.normal_equations import NormalEquations
 from glenewton.solvers.norms import largest, typical_size
 from glenewton.solvers.problem import BoxProblem
-
-_WIDE_BOX = 10.0  # a side of a box that is farther than this from 0 is open to drift, like one with no bound
-
-
-class Bounds:
-    """The finite bounds of the variables that can move, as one list."""
-
-    def __init__(self, problem: BoxProblem) -> None:
-        movable = problem.lower < problem.upper
-        below = np.flatnonzero(movable & np.isfinite(problem.lower))
-        above = np.flatnonzero(movable & np.isfinite(problem.upper))
-        self.movable = movable.astype(float)
-        rest = problem.clip(np.zeros(movable.size))
-        self.open_side = (rest - problem.lower < _WIDE_BOX) - (problem.upper - rest < _WIDE_BOX).astype(float)
-        self.column = unsigned(np.concatenate([below, above]))
-        self.sign = np.concatenate([np.ones(below.size), -np.ones(above.size)])
-        self.value = np.concatenate([problem.lower[below], problem.upper[above]])
-
-    def distances(self, x: Vector) -> Vector:
-        return self.sign * (x[self.column] - self.value)
-
-    def multipliers(self, reduced_costs: Vector) -> Vector:
-        return self.sign * reduced_costs[self.column]
-
-
-class Variables(NamedTuple):
-    x: Vector
-    y: Vector
-    s: Vector
-    z: Vector
 
 
 def cold_start(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> Variables:

@@ -15,6 +15,11 @@ def dense_cost(m: int) -> float:
     return m**3 / 3 / LAPACK_FLOPS + m**2
 
 
+def dense_update_cost(m: int) -> float:
+    """To change the weight of one column in a dense factor."""
+    return 0.3 * m**2 + 10 * m + 1
+
+
 @helper
 def supernode_entries(width: Any, below: Any) -> Any:
     """`width` columns of L that share `below` rows under their triangle. Both may be arrays."""

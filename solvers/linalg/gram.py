@@ -1,111 +1,106 @@
 """Approximate inverses of A D A' + delta I, and the choice between the dense and the sparse one."""
 
-from contextlib import nullcontext
-from typing import Any, Protocol
+from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
-from glenewton.solvers.arrays import Precision, Vector
+from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.linalg.costs import dense_cost
+from glenewton.solvers.linalg.dense_gram import DenseGram, factor_dense, solve_dense, update_dense
 from glenewton.solvers.linalg.forms import both_ways, choose_form
-from glenewton.solvers.linalg.native_blas import require_buffers
-from glenewton.solvers.linalg.sparse_gram import SparseGram
+from glenewton.solvers.linalg.gram_product import GramProduct
+from glenewton.solvers.linalg.ldl import solve_ldl
+from glenewton.solvers.linalg.sparse_gram import SparseGram, factor_sparse, update_sparse
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.norms import largest
-from glenewton.solvers.runtime import memory
-from glenewton.solvers.runtime.threads import threaded_blas
+from glenewton.solvers.runtime.jit import Out, Record, helper, interpreted, kernel
 
-_ALWAYS_DENSE = 200  # rows
+DIAGONAL, SINGLE, DENSE, SPARSE = range(4)  # the kinds of inverse; SINGLE is the dense one in single precision
+
+_NO_BORDER = np.empty(0, np.int64)
+_ALWAYS_DENSE = 130  # rows
 _DENSE_IF_BUSY = 700  # rows; with many products in A A', a sparse analysis would not repay itself
-_THREADED_ROWS = 2000
 _LONG_COLUMN = 50  # entries
+_WORTH_TIMING = 1e6  # the cost of a product and a solve, from which the clock is read between them
 
 
-class Gram(Protocol):
-    """A D A' + delta I, perhaps with a border as in `sparse_gram`. Costs are in the units of `costs`.
+class Gram(Record):
+    """A D A' + delta I, perhaps with a border as in `sparse_gram`, and the inverse that is in use.
 
-    Its vectors have an entry for each row of A, and then one for each of `border` columns.
+    Its vectors have `height` entries: one for each row of A, and then one for each column of the border.
     """
 
-    border: int
-    factor_cost: float
-    solve_cost: float
+    product: GramProduct
+    unbordered: GramProduct  # for the stand-ins
+    dense: DenseGram
+    sparse: SparseGram
+    kind: int
+    height: int
+    d: Out
+    delta: float
+    diagonal: Out
+    is_slow: bool
 
-    def factor(self, d: Vector, delta: float, shift: float) -> bool:
-        """Prepare it for these weights, with the diagonal raised by the share `shift`. False on a breakdown."""
-
-    def solve(self, rhs: Vector) -> Vector:
-        """Apply the approximate inverse."""
-
-    def multiply(self, z: Vector) -> tuple[Vector, Vector]:
-        """The image of z under A', and its product with the true matrix."""
-
-
-class _BlockGram:
-    """Products through the blocks of A."""
-
-    border = 0
-
-    def __init__(self, A: BlockMatrix) -> None:
-        self._A, self._d, self._delta = A, np.empty(0), 0.0
-
-    def multiply(self, z: Vector) -> tuple[Vector, Vector]:
-        image = self._A.transposed_times(z)
-        return image, self._A.times(self._d * image) + self._delta * z
+    def __init__(self, A: BlockMatrix, exact: DenseGram | SparseGram, monitor: Monitor) -> None:
+        (m, n), self.A, self.exact, self.monitor = A.shape, A, exact, monitor
+        if isinstance(exact, DenseGram):
+            self.dense, self.kind, border = exact, DENSE, _NO_BORDER
+        else:
+            self.sparse, self.kind, border = exact, SPARSE, exact.form.border
+        self.product_cost = 2.0 * A.counts.sum() + 5 * (m + n) + (0 if A.is_one_block else 5e4)
+        super().__init__(GramProduct(A, border), height=m + border.size, d=np.zeros(n), delta=np.nan)
+        self.unbordered = GramProduct(A, _NO_BORDER) if border.size else self.product
+        self.is_slow = self.product_cost + exact.solve_cost > _WORTH_TIMING
 
 
-class DiagonalGram(_BlockGram):
-    """The diagonal alone, which is enough for conjugate gradients on a well-conditioned matrix."""
+@interpreted
+def _read_clock(gram: Gram) -> None:
+    gram.monitor.check_time()
 
-    factor_cost = solve_cost = 0.0
 
-    def factor(self, d: Vector, delta: float, shift: float) -> bool:
-        self._d, self._delta = d, delta
-        self._diagonal = self._A.gram_diagonal(d) * (1 + shift) + delta
+@helper
+def check_time(gram: Gram) -> None:
+    if gram.is_slow:
+        _read_clock(gram)
+
+
+@interpreted
+def _find_diagonal(gram: Gram, delta: float, shift: float) -> None:
+    gram.diagonal = gram.A.gram_diagonal(gram.d) * (1 + shift) + delta
+
+
+@kernel
+def factor(gram: Gram, delta: float, shift: float) -> bool:
+    """Prepare the inverse for the weights d, with the diagonal raised by the share `shift`. False on a breakdown."""
+    check_time(gram)
+    if gram.kind == SPARSE:
+        return factor_sparse(gram.sparse, gram.d, delta, shift)
+    if gram.kind == DIAGONAL:
+        _find_diagonal(gram, delta, shift)
         return True
+    gram.dense.is_single = gram.kind == SINGLE
+    return factor_dense(gram.dense, gram.d, delta, shift)
 
-    def solve(self, rhs: Vector) -> Vector:
-        return rhs / self._diagonal
+
+@helper
+def update(gram: Gram, j: int, change: float, zeros: Out) -> bool:
+    """Add `change` to the weight of column j in an exact factor. After False, it must be factored anew."""
+    if gram.kind == SPARSE:
+        return update_sparse(gram.sparse, j, change, zeros)
+    return update_dense(gram.dense, j, change, gram.delta / 2, zeros)
 
 
-class DenseGram(_BlockGram):
-    """LAPACK's Cholesky factorisation."""
-
-    def __init__(self, A: BlockMatrix, precision: Precision = np.float64) -> None:
-        super().__init__(A)
-        m = A.shape[0]
-        self.factor_cost, self.solve_cost = dense_cost(m) + np.minimum(A.counts**2.0 / 2, m**2 / 30).sum(), m**2 / 4
-        self._precision = precision
-        self._potrf = lapack.get_lapack_funcs("potrf", dtype=precision)
-        self._trsv = blas.get_blas_funcs("trsv", dtype=precision)
-        self._factor: Any = None
-
-    def factor(self, d: Vector, delta: float, shift: float) -> bool:
-        m, team = self._A.shape[0], self._A.team
-        self._d, self._delta, self._factor = d, delta, None
-        memory.require(8 * m**2 * (1 + team.size), f"the dense factorisation of {m} rows")
-        # Dense blocks call NumPy's BLAS on each thread, which has buffers of its own.
-        require_buffers(1 + team.size if m > _ALWAYS_DENSE else 1, beside=8 * m**2 * team.size)
-        matrix = self._A.gram(d, self._precision)
-        diagonal = matrix.reshape(-1)[:: m + 1]
-        diagonal[:] = diagonal * (1 + shift) + delta
-        with threaded_blas(team) if m >= _THREADED_ROWS else nullcontext():
-            self._factor, failure = self._potrf(
-                matrix.astype(self._precision, copy=False).T, lower=True, clean=False, overwrite_a=True
-            )
-        return not failure
-
-    def solve(self, rhs: Vector) -> Vector:
-        if self._precision is np.float64:
-            return self._substitute(rhs)
-        size = largest(rhs) or 1.0  # single precision has a short range
-        return size * self._substitute(rhs / size).astype(float)
-
-    def _substitute(self, rhs: Vector) -> Vector:
-        half = self._trsv(self._factor, rhs, lower=True)
-        return self._trsv(self._factor, half, lower=True, trans=1, overwrite_x=True)
+@kernel
+def precondition(gram: Gram, rhs: Vector, out: Out) -> None:
+    """Apply the approximate inverse."""
+    if gram.kind == SPARSE:
+        solve_ldl(gram.sparse.ldl, rhs, out)
+    elif gram.kind == DIAGONAL:
+        diagonal = gram.diagonal
+        for i in range(rhs.size):
+            out[i] = rhs[i] / diagonal[i]
+    else:
+        solve_dense(gram.dense, rhs, out)
 
 
 def _has_few_long_columns(A: BlockMatrix) -> bool:
@@ -127,7 +122,7 @@ def _looks_dense(A: BlockMatrix) -> bool:
     return bool(np.median([np.count_nonzero(A.times(abs(A.transposed_times(probe)))) for probe in probes]) > m / 4)
 
 
-def choose_gram(A: BlockMatrix, monitor: Monitor) -> Gram:
+def choose_gram(A: BlockMatrix, monitor: Monitor) -> DenseGram | SparseGram:
     m = A.shape[0]
     if m <= _ALWAYS_DENSE or (not _has_few_long_columns(A) and _looks_dense(A)):
         return DenseGram(A)

@@ -1,131 +1,166 @@
-"""Iterations that turn an approximate inverse of A D A' + delta I into a solution."""
+"""Iterations that turn an approximate inverse of A D A' + delta I into a solution v.
+
+Each also gives the image A'v, summed with v: computed afresh, its rounding would be multiplied by the largest weights.
+Each returns the norm of rhs - A D image - delta v, over that of rhs; infinity if it has failed.
+"""
+
+from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.linalg.gram import Gram
-from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.norms import norm
+from glenewton.solvers.linalg.gram import Gram, check_time, precondition
+from glenewton.solvers.linalg.gram_product import multiply
+from glenewton.solvers.runtime.jit import Out, Record, kernel, part
+from glenewton.solvers.vectors import add, assign, dot, fill, length
 
 _GRADIENT_PATIENCE = 30  # steps without a new least residual
 _REFINEMENTS = 12
 _PATIENCE, _PROGRESS = 4, 0.7  # refinement ends when this many steps have not cut the residual to this share
 _BORDER_TOLERANCE = 1e-5  # for the image on the border against A'v, in the norm of the weights
-_ROUNDING = np.finfo(float).eps
+_ROUNDING = float(np.finfo(float).eps)
 
 
-class Solution(NamedTuple):
-    """`image` is A'v, summed with v; computed afresh, its rounding would be multiplied by the largest weights.
+class Krylov(Record):
+    """Room for the iterations. The first four arrays hold one vector for each step. `steps` counts the products."""
 
-    `error` is the norm of rhs - A D image - delta v, over that of rhs.
-    """
+    basis: Out
+    solutions: Out
+    images: Out
+    products: Out
+    goal: Out
+    residual: Out
+    triangle: Out
+    cosines: Out
+    sines: Out
+    errors: Out
+    steps: int
 
-    v: Vector
-    image: Vector
-    error: float
+    def __init__(self, height: int, n: int) -> None:
+        sizes = [*(_REFINEMENTS * each for each in (height, height, n, height)), height, height, _REFINEMENTS**2]
+        super().__init__(*map(np.empty, [*sizes, _REFINEMENTS, _REFINEMENTS, _REFINEMENTS + 1]))
 
 
+@kernel
 def conjugate_gradients(
-    gram: Gram, rhs: Vector, tolerance: float, steps: int, monitor: Monitor
-) -> tuple[Solution | None, int]:
-    """For a rough inverse without a border. The solution, if the tolerance was met, and the steps taken."""
-    size, least, least_step = norm(rhs), np.inf, 0
-    residual, direction, previous = rhs, np.zeros(rhs.size), 1.0
-    v, image = direction, np.zeros(1)
-    for step in range(1, steps + 1):
-        preconditioned = gram.solve(residual)
-        energy = float(residual @ preconditioned)
-        if not 0 < energy < np.inf:
+    gram: Gram, room: Krylov, rhs: Vector, tolerance: float, steps: int, v: Out, image: Out
+) -> float:
+    """For a rough inverse, which is without a border. It fails unless it meets the tolerance in so many steps."""
+    m = rhs.size
+    residual, direction, preconditioned = part(room.residual, 0, m), part(room.goal, 0, m), part(room.solutions, 0, m)
+    direction_image, product = part(room.images, 0, image.size), part(room.products, 0, m)
+    size, least, idle, previous = length(rhs), np.inf, 0, 1.0
+    fill(direction, 0.0)
+    assign(residual, 1.0, rhs)
+    for _ in range(steps):
+        precondition(gram, residual, preconditioned)
+        energy = dot(residual, preconditioned)
+        if not 0 < energy < np.inf or idle >= _GRADIENT_PATIENCE:
             break
-        direction, previous = preconditioned + energy / previous * direction, energy
-        direction_image, product = gram.multiply(direction)
-        length = energy / (direction @ product)
-        v, residual = v + length * direction, residual - length * product
-        image = image + length * direction_image
-        if (error := norm(residual) / size) <= tolerance:
-            return Solution(v, image, error), step
-        if error < least:
-            least, least_step = error, step
-        if step - least_step >= _GRADIENT_PATIENCE:
-            break
-        monitor.check_time()
-    return None, steps
+        for i in range(rhs.size):
+            direction[i] = preconditioned[i] + energy / previous * direction[i]
+        multiply(gram.unbordered, gram.d, gram.delta, direction, direction_image, product)
+        step, previous = energy / dot(direction, product), energy
+        add(v, step, direction)
+        add(image, step, direction_image)
+        add(residual, -step, product)
+        room.steps += 1
+        error = length(residual) / size
+        if error <= tolerance:
+            return error
+        least, idle = (error, 0) if error < least else (least, idle + 1)
+        check_time(gram)
+    return np.inf
 
 
-def minimal_residual(gram: Gram, rhs: Vector, tolerance: float, monitor: Monitor) -> Solution | None:
-    """Flexible GMRES (Saad, 1993), for an inverse that is exact but for its shift. None if that is not positive.
+@kernel
+def _extend(gram: Gram, room: Krylov, k: int, vector: Vector) -> float:
+    """Step k: the inverse's solution for a vector, with its image and its product. Returns vector'solution."""
+    solution, image = part(room.solutions, k, vector.size), part(room.images, k, gram.d.size)
+    precondition(gram, vector, solution)
+    multiply(gram.product, gram.d, gram.delta, solution, image, part(room.products, k, room.goal.size))
+    room.steps += 1
+    return dot(vector, solution)
+
+
+@kernel
+def _orthogonalize(room: Krylov, k: int) -> float:
+    """Column k of the triangle, and in `residual` what the basis leaves of product k. Returns the norm of that.
+
+    A second pass removes the rounding of the first. A Givens rotation clears the entry below the diagonal.
+    """
+    left, column, cosines, sines = room.residual, part(room.triangle, k, _REFINEMENTS), room.cosines, room.sines
+    assign(left, 1.0, part(room.products, k, room.goal.size))
+    fill(column, 0.0)
+    for turn in range(2 * k + 2):
+        earlier = part(room.basis, turn % (k + 1), room.goal.size)
+        share = dot(earlier, left)
+        add(left, -share, earlier)
+        column[turn % (k + 1)] += share
+    for i in range(k):
+        upper, lower = column[i], column[i + 1]
+        column[i], column[i + 1] = cosines[i] * upper + sines[i] * lower, cosines[i] * lower - sines[i] * upper
+    below = length(left)
+    pivot = np.sqrt(column[k] * column[k] + below * below)
+    cosines[k], sines[k], column[k] = column[k] / pivot, below / pivot, pivot
+    return below if 0 < pivot < np.inf else -1.0
+
+
+@kernel
+def _combine(room: Krylov, count: int, size: float, v: Out, image: Out) -> None:
+    """Add up the steps in their least-squares shares, and leave the residual of that."""
+    shares, triangle = room.sines, room.triangle
+    assign(room.residual, 1.0, room.goal)
+    for k in range(count - 1, -1, -1):
+        share = room.cosines[k] * room.errors[k] * size
+        for later in range(k + 1, count):
+            share -= triangle[later * _REFINEMENTS + k] * shares[later]
+        shares[k] = share / triangle[k * _REFINEMENTS + k]
+        add(v, shares[k], part(room.solutions, k, room.goal.size))
+        add(image, shares[k], part(room.images, k, image.size))
+        add(room.residual, -shares[k], part(room.products, k, room.goal.size))
+
+
+@kernel
+def minimal_residual(gram: Gram, room: Krylov, rhs: Vector, tolerance: float, v: Out, image: Out) -> float:
+    """Flexible GMRES (Saad, 1993), for an inverse that is exact but for its shift. It fails if that is not positive.
 
     Conjugate gradients would take their step lengths from the nearly dependent rows, where the shift tells most and the
     residual least. The equations of the border are weighted so that their own tolerance counts as much as `tolerance`.
     """
-    m, size = rhs.size, norm(rhs)
-    goal = np.concatenate([rhs, np.zeros(gram.border)]) if gram.border else rhs
-    z = gram.solve(goal)
-    energy = float(goal @ z)
+    m, size, goal, residual, errors = rhs.size, length(rhs), room.goal, room.residual, room.errors
+    fill(goal, 0.0)
+    assign(goal, 1.0, rhs)
+    energy = _extend(gram, room, 0, goal)
     if not 0 < energy < np.inf:
-        return None
-    image, product = gram.multiply(z)
-    weight = tolerance * size / (_BORDER_TOLERANCE * math.sqrt(energy))
-    if gram.border:
-        product[m:] *= weight
-    if norm(residual := goal - product) <= tolerance * size:
-        return Solution(z[:m], image, norm(residual[:m]) / size)
-
-    basis, triangle = np.empty((_REFINEMENTS + 1, goal.size)), np.zeros((_REFINEMENTS, _REFINEMENTS))
-    basis[0] = goal / size
-    steps = [(z[:m], image, product)]
-    rotations: list[tuple[float, float]] = []
-    reached, errors = np.zeros(_REFINEMENTS), [1.0]
+        return np.inf
+    weight, count, errors[0] = tolerance * size / (_BORDER_TOLERANCE * math.sqrt(energy)), 0, 1.0
     for k in range(_REFINEMENTS):
-        column, remainder = _orthogonalize(basis[: k + 1], product)
-        if not _rotate(column, length := norm(remainder), rotations):
+        product = part(room.products, k, room.goal.size)
+        for i in range(m, goal.size):
+            product[i] *= weight
+        if k == 0:
+            for i in range(goal.size):
+                residual[i] = goal[i] - product[i]
+            if length(residual) <= tolerance * size:
+                assign(v, 1.0, room.solutions)
+                assign(image, 1.0, room.images)
+                return length(part(residual, 0, m)) / size
+            assign(room.basis, 1 / size, goal)
+        below = _orthogonalize(room, k)
+        if below < 0:
             break
-        triangle[: k + 1, k], reached[k] = column, rotations[k][0] * errors[k] * size
-        errors.append(-rotations[k][1] * errors[k])
-        stalled = k >= _PATIENCE and abs(errors[-1]) > _PROGRESS * abs(errors[-1 - _PATIENCE])
-        if abs(errors[-1]) <= max(tolerance, _ROUNDING) or stalled or k + 1 == _REFINEMENTS:
+        count, errors[k + 1] = k + 1, -room.sines[k] * errors[k]
+        stalled = k >= _PATIENCE and abs(errors[count]) > _PROGRESS * abs(errors[count - _PATIENCE])
+        if abs(errors[count]) <= max(tolerance, _ROUNDING) or stalled or count == _REFINEMENTS:
             break
-        monitor.check_time()
-        basis[k + 1] = remainder / length
-        z = gram.solve(np.concatenate([basis[k + 1, :m], basis[k + 1, m:] / weight]) if gram.border else basis[k + 1])
-        image, product = gram.multiply(z)
-        product[m:] *= weight
-        steps.append((z[:m], image, product))
-    if not (count := len(rotations)):
-        return None
-    shares = blas.dtrsv(triangle[:count, :count], reached[:count])
-    v, image, product = (_combine(shares, vectors) for vectors in zip(*steps[:count], strict=True))
-    error = norm(rhs - product[:m]) / size
-    return Solution(v, image, error) if error < np.inf else None
-
-
-def _orthogonalize(basis: Vector, vector: Vector) -> tuple[list[float], Vector]:
-    """The coordinates in an orthonormal basis, and what is left. The second pass removes the rounding of the first."""
-    columns = basis.T  # for SciPy's BLAS, whose buffer is secured; NumPy's would map one more
-    first = blas.dgemv(1.0, columns, vector, trans=1)
-    vector = blas.dgemv(-1.0, columns, first, 1.0, vector)
-    second = blas.dgemv(1.0, columns, vector, trans=1)
-    vector = blas.dgemv(-1.0, columns, second, 1.0, vector, overwrite_y=True)
-    return (first + second).tolist(), vector
-
-
-def _rotate(column: list[float], below: float, rotations: list[tuple[float, float]]) -> bool:
-    """Apply the Givens rotations to a new column, and add the one that clears the entry below it, if there is one."""
-    for i, (cosine, sine) in enumerate(rotations):
-        column[i : i + 2] = cosine * column[i] + sine * column[i + 1], cosine * column[i + 1] - sine * column[i]
-    if not 0 < (length := math.hypot(column[-1], below)) < np.inf:
-        return False
-    rotations.append((column[-1] / length, float(below) / length))
-    column[-1] = length
-    return True
-
-
-def _combine(shares: Vector, vectors: tuple[Vector, ...]) -> Vector:
-    total = shares[0] * vectors[0]
-    for share, vector in zip(shares[1:], vectors[1:], strict=True):
-        total += share * vector
-    return total
+        check_time(gram)
+        following = part(room.basis, count, room.goal.size)
+        for i in range(goal.size):
+            following[i] = residual[i] / below
+            residual[i] = following[i] if i < m else following[i] / weight
+        _extend(gram, room, count, residual)
+    _combine(room, count, size, v, image)
+    return length(part(residual, 0, m)) / size if count else np.inf

@@ -19,8 +19,20 @@ from glenewton.solvers.linalg.native_blas import address, gemm, gemv, new_handle
 from glenewton.solvers.linalg.schedule import FIELDS, schedule
 from glenewton.solvers.linalg.supernodes import Layout
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, OutIntegers, helper, kernel, signed
+from glenewton.solvers.runtime.jit import (
+    Indices,
+    Integers,
+    Out,
+    OutIndices,
+    OutIntegers,
+    Record,
+    helper,
+    interpreted,
+    kernel,
+    signed,
+)
 from glenewton.solvers.runtime.threads import Team
+from glenewton.solvers.vectors import fill
 
 _BLAS_PRODUCTS = 150  # multiplications in an update, from which a call of BLAS repays itself
 _BLAS_WIDTH, _BLAS_ENTRIES = 3, 100  # likewise for a panel in a substitution
@@ -28,71 +40,102 @@ _STRIP = 8  # columns of a panel that are finished by plain loops, between two c
 _SAFETY = 10.0  # a pivot that rounding has spoilt is replaced by this many times its size, or its floor's
 
 
-class Ldl:
+class Desk(Record):
+    """The scratch space of one thread. `position` finds a row in a panel."""
+
+    position: OutIndices
+    scratch: Out
+    handle: OutIntegers
+    x: Out
+
+
+class Ldl(Record):
     """The caller writes the lower triangle of the matrix into `values`, and a bound for each pivot into `floors`.
 
     A floor has its pivot's sign, and is no larger than that would be without rounding. A pivot under half its floor is
-    noise, as from a dependent row, and is replaced.
+    noise, as from a dependent row, and is replaced. The first five arrays are those of `Panels`.
     """
 
+    first: Integers
+    offset: Integers
+    height: Integers
+    row_start: Integers
+    rows: Indices
+    order: Integers
+    operations: Indices
+    values: Out
+    floors: Out
+    widest: int
+    desk: Desk  # that of the calling thread
+    factors_in_pieces: bool
+    shares_solves: bool
+
     def __init__(self, layout: Layout, team: Team, monitor: Monitor) -> None:
-        self._layout, self._team, self._monitor = layout, team, monitor
-        self._operations, self._stages = schedule(layout)
-        panels, n, threads = layout.panels, layout.order.size, range(len(layout.cuts) - 1)
-        self.values, self.floors = np.empty(panels.offset[-1]), np.empty(n)
-        self.positions = [np.empty(n, np.uint32) for _ in threads]  # scratch for each thread
-        widest = np.diff(panels.first).max(initial=0)
-        self._scratch = [(np.empty(widest * (panels.height.max(initial=0) + widest)), new_handle()) for _ in threads]
-        self._vectors = [np.empty(n) for _ in threads]
-        self._widest = int(widest)
-        self._subtrees = list(enumerate(itertools.pairwise(layout.cuts)))
-        self._shares_solves = len(threads) > 1 and np.diff(panels.offset[layout.cuts]).min() > costs.HANDOVER
+        self.cuts, self.team, self.monitor = layout.cuts, team, monitor
+        operations, self.stages = schedule(layout)
+        panels, n, threads = layout.panels, layout.order.size, len(layout.cuts) - 1
+        widest = int((panels.first[1:] - panels.first[:-1]).max(initial=0))
+        room = widest * (panels.height.max(initial=0) + widest)
+        self.desks = [Desk(np.empty(n, np.uint32), np.empty(room), new_handle(), np.empty(n)) for _ in range(threads)]
+        super().__init__(*panels, layout.order, operations, np.empty(panels.offset[-1]), np.empty(n), widest)
+        self.desk, self.factors_in_pieces = self.desks[0], not sharing.is_one_piece(self.stages)
+        self.shares_solves = threads > 1 and np.diff(panels.offset[layout.cuts]).min() > costs.HANDOVER
 
-    def factor(self) -> bool:
-        """False if the numbers have overflowed."""
-        failures = []
 
-        def task(thread: int, first: int, end: int) -> None:
-            arrays = (self._operations[FIELDS * first : FIELDS * end], self.floors, self.positions[thread])
-            if not _factor(*self._layout.panels, *arrays, self._widest, *self._scratch[thread], self.values):
-                failures.append(first)
+@interpreted
+def _factor_on_team(ldl: Ldl) -> bool:
+    failures = []
 
-        require_buffers(len(self._scratch))
-        sharing.run(self._stages, task, self._team, self._monitor)
-        return not failures
+    def task(thread: int, first: int, end: int) -> None:
+        if not _factor(ldl, ldl.desks[thread], first, end):
+            failures.append(first)
 
-    def solve(self, rhs: Vector) -> Vector:
-        (order, panels, cuts), out = self._layout, np.empty(rhs.size)
-        factor, x, count = (*panels, self.values, order), self._vectors[0], panels.height.size
-        if not self._shares_solves:
-            x.fill(0.0)
-            _forward(*factor, 0, count, rhs, *self._scratch[0], x)
-            _backward(*factor, 0, count, *self._scratch[0], x, out)
-            return out
-        top = slice(panels.first[cuts[-1]], None)
+    require_buffers(len(ldl.desks))
+    sharing.run(ldl.stages, task, ldl.team, ldl.monitor)
+    return not failures
 
-        def forward(shares: Sequence[tuple[int, tuple[int, int]]]) -> None:
-            for thread, (first, end) in shares:
-                own = self._vectors[thread]
-                own[panels.first[first] : panels.first[end]] = own[top] = 0.0
-                _forward(*factor, first, end, rhs, *self._scratch[thread], own)
 
-        def backward(shares: Sequence[tuple[int, tuple[int, int]]]) -> None:
-            for thread, (first, end) in shares:
-                _backward(*factor, first, end, *self._scratch[thread], self._vectors[thread], out)
+@interpreted
+def _solve_on_team(ldl: Ldl, rhs: Vector, out: Out) -> None:
+    (main, *others), cuts, count = ldl.desks, ldl.cuts, ldl.height.size
+    subtrees, top = list(zip(ldl.desks, itertools.pairwise(cuts), strict=True)), slice(ldl.first[cuts[-1]], None)
 
-        self._team.share(forward, self._subtrees)
-        for other in self._vectors[1:]:
-            x[top] += other[top]
-        _forward(*factor, cuts[-1], count, rhs, *self._scratch[0], x)
-        _backward(*factor, cuts[-1], count, *self._scratch[0], x, out)
-        for other in self._vectors[1:]:
-            other[top] = x[top]
-        self._team.share(backward, self._subtrees)
-        return out
+    def forward(shares: Sequence[tuple[Desk, tuple[int, int]]]) -> None:
+        for desk, (first, end) in shares:
+            desk.x[ldl.first[first] : ldl.first[end]] = desk.x[top] = 0.0
+            _forward(ldl, desk, first, end, rhs)
+
+    def backward(shares: Sequence[tuple[Desk, tuple[int, int]]]) -> None:
+        for desk, (first, end) in shares:
+            _backward(ldl, desk, first, end, out)
+
+    ldl.team.share(forward, subtrees)
+    for other in others:
+        main.x[top] += other.x[top]
+    _forward(ldl, main, cuts[-1], count, rhs)
+    _backward(ldl, main, cuts[-1], count, out)
+    for other in others:
+        other.x[top] = main.x[top]
+    ldl.team.share(backward, subtrees)
 
 
 @helper
+def factor_ldl(ldl: Ldl) -> bool:
+    """False if the numbers have overflowed."""
+    return _factor_on_team(ldl) if ldl.factors_in_pieces else _factor(ldl, ldl.desk, 0, ldl.operations.size // FIELDS)
+
+
+@helper
+def solve_ldl(ldl: Ldl, rhs: Vector, out: Out) -> None:
+    if ldl.shares_solves:
+        _solve_on_team(ldl, rhs, out)
+    else:
+        fill(ldl.desk.x, 0.0)
+        _forward(ldl, ldl.desk, 0, ldl.height.size, rhs)
+        _backward(ldl, ldl.desk, 0, ldl.height.size, out)
+
+
+@kernel
 def _scale_rows(values: Out, panel: int, height: int, width: int, begin: int, end: int, out: Out) -> None:
     """Rows begin to end of L D, for the first `width` columns of the panel that starts at `panel`."""
     for k in range(width):
@@ -109,12 +152,10 @@ def _usable(pivot: float, floor: float) -> float:
     return pivot
 
 
-@helper
-def _finish(
-    values: Out, panel: int, height: int, width: int, floors: Vector, first: int, scratch: Out, handle: OutIntegers
-) -> bool:
+@kernel
+def _finish(ldl: Ldl, desk: Desk, panel: int, height: int, width: int, first: int) -> bool:
     """Factor a panel that has had all its updates."""
-    finite = True
+    values, floors, scratch, handle, finite = ldl.values, ldl.floors, desk.scratch, desk.handle, True
     for strip in range(0, width, _STRIP):
         end = min(strip + _STRIP, width)
         if strip:
@@ -139,23 +180,13 @@ def _finish(
 
 
 @kernel
-def _factor(
-    first: Integers,
-    offset: Integers,
-    height: Integers,
-    row_start: Integers,
-    rows: Indices,
-    operations: Indices,
-    floors: Vector,
-    position: OutIndices,
-    widest: int,
-    scratch: Out,
-    handle: OutIntegers,
-    values: Out,
-) -> bool:
-    """Run some operations of the schedule. `position` finds a row in the target."""
-    finite, mapped, products = True, -1, widest * widest
-    for place in range(0, operations.size, FIELDS):
+def _factor(ldl: Ldl, desk: Desk, first_operation: int, last_operation: int) -> bool:
+    """Run some operations of the schedule."""
+    first, offset, height, row_start, rows = ldl.first, ldl.offset, ldl.height, ldl.row_start, ldl.rows
+    operations, floors, values = ldl.operations, ldl.floors, ldl.values
+    position, scratch, handle = desk.position, desk.scratch, desk.handle
+    finite, mapped, products = True, -1, ldl.widest * ldl.widest
+    for place in range(FIELDS * first_operation, FIELDS * last_operation, FIELDS):
         target, source = operations[at(place)], operations[at(place + 1)]
         begin, end = signed(operations[at(place + 2)]), signed(operations[at(place + 3)])
         panel, tall, wide = offset[source], height[source], first[source + 1] - first[source]
@@ -166,7 +197,7 @@ def _factor(
                 values[at(panel + i)] /= pivot
             continue
         if source == target:
-            finite &= _finish(values, panel, tall, wide, floors, first[source], scratch, handle)
+            finite &= _finish(ldl, desk, panel, tall, wide, first[source])
             continue
         stride, listed = height[target], row_start[source]
         origin = offset[target] - first[target] * stride
@@ -211,22 +242,10 @@ def _factor(
 
 
 @kernel
-def _forward(
-    first: Integers,
-    offset: Integers,
-    height: Integers,
-    row_start: Integers,
-    rows: Indices,
-    values: Vector,
-    order: Integers,
-    begin: int,
-    end: int,
-    rhs: Vector,
-    scratch: Out,
-    handle: OutIntegers,
-    x: Out,
-) -> None:
-    """Solve L x = rhs for panels begin to end. x comes with what earlier panels have subtracted."""
+def _forward(ldl: Ldl, desk: Desk, begin: int, end: int, rhs: Vector) -> None:
+    """Solve L x = rhs for panels begin to end. The desk's x comes with what earlier panels have subtracted."""
+    first, offset, height, row_start, rows = ldl.first, ldl.offset, ldl.height, ldl.row_start, ldl.rows
+    values, order, scratch, handle, x = ldl.values, ldl.order, desk.scratch, desk.handle, desk.x
     for p in range(at(begin), at(end)):
         left, panel, tall, listed = first[p], offset[p], height[p], row_start[p]
         wide = first[at(p + 1)] - left
@@ -261,22 +280,10 @@ def _forward(
 
 
 @kernel
-def _backward(
-    first: Integers,
-    offset: Integers,
-    height: Integers,
-    row_start: Integers,
-    rows: Indices,
-    values: Vector,
-    order: Integers,
-    begin: int,
-    end: int,
-    scratch: Out,
-    handle: OutIntegers,
-    x: Out,
-    out: Out,
-) -> None:
-    """Solve D L' out = x for panels begin to end. x keeps the solution in the order of the columns."""
+def _backward(ldl: Ldl, desk: Desk, begin: int, end: int, out: Out) -> None:
+    """Solve D L' out = x for panels begin to end. The desk's x keeps the solution in the order of the columns."""
+    first, offset, height, row_start, rows = ldl.first, ldl.offset, ldl.height, ldl.row_start, ldl.rows
+    values, order, scratch, handle, x = ldl.values, ldl.order, desk.scratch, desk.handle, desk.x
     for back in range(end - begin):
         p = at(end - 1 - back)
         left, panel, tall, listed = first[p], offset[p], height[p], row_start[p]
@@ -310,9 +317,7 @@ def _backward(
                     x[at(left + i)] -= value * values[at(column + i)]
             else:
                 value /= values[at(column + j)]
-                for i in range(
-                    tall - 1, j, -1
-                ):  # the entry that was found last comes last, so the others need not wait
+                for i in range(tall - 1, j, -1):  # the newest entry comes last, so that the others need not wait
                     value -= values[at(column + i)] * x[rows[at(listed + i)]]
                 x[at(left + j)] = value
             out[at(order[at(left + j)])] = value

@@ -1,4 +1,4 @@
-"""SciPy's BLAS for kernels, on column-major blocks within flat arrays."""
+"""SciPy's BLAS and LAPACK for kernels, on column-major blocks within flat arrays."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import functools
 import mmap
 
 import numpy as np
-from scipy.linalg import cython_blas, lapack
+from scipy.linalg import cython_blas, cython_lapack, lapack
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.runtime.jit import Out, OutIntegers, call_native, helper, signed
@@ -15,21 +15,26 @@ from glenewton.solvers.runtime.memory import size_text
 
 _BUFFER_BYTES = 34 * 2**20  # what OpenBLAS maps for each thread that calls it
 # The places in a handle. Fortran takes every argument by address, so constants and sizes need a place too.
-_GEMM, _GEMV, _PLAIN, _TRANSPOSED, _ZERO, _ONE, _MINUS_ONE, _UNIT_STRIDE, _SIZES = range(9)
+_GEMM, _GEMV, _TRSV, _POTRF, _PLAIN, _TRANSPOSED, _LOWER, _ZERO, _ONE, _MINUS_ONE, _UNIT_STRIDE, _SIZES = range(12)
 _WORD = 8  # bytes in a float and in a place; numba's platforms are little-endian, so a place also reads as a C int
 
 
 def new_handle() -> OutIntegers:
     """What one thread needs to call BLAS."""
+    return _first_handle().copy()
+
+
+@functools.cache
+def _first_handle() -> OutIntegers:
     handle = np.zeros(_SIZES + 6, np.int64)
-    handle[[_GEMM, _GEMV, _PLAIN, _TRANSPOSED, _UNIT_STRIDE]] = _address("dgemm"), _address("dgemv"), *b"NT", 1
+    handle[[_GEMM, _GEMV, _TRSV, _POTRF]] = [_address(routine) for routine in ("dgemm", "dgemv", "dtrsv", "dpotrf")]
+    handle[[_PLAIN, _TRANSPOSED, _LOWER, _UNIT_STRIDE]] = *b"NTL", 1
     handle.view(np.float64)[[_ONE, _MINUS_ONE]] = 1.0, -1.0
     return handle
 
 
-@functools.cache
 def _address(routine: str) -> int:
-    capsule = cython_blas.__pyx_capi__[routine]
+    capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[routine]
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     return pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule))
@@ -81,3 +86,23 @@ def gemv(handle: OutIntegers, m: int, n: int, a: int, lda: int, x: int, y: int, 
     shape = (at + _WORD * (_TRANSPOSED if transposed else _PLAIN), sizes, sizes + _WORD)
     factors = (at + _WORD * _MINUS_ONE, a, sizes + 2 * _WORD, x, unit)
     call_native(handle[_GEMV], shape + factors + (at + _WORD * (_ONE if transposed else _ZERO), y, unit))
+
+
+@helper
+def potrf(handle: OutIntegers, m: int, matrix: Out) -> bool:
+    """Cholesky's factor, in the lower triangle. False if the matrix is not definite."""
+    at = signed(handle.ctypes.data)
+    size = at + _WORD * _SIZES
+    handle[_SIZES], handle[_SIZES + 1] = m, 0
+    call_native(handle[_POTRF], (at + _WORD * _LOWER, size, signed(matrix.ctypes.data), size, size + _WORD))
+    return handle[_SIZES + 1] == 0
+
+
+@helper
+def trsv(handle: OutIntegers, m: int, matrix: Out, x: Out, transposed: bool) -> None:
+    """Solve in place with the lower triangle, or with its transpose."""
+    at = signed(handle.ctypes.data)
+    size, handle[_SIZES] = at + _WORD * _SIZES, m
+    shape = (at + _WORD * _LOWER, at + _WORD * (_TRANSPOSED if transposed else _PLAIN), at + _WORD * _PLAIN, size)
+    arrays = (signed(matrix.ctypes.data), size, signed(x.ctypes.data), at + _WORD * _UNIT_STRIDE)
+    call_native(handle[_TRSV], shape + arrays)

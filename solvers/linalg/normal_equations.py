@@ -1,16 +1,21 @@
 """The linear system of both phases, (A D A' + delta I) v = r, with its regularisation and refinement."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
-from glenewton.solvers.linalg.gram import DenseGram, DiagonalGram, Gram, choose_gram
-from glenewton.solvers.linalg.krylov import Solution, conjugate_gradients, minimal_residual
+from glenewton.solvers.linalg.costs import SOLVES_PER_STEP, dense_update_cost
+from glenewton.solvers.linalg.gram import DENSE, DIAGONAL, SINGLE, Gram, choose_gram, factor, update
+from glenewton.solvers.linalg.gram_product import complete_image
+from glenewton.solvers.linalg.krylov import Krylov, conjugate_gradients, minimal_residual
 from glenewton.solvers.monitor import Monitor
-
-__all__ = ["Breakdown", "NormalEquations", "Solution"]
+from glenewton.solvers.runtime.jit import Out, Record, kernel
+from glenewton.solvers.runtime.threads import Team
+from glenewton.solvers.vectors import assign, dot, fill
 
 _LEAST_SHIFT = 5e-16  # a share of each diagonal entry, about the rounding of a pivot of a dependent row
 _GREATEST_SHIFT = 1e-4
@@ -19,88 +24,141 @@ _POOR_ERROR, _HARMLESS_SHIFT = 1e-3, 1e-12  # a solve with a larger error is tri
 _MOST_GRADIENT_STEPS = 1000
 _WORTH_AVOIDING = 150  # the cost of a factorisation, in products, from which the diagonal is tried first
 _WORTH_HALVING = 8  # and in solves, from which single precision is
+_LEAST_HALVED = 1e6  # if it also costs this much, which repays the calls of the interpreter
 _SINGLE_SHIFT = 5e-7
+_UPDATES_PER_FACTOR = 200  # after which their rounding is cleared
 
 
 class Breakdown(ArithmeticError):
     """No factorisation succeeded, which means that the iterate has overflowed."""
 
 
-class _StandIn(NamedTuple):
-    """A cheaper preconditioner, and the steps of conjugate gradients that it may take for each set of weights."""
+class Solution(NamedTuple):
+    """`image` is A'v, and `error` the norm of rhs - A D image - delta v, over that of rhs."""
 
-    gram: Gram
-    budget: int
+    v: Vector
+    image: Vector
+    error: float
 
 
-class NormalEquations:
+class NormalEquations(Record):
     """A Krylov method on the true matrix, preconditioned by a factorisation of a slightly shifted one.
 
     The shift makes dependent rows harmless, and the iteration removes its effect. Where a factorisation is expensive,
     the diagonal and then a factorisation in single precision stand in for it, each until it first fails to be cheaper.
+    Their budgets are the steps of conjugate gradients that they may take for each set of weights.
     """
 
+    gram: Gram
+    room: Krylov
+    zeros: Out
+    exact_kind: int
+    shift: float
+    solves_per_factorization: float  # how many cost as much as one, for the exact inverse
+    most_updates: int  # that cost less than a factorisation
+    updates: int  # since the last factorisation
+    diagonal_budget: int
+    single_budget: int
+
     def __init__(self, A: BlockMatrix, monitor: Monitor) -> None:
-        self._A, self._monitor = A, monitor
-        self._exact = choose_gram(A, monitor)
-        self._product_cost = 2.0 * A.counts.sum() + 5 * sum(A.shape) + 5e4
-        self._stand_ins: list[_StandIn] = []
-        if (steps := self._exact.factor_cost / self._product_cost) >= _WORTH_AVOIDING:
-            self._stand_ins.append(_StandIn(DiagonalGram(A), int(min(2 * steps, _MOST_GRADIENT_STEPS))))
-        if isinstance(self._exact, DenseGram) and (steps := self._solves_per(self._exact)) >= _WORTH_HALVING:
-            self._stand_ins.append(_StandIn(DenseGram(A, np.float32), int(6 + min(steps / 2, 30))))
-        self._d, self._delta, self._shift = np.empty(0), np.nan, _LEAST_SHIFT
-        self._spent = 0  # steps of conjugate gradients with the present weights
+        gram = Gram(A, exact := choose_gram(A, monitor), monitor)
+        solves = exact.factor_cost / (exact.solve_cost + gram.product_cost)
+        super().__init__(gram, Krylov(gram.height, A.shape[1]), np.zeros(gram.height), gram.kind, _LEAST_SHIFT, solves)
+        if gram.kind != DENSE:
+            self.most_updates = int(exact.factor_cost / exact.update_cost)  # type: ignore[union-attr]
+        elif A.is_sparse:
+            self.most_updates = int(exact.factor_cost / dense_update_cost(A.shape[0]))
+        if gram.kind == DENSE and solves >= _WORTH_HALVING and exact.factor_cost > _LEAST_HALVED:
+            gram.kind, self.single_budget = SINGLE, int(6 + min(solves / 2, 30))
+        if (products := exact.factor_cost / (gram.product_cost + 5e4)) >= _WORTH_AVOIDING:
+            gram.kind, self.diagonal_budget = DIAGONAL, int(min(1 + 2 * products, _MOST_GRADIENT_STEPS))
 
     @property
-    def _gram(self) -> Gram:
-        return self._stand_ins[0].gram if self._stand_ins else self._exact
+    def step_cost(self) -> float:
+        """That of a factorisation and of the solves of a typical step, in the units of `costs`."""
+        exact = self.gram.exact
+        return exact.factor_cost + SOLVES_PER_STEP * (exact.solve_cost + self.gram.product_cost)
 
-    @property
-    def solves_per_factorization(self) -> float:
-        """How many solves cost as much as one factorisation."""
-        return self._solves_per(self._gram)
-
-    def _solves_per(self, gram: Gram) -> float:
-        return gram.factor_cost / (gram.solve_cost + self._product_cost)
+    def attach(self, team: Team, monitor: Monitor) -> None:
+        """Serve another solve, whose team has as many threads."""
+        self.gram.A.team, self.gram.monitor = team, monitor
+        if self.exact_kind != DENSE:
+            self.gram.sparse.attach(team, monitor)
 
     def set_weights(self, d: Vector, delta: float) -> None:
-        if delta != self._delta or not np.array_equal(d, self._d):
-            self._d, self._delta = d, delta
-            self._factor(max(_LEAST_SHIFT, self._shift / _SHIFT_DECAY))
+        set_weights(self, d, delta)
 
     def solve(self, rhs: Vector, tolerance: float) -> Solution:
-        """Aim for a residual whose norm is `tolerance` times that of the right-hand side."""
-        if not rhs @ rhs:
-            return Solution(np.zeros(rhs.size), np.zeros(self._d.size), 0.0)
-        while self._stand_ins:
-            budget = self._stand_ins[0].budget - self._spent
-            solution, steps = conjugate_gradients(self._gram, rhs, tolerance, budget, self._monitor)
-            self._spent += steps
-            if solution is not None:
-                return solution
-            del self._stand_ins[0]
-            self._factor(_LEAST_SHIFT)
-        while True:
-            solution = minimal_residual(self._exact, rhs, tolerance, self._monitor)
-            if solution is not None and (
-                solution.error <= max(100 * tolerance, _POOR_ERROR) or self._shift >= _HARMLESS_SHIFT
-            ):
-                return solution
-            self._factor(_SHIFT_GROWTH * self._shift)
+        v, image = np.empty(rhs.size), np.empty(self.gram.d.size)
+        return Solution(v, image, solve(self, np.ascontiguousarray(rhs), tolerance, v, image))
 
-    def _factor(self, shift: float) -> None:
-        delta, self._delta, self._spent = self._delta, np.nan, 0  # an exception leaves no weights set
-        while self._stand_ins:
-            self._monitor.check_time()
-            if self._gram.factor(self._d, delta, _SINGLE_SHIFT):
-                self._delta = delta
-                return
-            del self._stand_ins[0]
-        while shift <= _GREATEST_SHIFT:
-            self._monitor.check_time()
-            if not self._A.shape[0] or self._exact.factor(self._d, delta, shift):
-                self._delta, self._shift = delta, shift
-                return
-            shift *= _SHIFT_GROWTH
-        raise Breakdown
+
+@kernel
+def _refactor(normal: NormalEquations, delta: float, shift: float, retire: bool) -> None:
+    """With `retire`, a stand-in first gives way to the next."""
+    gram = normal.gram
+    gram.delta, normal.room.steps, normal.updates = np.nan, 0, 0  # an exception leaves no weights set
+    while gram.kind != normal.exact_kind:
+        if not retire and factor(gram, delta, _SINGLE_SHIFT):
+            gram.delta = delta
+            return
+        gram.kind, retire = SINGLE if gram.kind == DIAGONAL and normal.single_budget else normal.exact_kind, False
+    while gram.height and not factor(gram, delta, shift):
+        shift *= _SHIFT_GROWTH
+        if shift > _GREATEST_SHIFT:
+            raise Breakdown
+    gram.delta, normal.shift = delta, shift
+
+
+@kernel
+def _updated(normal: NormalEquations, d: Vector) -> bool:
+    """Bring the factor to these weights. Those that rise go first, so that the matrix stays as definite as it can."""
+    gram, old = normal.gram, normal.gram.d
+    for sign in (1.0, -1.0):
+        for j in range(d.size):
+            if sign * (d[j] - old[j]) > 0 and not update(gram, j, d[j] - old[j], normal.zeros):
+                return False
+    return True
+
+
+@kernel
+def set_weights(normal: NormalEquations, d: Vector, delta: float) -> None:
+    """Factor the matrix; or, where few weights have changed, update the factor."""
+    gram, old, changes = normal.gram, normal.gram.d, 0
+    for j in range(d.size):
+        changes += d[j] != old[j]
+    normal.updates += changes
+    is_cheaper = gram.kind == normal.exact_kind and changes <= normal.most_updates
+    done = delta == gram.delta and (
+        not changes or (is_cheaper and normal.updates <= _UPDATES_PER_FACTOR and _updated(normal, d))
+    )
+    assign(old, 1.0, d)
+    if not done:
+        _refactor(normal, delta, max(_LEAST_SHIFT, normal.shift / _SHIFT_DECAY), False)
+
+
+@kernel
+def solve(normal: NormalEquations, rhs: Vector, tolerance: float, v: Out, image: Out) -> float:
+    """Aim for a residual whose norm is `tolerance` times that of the right-hand side. Returns the share left."""
+    gram, room = normal.gram, normal.room
+    while True:
+        fill(v, 0.0)
+        fill(image, 0.0)
+        if dot(rhs, rhs) == 0:
+            return 0.0
+        if gram.kind != normal.exact_kind:
+            budget = normal.diagonal_budget if gram.kind == DIAGONAL else normal.single_budget
+            error, shift = conjugate_gradients(gram, room, rhs, tolerance, budget - room.steps, v, image), _LEAST_SHIFT
+            if error <= tolerance:
+                break
+        else:
+            error = minimal_residual(gram, room, rhs, tolerance, v, image)
+            is_last = normal.shift >= _HARMLESS_SHIFT and not normal.updates
+            if error <= max(100 * tolerance, _POOR_ERROR) or (is_last and error < np.inf):
+                break
+            shift = normal.shift * (1 if normal.updates else _SHIFT_GROWTH)
+            if shift > _GREATEST_SHIFT:
+                raise Breakdown
+        _refactor(normal, gram.delta, shift, True)
+    complete_image(gram.product if gram.kind == normal.exact_kind else gram.unbordered, gram.d, v, image)
+    return error

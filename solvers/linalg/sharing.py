@@ -53,6 +53,11 @@ def even_stage(work: Vector, threads: int) -> Stage:
     return [pieces(done, first, end) for first, end in itertools.pairwise(cuts)]
 
 
+def is_one_piece(stages: Sequence[Stage]) -> bool:
+    """Whether one thread does all, with no look at the clock."""
+    return len(stages) == len(stages[0]) == len(stages[0][0]) == 1
+
+
 def run(stages: Sequence[Stage], task: Callable[[int, int, int], object], team: Team, monitor: Monitor) -> None:
     """Call task(thread, first, end) for every piece. When one thread is stopped, the others end their piece."""
     stopped = False

@@ -11,7 +11,6 @@ An empty border gives the normal equations, and a border of all columns the augm
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy import uint64 as at
@@ -20,120 +19,102 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.linalg import costs, sharing
 from glenewton.solvers.linalg.forms import Form, transpose
 from glenewton.solvers.linalg.graph import inverse
-from glenewton.solvers.linalg.ldl import Ldl
+from glenewton.solvers.linalg.ldl import Desk, Ldl, factor_ldl
 from glenewton.solvers.linalg.native_blas import require_buffers
 from glenewton.solvers.linalg.supernodes import lay_out
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime import memory
-from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, kernel
+from glenewton.solvers.runtime.jit import Indices, Integers, Out, Record, interpreted, kernel, signed
 from glenewton.solvers.runtime.threads import Team
+from glenewton.solvers.vectors import fill
 
 _WORTH_SHARING = 20 * costs.HANDOVER  # the cost of a factorisation
-_WORTH_SHARING_PRODUCTS = 6 * costs.HANDOVER
 
 
-class SparseGram:
-    """The factor is laid out when it is first needed, since a cheaper preconditioner may do instead."""
+class SparseGram(Record):
+    """The factor, and A by columns and by rows with its rows numbered as in the factor.
+
+    `node` takes a column of the border to its column of L, and `bordering` back. All this is laid out when it is first
+    needed, since a cheaper preconditioner may do instead.
+    """
+
+    starts: Integers
+    rows: Indices
+    values: Vector
+    row_starts: Integers
+    columns: Indices
+    places: Indices
+    node: Integers
+    bordering: Integers
+    panel_of: Integers
+    ldl: Ldl
+    is_laid_out: bool
 
     def __init__(self, form: Form, team: Team, monitor: Monitor) -> None:
-        self._form, self._team, self._monitor = form, team, monitor
+        self.form, self.team, self.monitor = form, team, monitor
         self.factor_cost, self.solve_cost = form.factor_cost, form.supernodes.solve_cost
-        self._system: _System | None = None
-        self._d, self._delta = np.empty(0), 0.0
-        A, self.border = form.A, form.border.size
-        self._m = A.by_rows.starts.size - 1
-        self._node = np.zeros(A.starts.size - 1, np.uint32)
-        self._node[form.border] = np.arange(self._m, self._m + self.border)
-        work = 2.0 * np.diff(A.starts) + 5
-        shares = sharing.even_stage(work, team.size if work.sum() > _WORTH_SHARING_PRODUCTS else 1)
-        self._spans = [(share[0][0], share[-1][1]) for share in shares]
+        self.update_cost = form.supernodes.update_cost
+        self.stage: sharing.Stage = []
 
-    def factor(self, d: Vector, delta: float, shift: float) -> bool:
-        self._system = self._system or _System(self._form, self._team, self._monitor)
-        self._d, self._delta = d, delta
-        self._system.assemble(d, delta, shift)
-        return self._system.ldl.factor()
-
-    def solve(self, rhs: Vector) -> Vector:
-        assert self._system is not None
-        return self._system.ldl.solve(rhs)
-
-    def multiply(self, z: Vector) -> tuple[Vector, Vector]:
-        image = np.empty(self._node.size)
-
-        def part(spans: Sequence[tuple[int, int]]) -> Vector:
-            out = np.zeros(z.size)
-            _multiply(*self._form.A[:3], self._node, self._d, z, spans[0][0], spans[-1][1], image, out)
-            return out
-
-        product, *others = self._team.share(part, self._spans)
-        for other in others:
-            product += other
-        product[: self._m] += self._delta * z[: self._m]
-        return image, product
+    def attach(self, team: Team, monitor: Monitor) -> None:
+        self.team, self.monitor = team, monitor
+        if self.is_laid_out:
+            self.ldl.team, self.ldl.monitor = team, monitor
 
 
-class _System:
-    """The factor, and A by rows and by columns with its rows numbered as in the factor."""
+@interpreted
+def _lay_out(gram: SparseGram) -> None:
+    form, A, m = gram.form, gram.form.A, gram.form.A.by_rows.starts.size - 1
+    memory.require(form.supernodes.nbytes + 40 * A.values.size, f"the sparse factorisation of {m} rows")
+    threads = gram.team.size if form.factor_cost > _WORTH_SHARING else 1
+    layout = lay_out(form.graph, form.supernodes, threads)
+    gram.monitor.check_time()
+    require_buffers(threads)  # which also leaves room for the stacks of the helpers
+    gram.ldl = ldl = Ldl(layout, gram.team, gram.monitor)
+    gram.monitor.check_time()
 
-    def __init__(self, form: Form, team: Team, monitor: Monitor) -> None:
-        A, m = form.A, form.A.by_rows.starts.size - 1
-        memory.require(form.supernodes.nbytes + 40 * A.values.size, f"the sparse factorisation of {m} rows")
-        threads = team.size if form.factor_cost > _WORTH_SHARING else 1
-        layout = lay_out(form.graph, form.supernodes, threads)
-        monitor.check_time()
-        require_buffers(threads)  # which also leaves room for the stacks of the helpers
-        self.ldl, self._team, self._monitor = Ldl(layout, team, monitor), team, monitor
-        monitor.check_time()
-
-        column_of, n = inverse(layout.order), A.starts.size - 1
-        is_row = layout.order < m
-        by_columns = transpose(*A.by_rows[:2], layout.order[is_row], n)
-        rows = column_of[by_columns.indices].astype(np.uint32)
-        by_rows = transpose(A.starts, rows, np.arange(n), layout.order.size)
-        node, bordering = np.full(n, -1), np.full(layout.order.size, -1)
-        node[form.border], bordering[column_of[m:]] = column_of[m:], form.border
-        values = A.values[A.by_rows.places[by_columns.places]]
-        self._arrays = (*layout.panels, A.starts, rows, values, *by_rows, node, bordering)
-
+    column_of, n = inverse(layout.order), A.starts.size - 1
+    by_columns = transpose(*A.by_rows[:2], layout.order[layout.order < m], n)
+    rows = column_of[by_columns.indices].astype(np.uint32)
+    by_rows = transpose(A.starts, rows, np.arange(n), layout.order.size)
+    node, bordering = np.full(n, -1), np.full(layout.order.size, -1)
+    node[form.border], bordering[column_of[m:]] = column_of[m:], form.border
+    values = A.values[A.by_rows.places[by_columns.places]]
+    panel_of = np.repeat(np.arange(ldl.height.size), ldl.first[1:] - ldl.first[:-1])
+    if ldl.factors_in_pieces:
         lengths = np.where(node < 0, np.diff(A.starts), 0)
-        before = np.append(0.0, np.cumsum(5 + lengths[by_rows.indices] / 2))[by_rows.starts[layout.panels.first]]
-        self._stage = sharing.even_stage(10 + np.diff(before) + 3 * np.diff(layout.panels.offset), threads)
+        before = np.append(0.0, np.cumsum(5 + lengths[by_rows.indices] / 2))[by_rows.starts[ldl.first]]
+        gram.stage = sharing.even_stage(10 + np.diff(before) + 3 * np.diff(ldl.offset), threads)
+    Record.__init__(gram, A.starts, rows, values, *by_rows, node, bordering, panel_of, is_laid_out=True)
 
-    def assemble(self, d: Vector, delta: float, shift: float) -> None:
-        ldl = self.ldl
 
-        def task(thread: int, begin: int, end: int) -> None:
-            _assemble(*self._arrays, d, delta, shift, begin, end, ldl.positions[thread], ldl.floors, ldl.values)
+@interpreted
+def _assemble_on_team(gram: SparseGram, d: Vector, delta: float, shift: float) -> None:
+    def task(thread: int, begin: int, end: int) -> None:
+        _assemble(gram, gram.ldl.desks[thread], d, delta, shift, begin, end)
 
-        sharing.run([self._stage], task, self._team, self._monitor)
+    sharing.run([gram.stage], task, gram.team, gram.monitor)
 
 
 @kernel
-def _assemble(
-    first: Integers,
-    offset: Integers,
-    height: Integers,
-    row_start: Integers,
-    factor_rows: Indices,
-    starts: Integers,
-    rows: Indices,
-    values: Vector,
-    row_starts: Integers,
-    columns: Indices,
-    places: Indices,
-    node: Integers,
-    bordering: Integers,
-    d: Vector,
-    delta: float,
-    shift: float,
-    begin: int,
-    end: int,
-    position: OutIndices,
-    floors: Out,
-    out: Out,
-) -> None:
-    """Fill panels begin to end. `node` takes a column of the border to its column of L, and `bordering` back."""
+def factor_sparse(gram: SparseGram, d: Vector, delta: float, shift: float) -> bool:
+    if not gram.is_laid_out:
+        _lay_out(gram)
+    ldl = gram.ldl
+    if ldl.factors_in_pieces:
+        _assemble_on_team(gram, d, delta, shift)
+    else:
+        _assemble(gram, ldl.desk, d, delta, shift, 0, ldl.height.size)
+    return factor_ldl(ldl)
+
+
+@kernel
+def _assemble(gram: SparseGram, desk: Desk, d: Vector, delta: float, shift: float, begin: int, end: int) -> None:
+    """Fill panels begin to end."""
+    starts, rows, values, node, bordering = gram.starts, gram.rows, gram.values, gram.node, gram.bordering
+    row_starts, columns, places, position, ldl = gram.row_starts, gram.columns, gram.places, desk.position, gram.ldl
+    first, offset, height, row_start, factor_rows = ldl.first, ldl.offset, ldl.height, ldl.row_start, ldl.rows
+    floors, out = ldl.floors, ldl.values
     for k in range(offset[begin], offset[end]):
         out[at(k)] = 0.0
     for p in range(begin, end):
@@ -164,28 +145,35 @@ def _assemble(
 
 
 @kernel
-def _multiply(
-    starts: Integers,
-    rows: Indices,
-    values: Vector,
-    node: Indices,
-    d: Vector,
-    z: Vector,
-    begin: int,
-    end: int,
-    image: Out,
-    out: Out,
-) -> None:
-    """Add what columns begin to end give to the product with z, apart from delta. `node` is 0 outside the border."""
-    for j in range(at(begin), at(end)):
-        entries, total = range(at(starts[j]), at(starts[at(j + 1)])), 0.0
-        for k in entries:
-            total += values[k] * z[rows[k]]
-        if node[j]:
-            root = math.sqrt(d[j])
-            out[node[j]] = root * total - z[node[j]]
-            if root > 0.0:
-                total = z[node[j]] / root
-        image[j], factor = total, total * d[j]
-        for k in entries:
-            out[rows[k]] += values[k] * factor
+def update_sparse(gram: SparseGram, j: int, change: float, w: Out) -> bool:
+    """Add `change` to the weight of column j, along one path of the tree (Gill, Golub, Murray and Saunders, 1974).
+
+    False for a column of the border, or if a pivot falls below half its floor. w is 0, and stays.
+    """
+    ldl, c = gram.ldl, w.size
+    rows, values = ldl.rows, ldl.values
+    if gram.node[j] >= 0:
+        return False
+    for k in range(gram.starts[j], gram.starts[j + 1]):
+        w[gram.rows[k]], c = gram.values[k], min(c, signed(gram.rows[k]))
+    while c < w.size:
+        p = gram.panel_of[c]
+        own, wide, tall, listed = c - ldl.first[p], ldl.first[p + 1] - ldl.first[p], ldl.height[p], ldl.row_start[p]
+        column, entry = ldl.offset[p] + own * tall, w[c]
+        if entry != 0.0:
+            pivot = values[column + own] + change * entry * entry
+            if not pivot / ldl.floors[c] > 0.5:
+                fill(w, 0.0)
+                return False
+            kept, taken = values[column + own] / pivot, change * entry / pivot
+            values[column + own], change, w[c] = pivot, change * kept, 0.0
+            for i in range(own + 1, tall):
+                row, old = rows[at(listed + i)], values[at(column + i)]
+                # Of two equal forms, the first keeps its digits where the pivot grows, and the second elsewhere.
+                left = w[row] - entry * old
+                values[at(column + i)] = kept * old + taken * w[row] if kept < 0.25 else old + taken * left
+                w[row] = left
+            for i in range(own + 1, wide):
+                values[at(column + (i - own) * tall + own)] = values[at(column + i)]
+        c = signed(rows[listed + own + 1]) if own + 1 < tall else w.size
+    return True

@@ -35,6 +35,13 @@ class Supernodes:
         self.solve_cost = float(costs.supernode_solve_cost(self.width, self.below).sum())
 
     @property
+    def update_cost(self) -> float:
+        """To change the weight of one column: the mean over the columns of L of the entries on the path to the root."""
+        columns = np.append(self.width, 0.0)
+        _sum_subtrees(self.parent, columns)
+        return 1 + float(columns[:-1] @ (2 * supernode_entries(self.width, self.below) + 20 * self.width) / columns[-1])
+
+    @property
     def nbytes(self) -> float:
         """An upper estimate for the factor, its pattern and its schedule."""
         stored = self.width * (self.below + (self.width + np.minimum(self.width, PANEL_WIDTH)) / 2)

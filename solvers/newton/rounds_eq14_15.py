@@ -3,17 +3,12 @@
 from collections.abc import Iterator
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.linalg.normal_equations import NormalEquations
-from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.newton.steps_eq16 import Penalty, Round, maximize
-from glenewton.solvers.problem import BoxProblem
+from glenewton.solvers.newton.steps_eq16 import Maximizer, Penalty, Round
 
 
-def rounds(
-    problem: BoxProblem, normal: NormalEquations, monitor: Monitor, x: Vector, y: Vector, penalty: Penalty, steps: int
-) -> Iterator[Round]:
+def rounds(maximizer: Maximizer, x: Vector, y: Vector, penalty: Penalty, steps: int) -> Iterator[Round]:
     """The outer process, without end. No round takes more than `steps` steps."""
     while True:
-        result = maximize(problem, normal, monitor, x, y, penalty, steps)
+        result = maximizer.maximize(x, y, penalty, steps)
         yield result
         x, y, penalty = result.x, result.y, penalty.after(result.steps)

@@ -5,19 +5,23 @@
 Clipping to the box takes the place of ( )+. The duals are y = p / beta.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.linalg.normal_equations import NormalEquations
+from glenewton.solvers.columns.products import times, transposed_times
+from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weights, solve
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.newton.line_search import exact_step
-from glenewton.solvers.norms import largest
-from glenewton.solvers.problem import BoxProblem, Errors, measure
+from glenewton.solvers.newton.line_search import Breakpoints, exact_step
+from glenewton.solvers.problem import BoxProblem, Errors, cost_at, measure
+from glenewton.solvers.runtime.jit import Out, Record, interpreted, kernel
+from glenewton.solvers.vectors import add, dot, fill, peak
 
-_ROUNDING = np.finfo(float).eps
+_ROUNDING = float(np.finfo(float).eps)
 _LEAST_DELTA = 1e-12
 _GROWTHS = ((4, 5.0), (10, 2.5), (25, 1.5), (np.inf, 1.2))  # of beta, after a round of at most so many steps
 _INEXACTNESS = 0.1  # a proximal round may end at a gradient of this share of its own move
@@ -42,7 +46,7 @@ class Penalty:
     leap: float = 5.0  # the growth of beta after a round of one step
     smoothing: float = 0.0  # the reach of the secants in D, as a share of the gradient
 
-    def after(self, steps: int) -> "Penalty":
+    def after(self, steps: int) -> Penalty:
         """The next round's constants: the easier this one was, the bolder."""
         growth = self.leap if steps <= 1 else next(growth for most, growth in _GROWTHS if steps <= most)
         beta = min(self.beta * growth, max(self.beta, self.greatest_beta)) if self.adapts_beta else self.beta
@@ -58,50 +62,145 @@ class Round(NamedTuple):
     penalty: Penalty
 
 
-def _active(problem: BoxProblem, z: Vector, x: Vector, reach: float) -> Vector:
-    """The D of (16): 1 inside the box and 0 outside; or there the slope of the secant to a point `reach` inside.
+class Maximizer(Record):
+    """The state of a round, from the centre (x_k, y_k). p is the change of the paper's p since the round began."""
 
-    Where the active columns leave the matrix singular, a plain step runs into the first breakpoint of one such place.
-    With the secants, each place moves towards its own nearest breakpoint at once.
+    problem: BoxProblem
+    normal: NormalEquations
+    breakpoints: Breakpoints
+    x_k: Out
+    metric: Out
+    w: Out  # the metric, with the quadratic term
+    z: Out  # x before it is clipped
+    x: Out
+    dual: Out  # the dual residual
+    d: Out
+    image: Out
+    y_k: Out
+    p: Out
+    y: Out
+    residual: Out  # b - Ax
+    gradient: Out
+    direction: Out
+    beta: float
+    delta: float
+    pull: float  # the proximal term in p
+    smoothing: float
+
+    def __init__(self, problem: BoxProblem, normal: NormalEquations, monitor: Monitor) -> None:
+        (m, n), self.monitor = problem.A.shape, monitor
+        super().__init__(problem, normal, Breakpoints(n), *np.empty((8, n)), *np.empty((6, m)))
+
+    def maximize(self, x_k: Vector, y_k: Vector, penalty: Penalty, steps: int) -> Round:
+        """One round, of at most this many Newton steps."""
+        self.x_k[:], self.y_k[:], self.metric[:] = x_k, y_k, penalty.metric
+        self.beta, self.delta, self.smoothing = penalty.beta, penalty.delta, penalty.smoothing
+        self.pull = penalty.delta if penalty.proximal else 0.0
+        taken, errors = _maximize(self, steps)
+        return Round(self.x.copy(), self.y.copy(), Errors(*errors), taken, penalty)
+
+
+@interpreted
+def _begin_step(state: Maximizer, primal: float, dual: float, gap: float) -> None:
+    state.monitor.begin_step("newton", primal, dual, gap)
+
+
+@kernel
+def _begin_round(state: Maximizer) -> None:
+    """z is from now on updated, not recomputed, so that rounding in beta (A'y - c) acts as a tiny change of c."""
+    c, q, x_k, metric, w, z, beta = (
+        state.problem.c,
+        state.problem.q,
+        state.x_k,
+        state.metric,
+        state.w,
+        state.z,
+        state.beta,
+    )
+    transposed_times(state.problem.A, state.y_k, z)
+    for j in range(z.size):
+        w[j] = 1 / (1 / metric[j] + beta * q[j]) if q.size else metric[j]
+        z[j] = x_k[j] + beta * w[j] * (z[j] - cost_at(c, q, x_k, j))
+    fill(state.p, 0.0)
+
+
+@kernel
+def _evaluate(state: Maximizer) -> tuple[float, tuple[float, float, float]]:
+    """Set the point and the gradient of S that go with z and p. Returns the largest move of x, and the errors."""
+    problem, z, x, x_k, dual, metric, beta = (
+        state.problem,
+        state.z,
+        state.x,
+        state.x_k,
+        state.dual,
+        state.metric,
+        state.beta,
+    )
+    lower, upper, move = problem.lower, problem.upper, 0.0
+    for j in range(z.size):
+        x[j] = lower[j] if z[j] < lower[j] else upper[j] if z[j] > upper[j] else z[j]
+        dual[j] = 0.0
+        if x[j] != x_k[j]:
+            dual[j], move = (x[j] - x_k[j]) / (beta * metric[j]), max(move, abs(x[j] - x_k[j]))
+    b, p, y, y_k, residual, gradient, pull = (
+        problem.b,
+        state.p,
+        state.y,
+        state.y_k,
+        state.residual,
+        state.gradient,
+        state.pull,
+    )
+    times(problem.A, x, residual)
+    for i in range(b.size):
+        y[i], residual[i] = y_k[i] + p[i] / beta, b[i] - residual[i]
+        gradient[i] = residual[i] - pull * p[i]
+    return move, measure(problem, x, y, residual, dual, 0.0)
+
+
+@kernel
+def _step(state: Maximizer, reach: float) -> int:
+    """One step (16). Returns how many components entered or left the box.
+
+    D is 1 inside the box and 0 outside; or there the slope of the secant to a point `reach` inside. Where the active
+    columns leave the matrix singular, a plain step runs into the first breakpoint of one such place. With the secants,
+    each place moves towards its own nearest breakpoint at once.
     """
-    return (problem.lower < problem.upper) * (reach / (reach + abs(z - x)) if reach else z == x)
+    lower, upper, z, x, w, d, image = (
+        state.problem.lower,
+        state.problem.upper,
+        state.z,
+        state.x,
+        state.w,
+        state.d,
+        state.image,
+    )
+    for j in range(z.size):
+        share = 1.0 if z[j] == x[j] else reach / (reach + abs(z[j] - x[j])) if reach else 0.0
+        d[j] = w[j] * share if lower[j] < upper[j] else 0.0
+    set_weights(state.normal, d, state.delta)
+    direction = state.direction
+    solve(state.normal, state.gradient, _SOLVE_TOLERANCE, direction, image)
+    slope, curvature = dot(state.gradient, direction), state.pull * dot(direction, direction)
+    t, crossings = exact_step(state.problem, z, w, image, slope, curvature, state.breakpoints)
+    for j in range(z.size):
+        z[j] += t * w[j] * image[j]
+    add(state.p, t, direction)
+    return crossings
 
 
-def maximize(
-    problem: BoxProblem,
-    normal: NormalEquations,
-    monitor: Monitor,
-    x_k: Vector,
-    y_k: Vector,
-    penalty: Penalty,
-    steps: int,
-) -> Round:
-    """One round, of at most this many Newton steps."""
-    A, beta, delta = problem.A, penalty.beta, penalty.delta
-    pull = delta if penalty.proximal else 0.0
-    w = np.full(x_k.size, penalty.metric) if problem.q is None else 1 / (1 / penalty.metric + beta * problem.q)
-    # z is updated rather than recomputed, so that rounding in beta (A'y - c) acts as a fixed, tiny change of c.
-    z = x_k + beta * w * (A.transposed_times(y_k) - problem.gradient(x_k))
-    p = np.zeros(y_k.size)  # the change of p in this round
+@kernel
+def _maximize(state: Maximizer, steps: int) -> tuple[int, tuple[float, float, float]]:
+    """A whole round. Returns the steps that it took, and the errors at its end."""
+    _begin_round(state)
     taken, on_last_piece, previous = 0, False, np.inf
     while True:
-        x, y = problem.clip(z), y_k + p / beta
-        residual = problem.b - A.times(x)
-        errors = measure(problem, x, y, residual, (x - x_k) / (beta * penalty.metric))
-        gradient = residual - pull * p
-        size = largest(gradient)
-        enough = _INEXACTNESS * max(pull * largest(p), largest(x - x_k) / beta) if penalty.proximal else 0.0
-        settled = size <= max(enough, _ROUNDING * largest(x)) or (on_last_piece and size > previous / 2)
+        move, errors = _evaluate(state)
+        size = peak(state.gradient)
+        enough = _INEXACTNESS * max(state.pull * peak(state.p), move / state.beta) if state.pull else 0.0
+        settled = size <= max(enough, _ROUNDING * peak(state.x)) or (on_last_piece and size > previous / 2)
         if taken >= steps or not size > 0 or (taken and settled):
-            return Round(x, y, errors, taken, penalty)
-
-        monitor.begin_step("newton", *errors)
-        normal.set_weights(
-            w * _active(problem, z, x, penalty.smoothing * size if taken and not on_last_piece else 0.0), delta
-        )
-        direction, image, _ = normal.solve(gradient, _SOLVE_TOLERANCE)
-        slope, curvature = float(gradient @ direction), pull * float(direction @ direction)
-        t, crossings = exact_step(problem, z, w, image, slope, curvature)
-        z += t * w * image
-        p += t * direction
+            return taken, errors
+        _begin_step(state, errors[0], errors[1], errors[2])
+        crossings = _step(state, state.smoothing * size if taken and not on_last_piece else 0.0)
         taken, on_last_piece, previous = taken + 1, crossings == 0, size

@@ -33,7 +33,7 @@ from glenewton.solvers.runtime.records import (
 )
 
 __all__ = ["Bytes", "Indices", "Integers", "Library", "Out", "OutBytes", "OutIndices", "OutIntegers", "Record"]
-__all__ += ["call_native", "helper", "interpreted", "kernel", "signed"]
+__all__ += ["call_native", "helper", "interpreted", "kernel", "part", "signed"]
 
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # in a kernel, `int` leaves an index unsigned
 
@@ -78,6 +78,11 @@ _Memory = ctypes.c_char * 2**46  # one type for all sizes, as ctypes would keep 
 def _view(place: tuple[int, int], dtype: Any) -> Any:
     address, size = place
     return np.frombuffer(_Memory.from_address(address), dtype, size) if size else np.empty(0, dtype)  # type: ignore[call-overload]
+
+
+def part(values: Out, k: int, size: int) -> Out:
+    """The k-th stretch of this size, as a view. It compiles much faster than a slice."""
+    return values[k * size : (k + 1) * size]
 
 
 def call_native(address: int, pointers: tuple[int, ...]) -> None:
@@ -209,6 +214,8 @@ def _teach_callees(source: Source, on_miss: Callable[[], None]) -> Iterator[byte
     for callee in filter(inspect.isfunction, map(source.__globals__.get, source.__code__.co_names)):
         if callee is call_native:
             lowering.teach_native_calls(call_native)
+        elif callee is part:
+            lowering.teach_parts(part)
         elif callee in _interpreted:
             yield lowering.teach_interpreted(callee).encode()
         elif callee in _kernels:

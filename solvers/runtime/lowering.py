@@ -76,12 +76,14 @@ def _get(context: Any, builder: Any, record: RecordType, table: Any, name: str) 
     place, member = record.members[name]
     if not isinstance(member, types.Array):
         return context.unpack_value(builder, member, _slot(builder, table, place, context.get_data_type(member)))
-    entry, array = context.get_data_type(member.dtype), context.make_array(member)(context, builder)
-    data, size = builder.load(_slot(builder, table, place, entry.as_pointer())), _slot(builder, table, place + 1, _WORD)
-    itemsize = _WORD(context.get_abi_sizeof(entry))
-    context.populate_array(
-        array, data=data, shape=[builder.load(size)], strides=[itemsize], itemsize=itemsize, meminfo=None
-    )
+    data = builder.load(_slot(builder, table, place, context.get_data_type(member.dtype).as_pointer()))
+    return _array(context, builder, member, data, builder.load(_slot(builder, table, place + 1, _WORD)))
+
+
+def _array(context: Any, builder: Any, kind: Any, data: Any, size: Any) -> Any:
+    """A view that owns nothing."""
+    array, width = context.make_array(kind)(context, builder), _WORD(kind.dtype.bitwidth // 8)
+    context.populate_array(array, data=data, shape=[size], strides=[width], itemsize=width, meminfo=None)
     return array._getvalue()
 
 
@@ -105,6 +107,18 @@ def _teach(function: Callable[..., Any], signature: Any, generate: Callable[...,
 @functools.cache
 def teach_helper(function: Callable[..., Any]) -> None:
     extending.register_jitable(**OPTIONS)(function)
+
+
+@functools.cache
+def teach_parts(part: Callable[..., Any]) -> None:
+    kind = types.float64[::1]
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        whole, k, size = arguments
+        data = builder.gep(context.make_array(kind)(context, builder, whole).data, [builder.mul(k, size)])
+        return _array(context, builder, kind, data, size)
+
+    _teach(part, kind(kind, types.int64, types.int64), generate)
 
 
 @functools.cache

@@ -3,7 +3,6 @@
 Passing a dozen arrays one by one is slow to call, slow to compile and hard to read.
 """
 
-import functools
 import sys
 from typing import Any, ClassVar, NamedTuple, TypeAlias, dataclass_transform
 
@@ -90,22 +89,25 @@ class _Real(Field):
 
 @dataclass_transform(eq_default=False)
 class Record:
-    """A subclass annotates its fields, which start as 0, as empty, or as a record that must not be read.
+    """A subclass annotates its fields. Without a default, they start as 0, or as something that must not be read.
 
     Kernels may assign to the numbers and write into the `Out` arrays. Python may assign to any field, though not while
     a kernel is using that array, and may keep other attributes beside the fields.
     """
 
     fields: ClassVar[dict[str, Field]]
+    _defaults: ClassVar[dict[str, Any]]
     _words: ClassVar[int]
 
     def __init_subclass__(cls) -> None:
-        cls.fields, place = {}, 1  # the first place leads back to the object
+        cls.fields, cls._defaults, place = {}, {}, 1  # the first place leads back to the object
         for name, annotation in vars(cls).get("__annotations__", {}).items():
             kind = kind_of(annotation, cls.__module__)
             make = (
                 _Array if isinstance(kind, ArrayKind) else {int: _Whole, bool: _Whole, float: _Real}.get(kind, _Inner)
             )
+            if name in vars(cls):
+                cls._defaults[name] = vars(cls)[name]
             cls.fields[name] = make(name, kind, place)
             setattr(cls, name, cls.fields[name])
             place += 1 + (make is _Array)
@@ -115,6 +117,8 @@ class Record:
         record = super().__new__(cls)
         record.table = table = np.zeros(cls._words, np.int64)
         record.floats, record.address, table[0] = table.view(np.float64), table.ctypes.data, id(record)
+        for name, value in cls._defaults.items():
+            setattr(record, name, value)
         return record
 
     def __init__(self, *values: Any, **named: Any) -> None:
@@ -127,7 +131,7 @@ class Record:
     def __reduce__(self) -> Any:
         raise TypeError(f"a {type(self).__name__} holds addresses, so it cannot be copied or pickled")
 
-    @functools.cached_property
+    @property
     def size(self) -> int:
         """That of the largest input, for telling a tiny problem. Room to write in does not count."""
         inputs = (each for each in self.fields.values() if not getattr(each.kind, "writable", False))

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 import glenewton
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.linalg import forms, gram, normal_equations
+from glenewton.solvers.linalg.dense_gram import DenseGram
 from glenewton.solvers.linalg.sparse_gram import SparseGram
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime.threads import Team
@@ -19,11 +20,11 @@ BORDERS = {"normal": slice(0), "bordered": slice(0, None, 5), "augmented": slice
 
 @pytest.fixture(params=["dense", *BORDERS])
 def form(request, monkeypatch):
-    """Make every factorisation use one form. The value builds its `Gram`."""
+    """Make every factorisation use one form. The value builds its exact inverse."""
 
     def build(A, monitor):
         if request.param == "dense":
-            return gram.DenseGram(A)
+            return DenseGram(A)
         border = np.arange(A.shape[1])[BORDERS[request.param]].copy()
         return SparseGram(forms.bordered(forms.both_ways(A.sparse()), border, monitor), A.team, monitor)
 
@@ -33,6 +34,11 @@ def form(request, monkeypatch):
 
 def blocks_of(A):
     return BlockMatrix(sp.csc_array(A), Team())
+
+
+def inverse_times(system, rhs):
+    gram.precondition(system, np.append(rhs, np.zeros(system.height - rhs.size)), z := np.empty(system.height))
+    return z[: rhs.size]
 
 
 def chain_lp(m, dense_columns=0):
@@ -48,14 +54,35 @@ def test_each_form_factors_and_refactors(form):
     rng = np.random.default_rng(0)
     A = rng.normal(size=(60, 150)) * (rng.random((60, 150)) < 0.05)
     A[:, [0, 5]], A[7] = rng.normal(size=(60, 2)), 0
-    system = form(blocks_of(A), Monitor())
+    system = normal_equations.NormalEquations(blocks_of(A), Monitor()).gram
     for active, delta, shift in [(1, 1e-3, 0), (0.5, 1, 0), (0, 2, 0), (0.8, 1e-2, 0.1)]:
         d, rhs = rng.random(150) * (rng.random(150) < active), rng.normal(size=60)
         matrix = (A * d) @ A.T
         matrix += np.diag(shift * matrix.diagonal() + delta)
-        assert system.factor(d, delta, shift)
-        z = system.solve(np.append(rhs, np.zeros(system.border)))
-        np.testing.assert_allclose(z[:60], np.linalg.solve(matrix, rhs), rtol=1e-8, atol=1e-10)
+        system.d[:] = d
+        assert gram.factor(system, delta, shift)
+        np.testing.assert_allclose(inverse_times(system, rhs), np.linalg.solve(matrix, rhs), rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.parametrize("delta", [1e-2, 1e-9])
+def test_an_updated_factor_serves_as_a_new_one_does(form, delta):
+    """Columns come and go, and with them the rank. Those of a border make it factor anew."""
+    rng, (m, n) = np.random.default_rng(2), (40, 90)
+    A = rng.normal(size=(m, n)) * (rng.random((m, n)) < 0.08)
+    equations, d = normal_equations.NormalEquations(blocks_of(A), Monitor()), (np.arange(n) < m) * 1.0
+    equations.most_updates, system, updated = 3, equations.gram, 0
+    for _ in range(60):
+        flipped = rng.choice(n, 3, replace=False)
+        d[flipped] = 1 - d[flipped]
+        equations.set_weights(d, delta)
+        updated += equations.updates > 0
+        matrix = (A * d) @ A.T + delta * np.eye(m)
+        rhs = matrix @ rng.normal(size=m)
+        fresh = normal_equations.NormalEquations(blocks_of(A), Monitor())
+        fresh.set_weights(d, delta)
+        misses = [np.linalg.norm(matrix @ inverse_times(each.gram, rhs) - rhs) for each in (equations, fresh)]
+        assert misses[0] <= max(1e-11 * np.linalg.norm(rhs), misses[1])
+    assert (updated == 0) if system.height == m + n else (updated >= 20)
 
 
 @pytest.mark.parametrize("decades", [0, 4])

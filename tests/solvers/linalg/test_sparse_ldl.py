@@ -8,9 +8,19 @@ import probes
 import pytest
 import scipy.sparse as sp
 
-from glenewton.solvers.linalg import costs, forms, minimum_degree, nested_dissection, schedule, sparse_gram, supernodes
+from glenewton.solvers.columns.blocks import BlockMatrix
+from glenewton.solvers.linalg import (
+    costs,
+    forms,
+    gram_product,
+    minimum_degree,
+    nested_dissection,
+    schedule,
+    sparse_gram,
+    supernodes,
+)
 from glenewton.solvers.linalg.graph import elimination_tree
-from glenewton.solvers.linalg.ldl import Ldl
+from glenewton.solvers.linalg.ldl import Ldl, factor_ldl, solve_ldl
 from glenewton.solvers.monitor import Monitor, Stop
 from glenewton.solvers.runtime.threads import Team
 
@@ -44,6 +54,11 @@ def scattered(seed, m):
 
 def form_of(A, border=()):
     return forms.bordered(forms.both_ways(A), np.array(border, np.int64), Monitor())
+
+
+def solved(system, rhs):
+    solve_ldl(system.ldl, rhs, out := np.empty(rhs.size))
+    return out
 
 
 def flops(graph, order):
@@ -109,7 +124,7 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(supernodes, "PANEL_WIDTH", 20)
     monkeypatch.setattr(schedule, "_WORTH_A_STAGE", 3e3)
     monkeypatch.setattr(sparse_gram, "_WORTH_SHARING", 0)
-    monkeypatch.setattr(sparse_gram, "_WORTH_SHARING_PRODUCTS", 0)
+    monkeypatch.setattr(gram_product, "_WORTH_SHARING", 0)
     monkeypatch.setattr(costs, "HANDOVER", -1)
     monkeypatch.setattr(costs, "BETWEEN_CHECKS", 2e3)
 
@@ -124,9 +139,12 @@ def test_any_number_of_threads_solves_and_repeats_its_bits(threads):
         solutions = []
         for _ in range(2):
             system = sparse_gram.SparseGram(form_of(A, border), team, Monitor())
-            assert system.factor(d, 0.1, 0.0)
-            solutions.append(system.solve(rhs))
-        z, (image, product) = solutions[0], system.multiply(solutions[0])
+            assert sparse_gram.factor_sparse(system, d, 0.1, 0.0)
+            solutions.append(solved(system, rhs))
+        z, image, product = solutions[0], np.empty(n), np.empty(rhs.size)
+        true = gram_product.GramProduct(BlockMatrix(A, team), system.form.border)
+        gram_product.multiply(true, d, 0.1, z, image, product)
+        gram_product.complete_image(true, d, z, image)
         assert z.tobytes() == solutions[1].tobytes()
         np.testing.assert_allclose(A @ (d * (z[:m] @ A)) + 0.1 * z[:m], rhs[:m], atol=1e-10)
         np.testing.assert_allclose(image, z[:m] @ A, atol=1e-10)
@@ -142,7 +160,7 @@ def test_a_time_limit_stops_a_factorization_midway(monkeypatch, threads):
     ldl.values[:], ldl.floors[:] = 0.0, 1.0
     probes.ticking_clock(monkeypatch)
     with pytest.raises(Stop):
-        ldl.factor()
+        factor_ldl(ldl)
     team.close()
     assert 0 < np.count_nonzero(ldl.values) < form.graph.size / 2  # each finished column has had its pivot replaced
 
@@ -151,10 +169,10 @@ def test_a_time_limit_stops_a_factorization_midway(monkeypatch, threads):
 def test_the_pivots_of_repeated_rows_are_replaced(copies):
     A = sp.csc_array(np.tile([[0.1, 0.7, 0.3]], (copies, 1)))
     system = sparse_gram.SparseGram(form_of(A), Team(), Monitor())
-    assert system.factor(np.ones(3), 1e-300, 1e-17)  # both vanish beside the diagonal
-    v = system.solve(np.ones(copies))
+    assert sparse_gram.factor_sparse(system, np.ones(3), 1e-300, 1e-17)  # both vanish beside the diagonal
+    v = solved(system, np.ones(copies))
     np.testing.assert_allclose(A @ (v @ A), 1.0)
-    assert all(rhs @ system.solve(rhs) > 0 for rhs in np.eye(copies))
+    assert all(rhs @ solved(system, rhs) > 0 for rhs in np.eye(copies))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")

@@ -1,16 +1,19 @@
 """The exact line search, against a root finder on the derivative of S."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import scipy.optimize
 
-from glenewton.solvers.newton.line_search import exact_step
+from glenewton.solvers.newton import line_search
+from glenewton.solvers.problem import BoxProblem
 
 
 def box(lower, upper):
-    return SimpleNamespace(lower=np.array(lower, float), upper=np.array(upper, float))
+    return BoxProblem(lower=np.array(lower, float), upper=np.array(upper, float))
+
+
+def exact_step(problem, z, *line):
+    return line_search.exact_step(problem, z, *line, line_search.Breakpoints(z.size))
 
 
 @pytest.mark.parametrize("n", [1, 12, 2000])
@@ -36,9 +39,9 @@ def test_the_step_is_the_root_of_the_derivative(n, slope, curvature):
 def test_pieces_by_hand(slope, t, crossings):
     """One component is inside until t = 2 and the other from t = 1 on, so the curvatures are 1, 2 and 1."""
     step = exact_step(box([0, 0], [2, np.inf]), np.array([0.0, -1.0]), np.ones(2), np.ones(2), slope, 0.0)
-    assert (step.t, step.crossings) == (pytest.approx(t), crossings)
+    assert step == (pytest.approx(t), crossings)
 
 
 def test_with_no_maximum_the_step_is_long_but_finite():
     step = exact_step(box([0], [1]), np.zeros(1), np.ones(1), np.ones(1), 2.0, 0.0)
-    assert 1e3 < step.t < np.inf
+    assert 1e3 < step[0] < np.inf

@@ -16,7 +16,7 @@ from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.linalg.normal_equations import NormalEquations
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton.rounds_eq14_15 import rounds
-from glenewton.solvers.newton.steps_eq16 import Penalty, maximize
+from glenewton.solvers.newton.steps_eq16 import Maximizer, Penalty
 from glenewton.solvers.problem import BoxProblem
 from glenewton.solvers.runtime.threads import Team
 
@@ -71,7 +71,7 @@ def threshold(lp, point):
 
 def core(lp):
     A, monitor = BlockMatrix(sp.csc_array(lp.A), Team()), Monitor()
-    return BoxProblem(A, lp.b, lp.c, np.zeros(N), np.full(N, np.inf)), NormalEquations(A, monitor), monitor
+    return Maximizer(BoxProblem(A, lp.b, lp.c, np.zeros(N), np.full(N, np.inf)), NormalEquations(A, monitor), monitor)
 
 
 def constants(beta):
@@ -80,7 +80,7 @@ def constants(beta):
 
 def one_maximization(lp, point, beta):
     """x from formula (8), and p / beta."""
-    result = maximize(*core(lp), point, np.zeros(M), constants(beta), STEPS)
+    result = core(lp).maximize(point, np.zeros(M), constants(beta), STEPS)
     assert result.steps < STEPS
     return result.x, result.y
 
@@ -142,7 +142,7 @@ def test_theorem_2_from_any_optimum_one_maximization_gives_the_duals(seed, beta)
 @pytest.mark.parametrize("share", [0.13, 0.37])
 def test_theorem_3_below_the_threshold_the_process_ends_exactly(seed, share):
     lp, point = instance(seed), target(seed)
-    process = rounds(*core(lp), point, np.zeros(M), constants(share * threshold(lp, point)), STEPS)
+    process = rounds(core(lp), point, np.zeros(M), constants(share * threshold(lp, point)), STEPS)
     iterates = list(itertools.islice(process, 40))
     omega = next(k for k, iterate in enumerate(iterates) if not iterate.x[lp.v > 0].any())
     assert omega >= 1

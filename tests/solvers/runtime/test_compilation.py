@@ -14,7 +14,6 @@ import pytest
 
 import glenewton
 from glenewton.solvers.linalg import forms, normal_equations, sparse_gram
-from glenewton.solvers.linalg.gram import DiagonalGram
 from glenewton.solvers.runtime import jit
 
 ROOT = Path(__file__).parents[3]
@@ -36,13 +35,11 @@ def bordered(A, monitor):
     return sparse_gram.SparseGram(forms.bordered(forms.both_ways(A.sparse()), np.arange(3), monitor), A.team, monitor)
 
 
-def diagonal(A, monitor):
-    return DiagonalGram(A)
-
-
 @pytest.mark.parametrize("algorithm", ["newton", "interior"])
-@pytest.mark.parametrize("choose_gram", [normal_equations.choose_gram, bordered, diagonal])
-def test_interpreted_and_compiled_kernels_give_the_same_bits(monkeypatch, algorithm, choose_gram):
+@pytest.mark.parametrize("choose_gram", [normal_equations.choose_gram, bordered])
+@pytest.mark.parametrize("diagonal_from", [0, np.inf])
+def test_interpreted_and_compiled_kernels_give_the_same_bits(monkeypatch, algorithm, choose_gram, diagonal_from):
+    monkeypatch.setattr(normal_equations, "_WORTH_AVOIDING", diagonal_from)
     monkeypatch.setattr(normal_equations, "choose_gram", choose_gram)
     lp, options = problems.random_lp(1, 12, 20, density=0.2), {"presolve": False, "iteration_limit": 25}
     jit._library.compile_all()
@@ -83,12 +80,18 @@ def test_a_read_only_install_compiles_and_says_so_once(tmp_path):
         path.touch()
     before = set(package.rglob("*"))
     caches = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"], os.fspath(blocked))
-    without_sparse_kernels = """
-    from glenewton.solvers import strategy
+    one_kernel = """
+    import sys
+    import numpy as np
+    from glenewton.solvers import vectors
     from glenewton.solvers.runtime.jit import _library
-    _library.sources = [source for source in _library.sources if ".linalg." not in source.__module__]
-    """  # which this dense problem does not need, and which would make the test slow
-    run = probes.run_python(without_sparse_kernels + LARGE_SOLVE, tmp_path, **caches)
+    _library.sources = [vectors.median_size.__wrapped__]  # which calls others; all of them would make the test slow
+    for _ in range(2):
+        assert vectors.median_size(np.arange(1000.0), np.empty(1000)) == 500
+    assert "numba" in sys.modules
+    print(sys.modules["glenewton"].__file__)
+    """
+    run = probes.run_python(one_kernel, tmp_path, **caches)
     assert Path(run.stdout.strip()).parent.samefile(package)
     assert len(run.stderr.splitlines()) == 1
     assert "compiling" in run.stderr
