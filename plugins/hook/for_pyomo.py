@@ -1,4 +1,4 @@
-"""Put the name "glenewton" in Pyomo's two solver factories, without loading the solver."""
+"""Put glenewton's names in Pyomo's two solver factories, without loading the solver."""
 
 import sys
 from functools import cached_property
@@ -7,12 +7,13 @@ from typing import Any, NoReturn
 
 from _glenewton_hook.unavailable import reason
 
-_NAME = "glenewton"
 _DESCRIPTION = "The glenewton linear programming solver"
-# The module that holds a `SolverFactory`, then our module and class for it, and the oldest Pyomo they work with.
-_FACTORIES = {
-    "pyomo.opt": ("glenewton.plugins.pyomo.classic", "ClassicSolver", (6, 9, 1)),
-    "pyomo.contrib.solver.common.factory": ("glenewton.plugins.pyomo.solver", "Solver", (6, 10, 1)),
+_CLASSIC = "pyomo.opt"
+# The module that holds a `SolverFactory` and a name in it; then our module and class, and the oldest Pyomo for them.
+_SOLVERS = {
+    (_CLASSIC, "glenewton"): ("glenewton.plugins.pyomo.classic", "ClassicSolver", (6, 9, 1)),
+    (_CLASSIC, "glenewton_persistent"): ("glenewton.plugins.pyomo.persistent", "Persistent", (6, 9, 1)),
+    ("pyomo.contrib.solver.common.factory", "glenewton"): ("glenewton.plugins.pyomo.solver", "Solver", (6, 10, 1)),
 }
 
 
@@ -20,18 +21,19 @@ def register() -> None:
     """Register in the factories that this Pyomo has. Calling it again changes nothing."""
     from pyomo.common.factory import Factory
 
-    for home, ours in _FACTORIES.items():
+    for (home, name), ours in _SOLVERS.items():
         factory = getattr(sys.modules.get(home), "SolverFactory", None)
-        if factory is not None and _NAME not in factory:
+        if factory is not None and name not in factory:
             # The new factory's own `register` would also put a wrapper in the classic one, in place of our class.
-            Factory.register(factory, _NAME, _DESCRIPTION)(_LazyClass(*ours))
+            Factory.register(factory, name, _DESCRIPTION)(_LazyClass(*ours))
 
 
 def declare_dual_sign() -> None:
     """Pyomo's Benders cuts refuse a solver that is not in this table. -1 means that a dual is d objective / d bound."""
     from pyomo.contrib.benders.benders_cuts import solver_dual_sign_convention
 
-    solver_dual_sign_convention.setdefault(_NAME, -1)
+    for _, name in _SOLVERS:
+        solver_dual_sign_convention.setdefault(name, -1)
 
 
 class _LazyClass:

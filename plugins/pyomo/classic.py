@@ -1,5 +1,6 @@
 """glenewton behind Pyomo's classic interface: `pyomo.environ.SolverFactory` and the `pyomo solve` command."""
 
+import io
 import logging
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +17,6 @@ from glenewton.plugins.pyomo.classic_results import attach_solution, described, 
 from glenewton.plugins.pyomo.components import collector_paused
 from glenewton.plugins.pyomo.config import GivenOptions, as_mapping, merged
 from glenewton.plugins.pyomo.solving import NAME, Solving
-from glenewton.plugins.pyomo.translation import translate
 from glenewton.plugins.pyomo.values_and_duals import Answer, import_suffixes
 from glenewton.plugins.pyomo.version import changes_reported
 from glenewton.result import Status
@@ -43,12 +43,12 @@ class _StoredOptions(Bunch):
 
 
 class ClassicSolver(Solving, OptSolver):
-    """Translates the model anew for each solve. It also has the `config` of the new interface."""
+    """It also has the `config` of the new interface."""
 
     def __init__(self, **keywords: Any) -> None:
         identity = {name: keywords.pop(name) for name in ("type", "name", "doc") if name in keywords}
         super().__init__(**{"type": NAME} | identity)
-        keywords = {"raise_exception_on_nonoptimal_result": False} | _relevant(keywords)
+        keywords = {"raise_exception_on_nonoptimal_result": False} | relevant(keywords)
         for name in ("solver_options", "options"):
             self.set_options(keywords.pop(name, None))
         self.config = self.CONFIG(value={name: keywords.pop(name) for name in keywords.keys() & set(self.CONFIG)})
@@ -68,19 +68,21 @@ class ClassicSolver(Solving, OptSolver):
         """Add to `options`, from a mapping or from text such as "time_limit=60 vertex=true"."""
         self.options.update(as_mapping(options))
 
-    def reset(self) -> None:
-        """Forget the last solve. The options stay."""
-        self._last_duals = ()
-
     def warm_start_capable(self) -> bool:
         return True
 
     def has_capability(self, capability: str) -> bool:
         return capability == "linear"
 
-    def solve(
+    def solve(self, model: Any, **keywords: Any) -> SolverResults:
+        """Solve a model. The keywords are Pyomo's settings and glenewton's options, for this call only."""
+        return self._run(model, True, **keywords)[1]
+
+    def _run(
         self,
         model: Any,
+        attach: bool,
+        /,
         *,
         options: GivenOptions = None,
         options_string: str | None = None,
@@ -90,42 +92,42 @@ class ClassicSolver(Solving, OptSolver):
         logfile: str | Path | None = None,
         report_timing: bool = False,
         **keywords: Any,
-    ) -> SolverResults:
-        """Solve a model. The keywords are Pyomo's settings and glenewton's options, for this call only."""
+    ) -> tuple[Answer, SolverResults]:
+        """Unless `attach` is set, the results never have a solution."""
         if select not in (0, -1, None):
             raise OptionError(f"option 'select' must be 0 or None, as there is only one solution, not {select!r}")
         given = merged(self.options, keywords.pop("solver_options", None), options, options_string)
-        call = self._begin(_relevant(keywords) | {"solver_options": given})
-        with call.timed("translate"):
-            translation = translate(model)
-        answer = self._solve(translation, call)
-        if logfile is not None:
+        call = self._begin(relevant(keywords) | {"solver_options": given})
+        call.log = None if logfile is None else io.StringIO()
+        answer = self._solve(model, call)
+        if logfile is not None and call.log is not None:
             Path(logfile).write_text(call.log.getvalue(), encoding="utf-8")
         with call.timed("load"), changes_reported(), collector_paused():
             results = described(answer, self.name, call.timing_info(answer))
-            wanted = [*(suffixes or ()), *(re.escape(suffix.local_name) for suffix in import_suffixes(model))]
+            imports = import_suffixes(model)
+            wanted = [*(suffixes or ()), *(re.escape(suffix.local_name) for suffix in imports)]
             kernel = isinstance(model, IBlock)
-            if call.config.load_solutions:
+            if call.settings["load_solutions"]:
                 if select is not None or kernel:
-                    _load(answer)
+                    _load(answer, imports)
                 record(answer, wanted)
             # A kernel model has no `solutions`, so Pyomo leaves the solution in the results even when it is loaded.
-            if answer.x is not None and (kernel or not call.config.load_solutions):
-                by_name = attrgetter("name") if call.config.symbolic_solver_labels else None
+            if attach and answer.x is not None and (kernel or not call.settings["load_solutions"]):
+                by_name = attrgetter("name") if call.settings["symbolic_solver_labels"] else None
                 attach_solution(results, answer, wanted, labeler or by_name)
         if report_timing:
             print(call.timer)
-        return results
+        return answer, results
 
 
-def _relevant(keywords: Mapping[str, Any]) -> dict[str, Any]:
+def relevant(keywords: Mapping[str, Any]) -> dict[str, Any]:
     return {name: given for name, given in keywords.items() if name not in _IGNORED}
 
 
-def _load(answer: Answer) -> None:
+def _load(answer: Answer, suffixes: list[Any]) -> None:
     if answer.result.status is not Status.optimal:
         loaded = "The variables keep their values." if answer.x is None else "A feasible point is loaded."
         name = answer.translation.model.name
         logging.getLogger("pyomo.solvers").warning("glenewton, model '%s': %s %s", name, answer.result.message, loaded)
     answer.load_values()
-    answer.load_suffixes()
+    answer.load_suffixes(suffixes)

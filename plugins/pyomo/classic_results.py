@@ -14,6 +14,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 
 from glenewton.plugins.pyomo.internals import Entries, record_solution, set_symbols
 from glenewton.plugins.pyomo.values_and_duals import Answer
+from glenewton.program import Vector
 from glenewton.result import Status
 
 # Pyomo refuses to load results whose status is `error`, so a model without an optimum is a `warning`.
@@ -66,17 +67,25 @@ def attach_solution(
     solution, symbols = Solution(), SymbolMap()
     for name, fact in _summary(answer).items():
         setattr(solution, name, fact)
-    for kind, pairs in _entries(answer, wanted).items():
-        labelled = getattr(solution, kind)
-        for at, (component, entry) in enumerate(pairs):
-            label = f"{kind[0]}{at}" if labeler is None else labeler(component)
-            while label in symbols.bySymbol:  # a variable of another model may have the name of one of ours
-                label += "_"
-            symbols.addSymbol(component, label)
-            labelled[label] = entry
+    for kind, pairs in _entries(answer, wanted)().items():
+        components, contents = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+        if labeler is None:
+            labels = [f"{kind[0]}{at}" for at in range(len(pairs))]
+            symbols.byObject.update(zip(map(id, components), labels, strict=True))
+            symbols.bySymbol.update(zip(labels, components, strict=True))
+        else:
+            labels = [_add_label(symbols, component, labeler(component)) for component in components]
+        getattr(solution, kind).update(zip(labels, contents, strict=True))
     vars(solution).update(symbol_map=symbols, default_variable_value=None)
     results.solution.insert(solution)
     set_symbols(results, symbols)
+
+
+def _add_label(symbols: SymbolMap, component: Any, label: str) -> str:
+    while label in symbols.bySymbol:  # a variable of another model may have the name of one of ours
+        label += "_"
+    symbols.addSymbol(component, label)
+    return label
 
 
 def _summary(answer: Answer) -> dict[str, Any]:
@@ -87,20 +96,33 @@ def _summary(answer: Answer) -> dict[str, Any]:
     }
 
 
-def _entries(answer: Answer, wanted: Iterable[str]) -> Entries:
-    """The solution as Pyomo records it: for each component, its value and the suffixes that match a pattern."""
-    translation, objective = answer.translation, answer.translation.objective
-    values = () if answer.x is None else translation.columns.paired(answer.x)
-    entries: Entries = {
-        "variable": [(variable, {"Value": number}) for variable, number in values],
-        "constraint": [(constraint, {}) for constraint in translation.rows.members],
-        "objective": [] if objective is None else [(objective, {"Value": answer.result.objective})],
-    }
-    for name, kind in (("rc", "variable"), ("dual", "constraint"), ("slack", "constraint")):
+def _entries(answer: Answer, wanted: Iterable[str]) -> Callable[[], Entries]:
+    """A function that gives the solution as Pyomo records it, with the suffixes that match a pattern.
+
+    The model keeps it, so it holds on to neither the model nor the `Result`.
+    """
+    translation, objective, lp = answer.translation, answer.translation.objective, answer.translation.program
+    columns: dict[str, Any] = {"Value": answer.x}
+    rows: dict[str, Any] = {}
+    for name, fields in (("rc", columns), ("dual", rows), ("slack", rows)):
         if any(re.fullmatch(pattern, name) for pattern in wanted) and (found := answer.suffix(name)):
-            for (_, entry), number in zip(entries[kind], found[1].tolist(), strict=True):
-                entry[name.title()] = number
+            fields[name.title()] = found[1]
     # Pyomo's writers give a solver no row without a bound, and its tests expect none back.
-    bounded = np.isfinite(translation.program.row_lower) | np.isfinite(translation.program.row_upper)
-    entries["constraint"] = [pair for pair in compress(entries["constraint"], bounded) if pair[1]]
-    return entries
+    bounded = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
+    objectives = [] if objective is None else [(objective, {"Value": answer.result.objective})]
+    variables, constraints = translation.columns.members, translation.rows.members
+    return lambda: {
+        "variable": _with_fields(variables, columns),
+        "constraint": list(compress(_with_fields(constraints, rows), bounded.tolist())),
+        "objective": objectives,
+    }
+
+
+def _with_fields(components: list[Any], fields: dict[str, Vector]) -> list[tuple[Any, dict[str, float]]]:
+    if not fields:
+        return []
+    entries: list[dict[str, float]] = [{} for _ in components]
+    for name, values in fields.items():
+        for entry, number in zip(entries, values.tolist(), strict=True):
+            entry[name] = number
+    return list(zip(components, entries, strict=True))

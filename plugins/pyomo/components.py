@@ -4,11 +4,24 @@ import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import compress, count, repeat
+from operator import is_not
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pyomo.common.collections import ComponentMap
 
+from glenewton.plugins.pyomo.internals import fill_map, map_keys
 from glenewton.program import Vector
+
+Index = NDArray[np.intp]
+
+
+def differences(now: Sequence[Any], before: Sequence[Any]) -> list[int]:
+    """Where `now` has another object than `before`, or goes on beyond it."""
+    changed = list(compress(count(), map(is_not, now, before))) if any(map(is_not, now, before)) else []
+    return [*changed, *range(len(before), len(now))]
 
 
 class Components:
@@ -25,6 +38,18 @@ class Components:
         """The row or column of a component, or None if it has none."""
         return self.index_by_id.get(id(component))
 
+    def places(self, others: "Components") -> Index:
+        """The row or column here of each of the others, or -1."""
+        size = len(others.members)
+        if len(self.members) <= size and (others is self or not any(map(is_not, self.members, others.members))):
+            return np.append(np.arange(len(self.members)), np.full(size - len(self.members), -1))
+        return np.fromiter(map(self.index_by_id.get, map(id, others.members), repeat(-1)), np.intp, size)
+
+    def or_new(self, members: list[Any]) -> "Components":
+        """This very object if it has these members in this order, and otherwise a new one."""
+        same = len(members) == len(self.members) and not any(map(is_not, members, self.members))
+        return self if same else Components(members)
+
     def paired(self, values: Vector, only: Sequence[Any] | None = None) -> Iterator[tuple[Any, float]]:
         """Each member (or each of `only` that is one) with its entry of `values`."""
         if only is None:
@@ -32,7 +57,16 @@ class Components:
         return ((each, float(values[at])) for each in only if (at := self.index(each)) is not None)
 
     def mapped(self, values: Vector, only: Sequence[Any] | None = None) -> ComponentMap:
-        return ComponentMap(self.paired(values, only))
+        return self.fill(ComponentMap(), values) if only is None else ComponentMap(self.paired(values, only))
+
+    def fill(self, target: ComponentMap, values: Vector) -> ComponentMap:
+        """Give each member its entry of `values` in a suffix or another map."""
+        fill_map(target, self._keys, self.paired(values))
+        return target
+
+    @cached_property
+    def _keys(self) -> list[Any]:
+        return map_keys(self.members)
 
     def __getstate__(self) -> dict[str, Any]:
         """The copies will have other identities."""

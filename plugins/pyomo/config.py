@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Mapping
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from pyomo.common.config import Bool, ConfigDict, ConfigValue
@@ -19,14 +20,16 @@ class Config(PersistentBranchAndBoundConfig):
     """An option that is None here takes the default of `Options`, which also checks the values.
 
     The base class has the settings of Pyomo's `highs`. Its gaps are met by any optimum of a linear program, and its
-    `auto_updates` by reading the model anew.
+    `auto_updates` by always looking for every kind of change.
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.declare(
             "warmstart",
-            ConfigValue(False, Bool, "Start from the variables' values and from the duals of the previous solve."),
+            ConfigValue(
+                None, Bool, "Start from the variables' values, or if False cold. Default: from the last optimum."
+            ),
         )
         for name, meaning in _OPTIONS.items():
             if name not in self:
@@ -60,22 +63,37 @@ def merged(*layers: GivenOptions) -> dict[str, Any]:
     }
 
 
-def configured(config: Config, keywords: Mapping[str, Any]) -> tuple[Config, dict[str, Any]]:
-    """A copy of the configuration with the keywords of one call, and the checked options for `glenewton.solve`.
+def configured(config: Config, keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Pyomo's settings for one call, and the checked options for `glenewton.solve`.
 
     An option may be given under its own name or within `solver_options`; the call's own win over those stored.
     """
-    of_pyomo = keywords.keys() & (set(config) - _OPTIONS.keys())
-    settings = {name: keywords[name] for name in of_pyomo if keywords[name] is not None}
-    options = merged(
-        {name: config[name] for name in _OPTIONS},
-        config.solver_options,
-        settings.pop("solver_options", None),
-        {name: given for name, given in keywords.items() if name not in of_pyomo},
-    )
+    settings = config.value()
+    stored = {name: given for name in _OPTIONS if (given := settings.pop(name)) is not None}
+    others = {name: given for name, given in keywords.items() if name not in settings}
+    options = merged(stored, settings.pop("solver_options"), keywords.get("solver_options"), others)
     options = {name: given for name, given in options.items() if given is not None}
-    checked = parse_options(options)
-    options = {name: getattr(checked, name) for name in options if name in _OPTIONS}
-    copy = config(value=settings)
-    copy.set_value(dict.fromkeys(_OPTIONS) | options)
-    return copy, options
+    if options:
+        checked = parse_options(options)
+        options = {name: getattr(checked, name) for name in options if name in _OPTIONS}
+    for name in keywords.keys() & settings.keys():
+        if keywords[name] is not None:
+            settings[name] = config.get(name)(keywords[name]).value()
+    return settings, options
+
+
+class _Deferred(ConfigValue):
+    """Holds a function until it is first read, and is then an ordinary entry that holds the function's result."""
+
+    __slots__ = ()
+
+    def value(self, accessValue: bool = True) -> Any:
+        make, self.__class__ = super().value(accessValue), ConfigValue
+        self.set_value(made := make())
+        return made
+
+
+def set_to_copy(entry: ConfigValue, config: Any, settings: Mapping[str, Any], options: Mapping[str, Any]) -> None:
+    """Give an entry the configuration of one call. A copy takes as long as a small solve, so it waits to be read."""
+    entry.set_value(partial(config, value={**settings, **dict.fromkeys(_OPTIONS), **options}))
+    entry.__class__ = _Deferred

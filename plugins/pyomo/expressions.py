@@ -1,4 +1,4 @@
-"""Read Pyomo's objectives and constraints as coefficients, constants and bounds."""
+"""Read any objective or constraint through Pyomo's own visitor, and say what is wrong with one that is not linear."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from pyomo.repn import generate_standard_repn
 from glenewton.plugins.pyomo.internals import expand_template, linear_walker
 from glenewton.validation import ModelError
 
-_ROUNDING = 1e-12  # of the terms of a constant row: what summing them can have lost
+ROUNDING = 1e-12  # of the terms of a constant row: what summing them can have lost
 
 
 class Row(NamedTuple):
@@ -76,7 +76,7 @@ class Reader:
             upper = math.inf if upper is None else as_float(value(upper))
             if not coefficients and not lower <= constant <= upper:
                 nearest = lower if constant < lower else upper
-                if abs(constant - nearest) <= _ROUNDING * self._magnitude(body):
+                if abs(constant - nearest) <= ROUNDING * self._magnitude(body):
                     constant = nearest
             return Row(coefficients, constant, lower, upper)
 

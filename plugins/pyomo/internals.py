@@ -1,12 +1,22 @@
 """Every name of Pyomo's that the plugin uses and that Pyomo keeps private, or has moved between supported versions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cached_property
+from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from pyomo.common.collections import ComponentMap
 from pyomo.core import SymbolMap
+from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
+from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
+from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.kernel.constraint import constraint as kernel_constraint
+from pyomo.core.kernel.constraint import linear_constraint
+from pyomo.core.kernel.parameter import parameter as kernel_parameter
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import SolverResults
 from pyomo.repn.linear import LinearRepnVisitor
@@ -25,6 +35,64 @@ __all__ = ["InvalidNumber", "NoOptimalSolutionError", "PersistentBranchAndBoundC
 
 # Under "variable", "constraint" and "objective": each component with its value and suffixes.
 Entries = dict[str, list[tuple[Any, dict[str, Any]]]]
+
+# The types whose state is read straight from their fields, as a property takes several times as long. Any other type,
+# even a subclass of these, is read through Pyomo's public methods.
+PLAIN_VARIABLES = frozenset({VarData, ScalarVar})
+PLAIN_PARAMETERS = frozenset({ParamData, ScalarParam, kernel_parameter})
+# A constraint is the same for as long as these attributes hold the same objects, since expressions are immutable.
+DEFINING_ATTRIBUTES = {
+    ConstraintData: ("_expr",),
+    ScalarConstraint: ("_expr",),
+    kernel_constraint: ("_lb", "_body", "_ub"),
+    linear_constraint: ("_lb", "_variables", "_coefficients", "_ub"),
+}
+INSTANCE = "_pyomo_model"  # the attribute in which a persistent solver has its model
+
+active_flag = attrgetter("_active")
+parameter_value = attrgetter("_value")
+operation_of = attrgetter("_apply_operation")  # of a node: a function from its arguments' values to its own
+
+
+def variable_settings(variables: list[Any]) -> list[list[Any]]:
+    """Of plain variables: the lower bounds as given, the upper ones, the domains, and whether each is fixed."""
+    return [
+        [each._lb for each in variables],
+        [each._ub for each in variables],
+        [each._domain for each in variables],
+        [each._fixed for each in variables],
+    ]
+
+
+def set_values(variables: list[Any], numbers: list[float]) -> None:
+    """What `set_value` does without validation."""
+    if not PLAIN_VARIABLES.issuperset(map(type, variables)):
+        for variable, number in zip(variables, numbers, strict=True):
+            variable.set_value(number, True)
+        return
+    flag = max(map(StaleFlagManager.get_flag, {each._stale for each in variables}), default=0)
+    for variable, number in zip(variables, numbers, strict=True):
+        variable._value, variable._stale = number, flag
+
+
+def map_keys(components: list[Any]) -> list[Any]:
+    """The keys under which a `ComponentMap` stores these distinct components."""
+    return list(ComponentMap(zip(components, repeat(None)))._dict)
+
+
+def fill_map(target: ComponentMap, keys: list[Any], pairs: Iterable[tuple[Any, float]]) -> None:
+    target._dict.update(zip(keys, pairs, strict=True))
+
+
+def declared_components(block: Any) -> list[Any]:
+    return [entry[0] for entry in block._decl_order if entry[0] is not None]
+
+
+def members_of(component: Any) -> tuple[Collection[Any], bool]:
+    """The single variables, constraints or blocks of a component, and whether they may belong to another."""
+    if type(members := getattr(component, "_data", None)) is dict:
+        return members.values(), False
+    return list(component.values()) if component.is_indexed() else [component], True
 
 
 class _OlderVisitor(LinearRepnVisitor):
@@ -73,12 +141,23 @@ def set_symbols(results: SolverResults, symbols: SymbolMap | None) -> None:
     vars(results).update(_smap=symbols, _smap_id=None if symbols is None else id(symbols))
 
 
-def record_solution(solutions: ModelSolutions, summary: Mapping[str, Any], entries: Entries) -> None:
+class _Record(ModelSolution):
+    """Few programs read the record, so its entries are made when one does."""
+
+    def __init__(self, summary: Mapping[str, Any], entries: Callable[[], Entries]) -> None:
+        self._metadata, self._make_entries = {"message": None, **summary}, entries
+
+    @cached_property
+    def _entry(self) -> dict[str, dict[int, Any]]:
+        entries = {**self._make_entries(), "problem": []}
+        return {kind: {id(pair[0]): pair for pair in pairs} for kind, pairs in entries.items()}
+
+    def __reduce_ex__(self, _: object) -> tuple[Any, ...]:
+        """A copy of the model gets Pyomo's own class."""
+        return ModelSolution, (), self.__getstate__()
+
+
+def record_solution(solutions: ModelSolutions, summary: Mapping[str, Any], entries: Callable[[], Entries]) -> None:
     """Leave the record that `solutions.load_from` would, which is slower as it needs a label for each component."""
-    record = ModelSolution()
-    for name, fact in summary.items():
-        setattr(record, name, fact)
-    for kind, pairs in entries.items():
-        record._entry[kind] = {id(pair[0]): pair for pair in pairs}
-    solutions.solutions.append(record)
+    solutions.solutions.append(_Record(summary, entries))
     solutions.index = 0

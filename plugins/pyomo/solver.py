@@ -1,5 +1,6 @@
 """glenewton behind Pyomo's new solver interface, `pyomo.contrib.solver`."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +10,9 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoFeasibleSolutionError, NoReducedCostsError, NoSolutionError
 
+from glenewton.plugins.pyomo.config import set_to_copy
 from glenewton.plugins.pyomo.solving import NAME, Call, Solving
-from glenewton.plugins.pyomo.translation import translate
-from glenewton.plugins.pyomo.values_and_duals import Answer
+from glenewton.plugins.pyomo.values_and_duals import Answer, import_suffixes
 from glenewton.plugins.pyomo.version import changes_reported
 from glenewton.program import Vector
 from glenewton.result import Status
@@ -28,7 +29,7 @@ _TERMINATIONS = {
 
 
 class Solver(Solving, SolverBase):
-    """Translates the model anew for each solve."""
+    """The `Results` of one solve stay valid after the next."""
 
     name = NAME
 
@@ -44,12 +45,12 @@ class Solver(Solving, SolverBase):
     def solve(self, model: Any, **keywords: Any) -> Results:
         """Solve a model. The keywords are Pyomo's settings and glenewton's options, for this call only."""
         call = self._begin(keywords)
-        with call.timed("translate"):
-            translation = translate(model)
-        answer = self._solve(translation, call)
+        call.log = log = io.StringIO()
+        answer = self._solve(model, call)
         with changes_reported():
             results = self._results(answer, call)
-            if call.config.load_solutions:
+            results.solver_log = log.getvalue()
+            if call.settings["load_solutions"]:
                 if answer.x is None:
                     raise NoFeasibleSolutionError(f"{answer.result.message} {NoFeasibleSolutionError.default_message}")
                 results.solution_loader.load_solution()
@@ -65,7 +66,7 @@ class Solver(Solving, SolverBase):
         if answer.translation.objective is not None:
             results.incumbent_objective, results.objective_bound = result.objective, result.objective_bound
         results.solver_name, results.solver_version = self.name, self.version()
-        results.solver_config, results.solver_log = call.config, call.log.getvalue()
+        set_to_copy(results.get("solver_config"), self.config, call.settings, call.options)
         results.extra_info.set_value(answer.extra_info())
         results.timing_info.set_value(call.timing_info(answer))
         return results
@@ -94,7 +95,7 @@ class Loader(SolutionLoader):
         self._answer.load_values(vars_to_load)
 
     def load_import_suffixes(self) -> None:
-        self._answer.load_suffixes()
+        self._answer.load_suffixes(import_suffixes(self._answer.translation.model))
 
 
 def _required(values: Vector | None, error: type[Exception]) -> Vector:

@@ -7,14 +7,19 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from pyomo.common.timing import HierarchicalTimer
 
 from glenewton.feedback import log
 from glenewton.plugins.pyomo.config import CONFIG, Config, configured
+from glenewton.plugins.pyomo.formulas import as_numbers
 from glenewton.plugins.pyomo.internals import NoOptimalSolutionError, mark_stale
+from glenewton.plugins.pyomo.kept import Keeper, Optimum
 from glenewton.plugins.pyomo.options import as_arrays, warm_start
+from glenewton.plugins.pyomo.parts import check_model
 from glenewton.plugins.pyomo.translation import Translation
 from glenewton.plugins.pyomo.values_and_duals import Answer, import_suffixes
 from glenewton.result import Status
@@ -22,16 +27,17 @@ from glenewton.solving import solve
 from glenewton.version import VERSION
 
 NAME = "glenewton"
+_VERSION = tuple(int(number) for number in re.findall(r"\d+", VERSION)[:3])
 
 
 @dataclass
 class Call:
     """One call of `solve`: its settings and checked options, its log and its clock."""
 
-    config: Config
+    settings: dict[str, Any]
     options: dict[str, Any]
     timer: HierarchicalTimer
-    log: io.StringIO = field(default_factory=io.StringIO)
+    log: io.StringIO | None = None
     timestamp: datetime.datetime = field(default_factory=lambda: datetime.datetime.now(datetime.UTC))
     started: float = field(default_factory=time.perf_counter)
 
@@ -53,43 +59,68 @@ class Call:
 
 
 class Solving:
-    """What a solver object of either interface keeps between calls: its settings, and the duals for a warm start."""
+    """What a solver object of any interface has between calls: its settings, and the key to what it keeps."""
 
     CONFIG = CONFIG
     config: Config
-    _last_duals: tuple[tuple[Any, float], ...] = ()
+
+    @cached_property
+    def _keeper(self) -> Keeper:
+        return Keeper()
 
     def __getstate__(self) -> dict[str, Any]:
-        """For worker processes. The last duals would bring their whole model along."""
+        """A copy has the settings, and has solved nothing."""
         self.config.value()  # Pyomo cannot pickle a setting that has never been read
-        return vars(self) | {"_last_duals": ()}
+        return {name: held for name, held in vars(self).items() if name != "_keeper"}
+
+    def reset(self) -> None:
+        """Free what is kept of earlier solves. The options stay."""
+        vars(self).pop("_keeper", None)
 
     def version(self) -> tuple[int, ...]:
-        return tuple(int(number) for number in re.findall(r"\d+", VERSION)[:3])
+        return _VERSION
 
     def is_persistent(self) -> bool:
         return False
 
     def _begin(self, keywords: Mapping[str, Any]) -> Call:
-        config, options = configured(self.config, keywords)
-        return Call(config, options, config.timer or HierarchicalTimer())
+        settings, options = configured(self.config, keywords)
+        return Call(settings, options, settings["timer"] or HierarchicalTimer())
 
-    def _solve(self, translation: Translation, call: Call) -> Answer:
-        with call.timed("solve"), log.to_streams([call.log, *call.config.tee]):
+    def _translate(self, model: Any) -> Translation:
+        check_model(model)
+        with self._keeper.of(model).translator(fixed_columns=False) as translator:
+            return translator.translate(model)
+
+    def _solve(self, model: Any, call: Call) -> Answer:
+        with call.timed("translate"):
+            translation = self._translate(model)
+        kept = self._keeper.of(model)
+        with call.timed("solve"), log.to_streams([call.log, *call.settings["tee"]]):
             options = as_arrays(call.options, translation)
-            if call.config.warmstart and "start" not in options:
-                options["start"] = warm_start(translation, self._known_duals(translation))
+            if "start" not in options and (start := _start(translation, kept.optimum, call)) is not None:
+                options["start"] = start
             answer = Answer(translation, solve(translation.program, **options))
         mark_stale()
-        if answer.duals is not None:
-            self._last_duals = tuple(translation.rows.paired(answer.duals))
-        if call.config.raise_exception_on_nonoptimal_result and answer.result.status is not Status.optimal:
+        if answer.result.status is Status.optimal:
+            kept.optimum = Optimum(answer.result, translation.rows, translation.columns, translation.program.A)
+        elif call.settings["raise_exception_on_nonoptimal_result"]:
             raise NoOptimalSolutionError(
                 f"{answer.result.message} Pass raise_exception_on_nonoptimal_result=False to get the results instead."
             )
         return answer
 
-    def _known_duals(self, translation: Translation) -> dict[int, float]:
-        """Those on the model, which go with its values, and otherwise those of this solver's last solve."""
-        suffixes = [suffix.items() for suffix in import_suffixes(translation.model) if suffix.local_name == "dual"]
-        return {id(constraint): dual for pairs in (self._last_duals, *reversed(suffixes)) for constraint, dual in pairs}
+
+def _start(translation: Translation, last: Optimum | None, call: Call) -> Any:
+    """With `warmstart`, the model's values and duals win over the last optimum, unless they are that optimum."""
+    if not (warmstart := call.settings["warmstart"]):
+        return None if last is None or warmstart is not None else last.as_start(translation)
+    suffixes = [suffix.items() for suffix in import_suffixes(translation.model) if suffix.local_name == "dual"]
+    duals = {id(constraint): dual for pairs in reversed(suffixes) for constraint, dual in pairs}
+    if last is None or last.result.x is None or last.result.row_duals is None:
+        return warm_start(translation, duals)
+    last_duals = dict(zip(map(id, last.rows.members), last.result.row_duals.tolist(), strict=True))
+    values = as_numbers([variable.value for variable in last.columns.members])
+    if np.array_equal(values, last.result.x) and all(last_duals.get(key, dual) == dual for key, dual in duals.items()):
+        return last.as_start(translation)
+    return warm_start(translation, last_duals | duals)

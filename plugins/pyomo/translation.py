@@ -3,31 +3,28 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from pyomo.core import Block, Constraint, Expression, Objective, Param, Suffix, Var, maximize
-from pyomo.core.base.block import BlockData
-from pyomo.core.kernel.block import IBlock
+from pyomo.core import maximize
+from pyomo.core.expr import identify_variables
 from pyomo.dae import DerivativeVar
-from pyomo.network import Port
 
 from glenewton import validation
-from glenewton.plugins.pyomo.components import Components, Names, collector_paused
-from glenewton.plugins.pyomo.expressions import Reader, Row, as_float, blaming
-from glenewton.plugins.pyomo.internals import InvalidNumber, other_components
+from glenewton.plugins.pyomo.components import Components, Index, Names, collector_paused
+from glenewton.plugins.pyomo.expressions import ROUNDING, Reader
+from glenewton.plugins.pyomo.formulas import ONE, Formulas
+from glenewton.plugins.pyomo.internals import InvalidNumber
+from glenewton.plugins.pyomo.layout import Layout
+from glenewton.plugins.pyomo.parts import Parts, linear_parts
+from glenewton.plugins.pyomo.rows import Rows, Terms, as_terms
+from glenewton.plugins.pyomo.terms import Term, TermReader
+from glenewton.plugins.pyomo.variables import Variables
 from glenewton.plugins.pyomo.version import changes_reported
-from glenewton.program import LinearProgram, Vector, label
+from glenewton.program import LinearProgram, Vector, derived, label
 from glenewton.validation import ModelError
 
-_FIXING_TOLERANCE = 1e-6  # a value is often fixed at another solver's answer, which holds its bounds no better
-_REMEDIES = {
-    "SOSConstraint": "deactivate it, or choose a mixed-integer solver",
-    "Disjunct": "fix the choice with the transformation 'gdp.fix_disjuncts', or choose a mixed-integer solver",
-    "Arc": "apply the transformation 'network.expand_arcs' first",
-}
+_HARMLESS_WASTE = 500  # variables and formulas that the model no longer uses: too few to start afresh for
 
 
 @dataclass(frozen=True)
@@ -36,6 +33,7 @@ class Translation:
 
     Each active constraint is one row, with its constant terms moved into the bounds. The columns are the unfixed
     variables that the objective or a row mentions, and any other variable whose own bounds leave it no value.
+    No later translation changes this one.
     """
 
     model: Any
@@ -47,109 +45,168 @@ class Translation:
 
 def translate(model: Any) -> Translation:
     """Translate a constructed model or block, kernel or not, or raise a `ModelError` that says why not."""
-    if not isinstance(model, BlockData | IBlock):
-        raise TypeError(f"expected a Pyomo model or block, not {type(model).__name__}")
-    with changes_reported(), collector_paused():
-        _refuse_unsupported(model)
-        objective, reader = _only_objective(model), Reader()
-        cost = Row({}, 0.0) if objective is None else reader.objective(objective)
-        rows = Components(list(model.component_data_objects(Constraint, active=True)))
-        linear = [reader.constraint(constraint) for constraint in rows.members]
-        columns = Components(_columns(model, reader.var_map))
-        program = LinearProgram(
-            _matrix([cost], columns).toarray()[0],
-            _matrix(linear, columns),
-            *_row_bounds(linear, Names(rows)),
-            *_column_bounds(columns.members),
-            offset=cost.constant,
-            maximize=objective is not None and objective.sense == maximize,
-            row_names=Names(rows),
-            column_names=Names(columns),
+    return Translator().translate(model)
+
+
+class Translator:
+    """Translates one model again and again. It reads only the expressions that are new, but every number anew.
+
+    After an exception it must be thrown away. With `fixed_columns`, a fixed variable is a column with equal bounds.
+    """
+
+    def __init__(self, fixed_columns: bool = False) -> None:
+        self._fixed_columns, self._formulas = fixed_columns, Formulas()
+        self._reader = TermReader(self._formulas)
+        self._variables = Variables(self._reader)
+        self._rows = Rows(self._reader, self._variables)
+        self._declared, self._declared_places = Components([]), np.zeros(0, np.intp)
+        self._constraints, self._columns, self._column_places = Components([]), Components([]), np.zeros(0, np.intp)
+        self._layout: Layout | None = None
+        self._last: tuple[LinearProgram, Vector, Index] | None = None  # with its coefficients and its empty rows
+        self._first_size: int | None = None
+
+    def translate(self, model: Any, parts: Parts | None = None) -> Translation:
+        """Of the given parts, or else of all that are active."""
+        with changes_reported(), collector_paused(), np.errstate(all="ignore"):
+            parts = linear_parts(model) if parts is None else parts
+            self._follow(parts)
+            program, objective = self._program(), self._rows.components.members[0]
+        if self._first_size is None:
+            self._first_size = self._size()
+        return Translation(model, program, self._constraints, self._columns, objective)
+
+    def mentioned(self, parts: Parts, variables: list[Any]) -> list[Any]:
+        """Those of the variables that the objective or a constraint has."""
+        self._follow(parts)
+        unread = {id(each) for row in self._rows.unread() for each in identify_variables(row.expr)}
+        in_terms = np.isin(self._variables.places(variables), self._rows.terms.variable)
+        return [each for each, found in zip(variables, in_terms, strict=True) if found or id(each) in unread]
+
+    def is_wasteful(self) -> bool:
+        """Variables and formulas stay when the model drops them, so start afresh once it has doubled or halved."""
+        first = self._size() if self._first_size is None else self._first_size
+        in_use = self._rows.terms.row.size + self._declared_places.size
+        return self._size() > 2 * first + _HARMLESS_WASTE or len(self._variables.members) > 2 * in_use + _HARMLESS_WASTE
+
+    def _size(self) -> int:
+        return len(self._variables.members) + len(self._formulas) + len(self._reader)
+
+    def _follow(self, parts: Parts) -> None:
+        if (declared := self._declared.or_new(parts.variables)) is not self._declared:
+            self._declared, self._declared_places = declared, self._variables.places(parts.variables)
+        before = self._rows.components
+        self._rows.update([*(parts.objectives or [None]), *parts.constraints])
+        if self._rows.components is not before:
+            self._constraints = self._constraints.or_new(parts.constraints)
+
+    def _program(self) -> LinearProgram:
+        terms, numbers, sides, formulas = self._evaluated()
+        layout = self._laid_out(terms)
+        lower, upper = self._choose_columns(layout, formulas)
+        costs, coefficients = layout.entries(numbers, lower.size)
+        constants = layout.constants(numbers, self._variables.values)
+        row_names, column_names = Names(self._constraints), Names(self._columns)
+        if self._last is None or self._last[0].c.size != costs.size or not _equal(self._last[1], coefficients):
+            A = layout.matrix(coefficients, costs.size)
+            checked = LinearProgram(costs, A, row_names=row_names, column_names=column_names)
+            self._last = checked, coefficients, 1 + np.flatnonzero(np.bincount(A.indices, minlength=A.shape[0]) == 0)
+        checked, _, empty = self._last
+        if empty.size:
+            magnitudes = layout.constants(abs(numbers), abs(self._variables.values))[empty]
+            nearest = np.minimum(np.maximum(constants[empty], sides[empty, 0]), sides[empty, 1])
+            rounded = abs(nearest - constants[empty]) <= ROUNDING * magnitudes
+            constants[empty[rounded]] = nearest[rounded]
+        row, column = partial(label, "row", row_names), partial(label, "variable", column_names)
+        validation.check_finite(costs, "cost", column)
+        validation.check_finite(constants, "constant term", lambda at: row(at - 1) if at else "the objective")
+        objective = self._rows.components.members[0]
+        return derived(
+            checked,
+            c=validation.read_only(costs),
+            row_lower=_row_bounds(sides[1:, 0], constants[1:], "row_lower", row),
+            row_upper=_row_bounds(sides[1:, 1], constants[1:], "row_upper", row),
+            lower=validation.as_bounds(lower, "lower", lower.size, column),
+            upper=validation.as_bounds(upper, "upper", upper.size, column),
+            offset=float(constants[0]),
+            maximize=objective is not None and bool(objective.sense == maximize),
+            row_names=row_names,
+            column_names=column_names,
         )
-    return Translation(model, program, rows, columns, objective)
 
+    def _evaluated(self) -> tuple[Terms, Vector, Vector, Vector]:
+        """The terms, the number before the variable in each, the rows' sides and the formulas' values."""
+        variables, terms = self._variables, self._rows.terms
+        variables.update()
+        formulas = self._formulas.evaluate()
+        numbers, sides = terms.factor * formulas[terms.slot], self._rows.sides(formulas)
+        is_finite = np.isfinite(numbers * variables.values[terms.variable])
+        if is_finite.all() and not np.isnan(sides).any():
+            return terms, numbers, sides, formulas
+        is_unusual = np.isnan(sides[:, 0]) | np.isnan(sides[:, 1])
+        is_unusual[terms.row[~is_finite]] = True
+        known = len(variables.members)
+        terms = terms.among(~is_unusual[terms.row]).joined(self._read_by_pyomo(np.flatnonzero(is_unusual), sides))
+        if len(variables.members) > known:
+            variables.update()
+            formulas = self._formulas.evaluate()
+        return terms, terms.factor * formulas[terms.slot], sides, formulas
 
-def _refuse_unsupported(model: Any) -> None:
-    if isinstance(model, BlockData) and not model.parent_component().is_constructed():
-        raise ModelError(f"model '{model.name}' is abstract; solve the instance that its create_instance() returns")
-    if not model.active:
-        raise ModelError(f"block '{model.name}' is deactivated, so there is nothing to solve; activate it")
-    understood = {Block, Constraint, Expression, Objective, Param, Port, Suffix, Var}
-    for kind, components in other_components(model, understood).items():
-        remedy = _REMEDIES.get(kind.__name__, "deactivate it, or transform it into linear constraints")
-        raise ModelError(
-            f"{kind.__name__} '{components[0].name}' is not part of a linear program, "
-            f"and glenewton solves linear programs only; {remedy}"
-        )
+    def _read_by_pyomo(self, rows: Index, sides: Vector) -> Terms:
+        """The terms of these rows as they are now. Their sides are written to `sides`."""
+        reader, members, counts = Reader(), self._rows.components.members, []
+        terms: list[Term] = []
+        for at in rows.tolist():
+            row = reader.constraint(members[at]) if at else reader.objective(members[at])
+            for key, number in row.coefficients.items():
+                terms.append((reader.var_map[key], math.nan if isinstance(number, InvalidNumber) else number, ONE))
+            terms.append((None, row.constant, ONE))
+            counts.append(len(row.coefficients) + 1)
+            sides[at] = row.lower, row.upper
+        terms += [(variable, 0.0, ONE) for variable in reader.var_map.values()]  # even a coefficient of 0 is a mention
+        counts[-1] += len(reader.var_map)
+        return as_terms(terms, np.repeat(rows, counts), self._variables)
 
-
-def _only_objective(model: Any) -> Any | None:
-    objectives = list(model.component_data_objects(Objective, active=True))
-    if len(objectives) > 1:
-        first, second = (objective.name for objective in objectives[:2])
-        raise ModelError(f"objectives '{first}' and '{second}' are both active; deactivate all but one")
-    return objectives[0] if objectives else None
-
-
-def _columns(model: Any, mentioned: dict[int, Any]) -> list[Any]:
-    """In the order of declaration, then those declared outside the model. This uses up `mentioned`."""
-    for variable in mentioned.values():
-        if not variable.is_continuous():
-            raise ModelError(
-                f"variable '{variable.name}' is not continuous, and glenewton solves linear programs only; fix it, "
-                "relax it with the transformation 'core.relax_integer_vars', or choose a mixed-integer solver"
+    def _laid_out(self, terms: Terms) -> Layout:
+        substituted, layout = self._variables.fixed, self._layout
+        if self._fixed_columns:
+            substituted = np.arange(substituted.size) == substituted.size - 1
+        if (
+            layout is None
+            or layout.terms is not terms
+            or layout.declared is not self._declared_places
+            or not _equal(layout.substituted, substituted)
+        ):
+            layout = self._layout = Layout(
+                terms, len(self._rows.components.members), substituted, self._declared_places
             )
-    declared: list[Any] = []
-    others: list[Any] = []
-    for variable in model.component_data_objects(Var, active=True):
-        (others if mentioned.pop(id(variable), None) is None else declared).append(variable)
-    for variable in mentioned.values():
-        if variable.ctype is DerivativeVar:
-            raise ModelError(f"variable '{variable.name}' is a derivative; discretise the model first")
-    lower, upper = _column_bounds(others)
-    return [*declared, *mentioned.values(), *(others[at] for at in np.flatnonzero(~(lower <= upper)))]
+            self._last = None
+            for variable in map(self._variables.members.__getitem__, layout.outside.tolist()):
+                if variable.ctype is DerivativeVar and not variable.fixed:
+                    raise ModelError(f"variable '{variable.name}' is a derivative; discretise the model first")
+        return layout
+
+    def _choose_columns(self, layout: Layout, formulas: Vector) -> Vector:
+        """The mentioned variables, then the others whose bounds cross. Returns their bounds."""
+        members, places, used = self._variables.members, layout.columns, layout.columns.size
+        if (discrete := self._variables.discrete(places)).size:
+            raise ModelError(
+                f"variable '{members[discrete[0]].name}' is not continuous, and glenewton solves linear programs only; "
+                "fix it, relax it with the transformation 'core.relax_integer_vars', or choose a mixed-integer solver"
+            )
+        bounds = self._variables.bounds(formulas, layout.places)
+        if used < layout.places.size:
+            chosen = np.append(np.arange(used), used + np.flatnonzero(~(bounds[0, used:] <= bounds[1, used:])))
+            places, bounds = layout.places[chosen], bounds.take(chosen, axis=1)
+        if not _equal(places, self._column_places):
+            self._columns, self._column_places = Components(list(map(members.__getitem__, places.tolist()))), places
+        return bounds
 
 
-def _column_bounds(variables: list[Any]) -> tuple[Vector, Vector]:
-    lower, upper = [], []
-    try:
-        for variable in variables:
-            low, high = variable.bounds
-            low, high = -math.inf if low is None else as_float(low), math.inf if high is None else as_float(high)
-            if variable.fixed:
-                low, high = _fixed_bounds(variable.value, low, high)
-            lower.append(low)
-            upper.append(high)
-    except Exception:  # entering `blaming` for each variable would take longer than the loop itself
-        with blaming("variable", variable):
-            raise
-    return np.array(lower, dtype=float), np.array(upper, dtype=float)
+def _equal(a: np.ndarray, b: np.ndarray) -> bool:
+    return a is b or (a.size == b.size and bool((a == b).all()))
 
 
-def _fixed_bounds(fixed: float | None, low: float, high: float) -> tuple[float, float]:
-    """Bounds that cross if the value is outside the variable's own."""
-    if fixed is None:
-        return low, high
-    fixed = as_float(fixed)
-    nearest = min(max(fixed, low), high)
-    if low <= high and math.isclose(fixed, nearest, rel_tol=_FIXING_TOLERANCE, abs_tol=_FIXING_TOLERANCE):
-        return fixed, fixed
-    return max(fixed, low), min(fixed, high)
-
-
-def _row_bounds(rows: list[Row], names: Names) -> tuple[Vector, Vector]:
+def _row_bounds(sides: Vector, constants: Vector, what: str, name: validation.Namer) -> Vector:
     """A huge bound is taken for infinite before the constant moves it."""
-    name, constants = partial(label, "row", names), np.array([row.constant for row in rows])
-    lower = validation.as_bounds(np.array([row.lower for row in rows]), "row_lower", len(rows), name)
-    upper = validation.as_bounds(np.array([row.upper for row in rows]), "row_upper", len(rows), name)
-    return lower - constants, upper - constants
-
-
-def _matrix(rows: list[Row], columns: Components) -> sp.csr_array:
-    terms = [row.coefficients for row in rows]
-    starts = np.cumsum([0, *map(len, terms)])
-    indices = np.fromiter(map(columns.index_by_id.__getitem__, chain.from_iterable(terms)), np.int64, starts[-1])
-    values = list(chain.from_iterable(map(dict.values, terms)))
-    if InvalidNumber in set(map(type, values)):  # as NaN, the program's own check will name it
-        values = [math.nan if isinstance(each, InvalidNumber) else each for each in values]
-    return sp.csr_array((np.array(values, dtype=float), indices, starts), shape=(len(rows), len(columns.members)))
+    bounds = validation.as_bounds(sides, what, sides.size, name)
+    return validation.as_bounds(bounds - constants, what, sides.size, name) if constants.any() else bounds

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Suffix
+from pyomo.core.kernel.block import IBlock
 
 from glenewton.plugins.pyomo.components import Components, collector_paused
-from glenewton.plugins.pyomo.internals import mark_stale
+from glenewton.plugins.pyomo.internals import mark_stale, set_values
+from glenewton.plugins.pyomo.parts import active_components
 from glenewton.plugins.pyomo.translation import Translation
 from glenewton.program import Vector
 from glenewton.result import Result, Status
@@ -15,7 +17,10 @@ from glenewton.result import Result, Status
 
 def import_suffixes(model: Any) -> list[Any]:
     """The active suffixes that a solver may fill, those nearest the root first."""
-    return sorted((each for each in model.component_objects(Suffix, active=True) if each.import_enabled()), key=_depth)
+    kernel = isinstance(model, IBlock)
+    found = model.component_objects(Suffix, active=True) if kernel else active_components(model, (Suffix,))[0][Suffix]
+    wanted = [each for each in found if each.import_enabled()]
+    return sorted(wanted, key=_depth) if len(wanted) > 1 else wanted
 
 
 def _depth(component: Any) -> int:
@@ -36,20 +41,24 @@ class Answer:
 
     def load_values(self, only: Sequence[Any] | None = None) -> None:
         """Without a point, the variables keep their values."""
-        if self.x is not None:
+        if self.x is None:
+            return
+        if only is None:
+            set_values(self.translation.columns.members, self.x.tolist())
+        else:
             for variable, number in self.translation.columns.paired(self.x, only):
                 variable.set_value(number, True)
-            mark_stale(delayed=True)
+        mark_stale(delayed=True)
 
-    def load_suffixes(self) -> None:
+    def load_suffixes(self, suffixes: list[Any]) -> None:
         """Empty the import suffixes, and fill the outermost of each name that there are values for."""
         filled = set()
         with collector_paused():
-            for suffix in import_suffixes(self.translation.model):
+            for suffix in suffixes:
                 suffix.clear()
                 if suffix.local_name not in filled and (found := self.suffix(suffix.local_name)):
                     components, values = found
-                    suffix.update(components.paired(values))
+                    components.fill(suffix, values)
                     filled.add(suffix.local_name)
 
     def suffix(self, name: str) -> tuple[Components, Vector] | None:

@@ -16,6 +16,13 @@ def classic(**keywords):
     return pyo.SolverFactory("glenewton", **keywords)
 
 
+def persistent(model=None, **keywords):
+    solver = pyo.SolverFactory("glenewton_persistent", **keywords)
+    if model is not None:
+        solver.set_instance(model)
+    return solver
+
+
 def modern(**keywords):
     if version_info < (6, 10, 1):
         pytest.skip("the new interface needs Pyomo 6.10.1")

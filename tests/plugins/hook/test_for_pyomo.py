@@ -5,7 +5,7 @@ import pickle
 import pyomo.environ as pyo
 import pytest
 from pyomo.opt import OptSolver
-from pyomo_models import classic, status, workshop
+from pyomo_models import classic, persistent, status, workshop
 
 from _glenewton_hook import for_pyomo
 
@@ -46,4 +46,5 @@ def test_an_old_pyomo_is_refused(monkeypatch):
 def test_benders_cuts_know_the_sign_of_our_duals():
     """Importing them needs mpi4py in some versions of Pyomo. `python -m frameworks` runs the method itself."""
     cuts = pytest.importorskip("pyomo.contrib.benders.benders_cuts", exc_type=ImportError)
-    assert cuts.solver_dual_sign_convention[classic().name] == cuts.solver_dual_sign_convention["glpk"]
+    for solver in (classic(), persistent()):
+        assert cuts.solver_dual_sign_convention[solver.name] == cuts.solver_dual_sign_convention["glpk"]

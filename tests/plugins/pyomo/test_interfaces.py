@@ -169,10 +169,11 @@ def test_a_warm_start_passes_the_values_and_the_previous_duals(interface, suffix
     solver.solve(m, warmstart=True)
     m.wood.deactivate()
     m.space = pyo.Constraint(expr=m.chairs + m.tables <= 50)
+    m.chairs.value = 3
     (interface() if suffix else solver).solve(m, warmstart=True)
-    solver.solve(m)
-    assert passed[0]["start"] is None
-    assert [list(part) for part in passed[1]["start"]] == [approx([2, 6]), approx([1.5, 1, 0])]
+    solver.solve(m, warmstart=False)
+    assert "start" not in passed[0]
+    assert [list(part) for part in passed[1]["start"]] == [approx([3, 6]), approx([1.5, 1, 0])]
     assert "start" not in passed[2]
 
 
@@ -222,7 +223,7 @@ def test_stored_options_last_and_those_of_a_call_do_not(passed, capsys):
     solver.set_options("'algorithm=newton presolve=no'")
     solver.solve(m, options={"threads": 2}, timelimit=50, tee=True, load_solutions=False)
     capsys.readouterr()
-    solver.solve(m)
+    solver.solve(m, warmstart=False)
     stored = {"threads": 1, "scaling": False, "algorithm": "newton", "presolve": False}
     assert passed == [{**stored, "threads": 2, "time_limit": 50}, stored]
     assert (capsys.readouterr().out, m.tables.value) == ("", approx(6))
@@ -335,4 +336,4 @@ def test_a_pyomo_that_has_changed_is_named_as_the_cause(monkeypatch):
     monkeypatch.setattr(version, "version_info", (99, 0, 0))
     monkeypatch.setattr(internals, "categorize_valid_components", lambda model: None)
     with pytest.raises(ApplicationError, match=r"cannot work with pyomo .*Upgrade glenewton"):
-        solve(workshop())
+        solve(model_of(problems.random_lp(0), kernel=True))
