@@ -10,7 +10,7 @@ from glenewton.choosing.displacement import Region
 from glenewton.choosing.optimal_face import NOISE_LEVELS, NotReached, optimal_face
 from glenewton.choosing.projection import project
 from glenewton.choosing.uniqueness import other_point
-from glenewton.choosing.vertex import vertex_of
+from glenewton.choosing.vertex import Vertex, vertex_from
 from glenewton.options import OptionError, Options
 from glenewton.pipeline.assessment import Assessor, Plan, judged
 from glenewton.pipeline.job import Job, Outcome
@@ -60,8 +60,10 @@ def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job, am
     try:
         if plan and job.options.objective_slack:
             chosen = _nearest_within_slack(assessor, optimum, plan)
-        elif plan or job.options.vertex:
-            chosen = _chosen_optimum(assessor, optimum, plan)
+        elif plan:
+            chosen = _nearest(assessor, optimum, plan)
+        elif job.options.vertex:
+            chosen = _vertex(assessor, optimum)
         if not job.options.check_unique:
             return Outcome(Status.optimal, chosen)
         goal = "the answer on uniqueness"
@@ -86,23 +88,43 @@ def _as_optimum(assessor: Assessor, x: Vector, optimum: Measured) -> Measured | 
     return measured if assessor.accepts(measured) else None
 
 
-def _in_whole_numbers(assessor: Assessor, vertex: Measured) -> Measured:
-    x, y = vertex.point
-    whole = np.clip(
-        np.where(abs(x - np.round(x)) <= _WHOLE * abs(x), np.round(x), x), assessor.lp.lower, assessor.lp.upper
-    )
-    rounded = vertex if np.array_equal(whole, x) else assessor.measure(Point(whole, y))
-    return rounded if assessor.remoteness(rounded) <= max(1.0, assessor.remoteness(vertex)) else vertex
+def _in_whole_numbers(assessor: Assessor, vertex: Vertex, values: Vector, known: Measured) -> Measured | None:
+    """The vertex with these values, rounded where they are nearly whole, if that is as good as the known optimum.
+
+    An optimum that differs from it only in the last digits of fractions is not judged again.
+    """
+    lower, upper = assessor.lp.lower[vertex.columns], assessor.lp.upper[vertex.columns]
+    whole = np.minimum(np.maximum(np.rint(values), lower), upper)
+    exact = abs(values - whole) <= _WHOLE * abs(values)
+    values = np.where(exact, whole, values)
+    if not vertex.moved:
+        exact |= (values == lower) | (values == upper)
+        if not np.count_nonzero(vertex.having(np.where(exact, values, vertex.x[vertex.columns])) != known.point.x):
+            return known
+    rounded = assessor.measure(Point(vertex.having(values), known.point.y))
+    return rounded if assessor.accepts(rounded) and rounded.row_error <= max(assessor.aim, known.row_error) else None
 
 
-def _chosen_optimum(assessor: Assessor, optimum: Measured, plan: Plan | None) -> Measured:
-    if plan and assessor.accepts(itself := assessor.measure(Point(plan.target.copy(), optimum.point.y))):
+def _vertex(assessor: Assessor, optimum: Measured) -> Measured:
+    vertex = vertex_from(assessor, optimum)
+    if measured := _in_whole_numbers(assessor, vertex, vertex.solved, optimum):
+        return measured
+    if not vertex.moved:
+        return optimum
+    for x in (vertex.having(vertex.solved), vertex.x):  # a nearly singular basis may spoil the first
+        if measured := _as_optimum(assessor, x, optimum):
+            mended = vertex._replace(x=measured.point.x, moved=False)
+            return _in_whole_numbers(assessor, mended, mended.x[mended.columns], measured) or measured
+    raise NotReached
+
+
+def _nearest(assessor: Assessor, optimum: Measured, plan: Plan) -> Measured:
+    if assessor.accepts(itself := assessor.measure(Point(plan.target.copy(), optimum.point.y))):
         return itself
     for noise in NOISE_LEVELS:
-        face = optimal_face(assessor.lp, optimum, noise, assessor.job.options.tolerance)
-        x = project(face, plan, assessor.job) if plan else vertex_of(face, assessor.job, noise)
+        x = project(optimal_face(assessor.lp, optimum, noise, assessor.job.options.tolerance), plan, assessor.job)
         if x is not None and (measured := _as_optimum(assessor, x, optimum)):
-            return measured if plan else _in_whole_numbers(assessor, measured)
+            return measured
     raise NotReached
 
 

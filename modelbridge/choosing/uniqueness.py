@@ -15,7 +15,7 @@ _ROUNDINGS = 10  # and so are two within this many roundings
 _VISIBLE = 1e3  # times that difference: the least move that the search allows
 
 
-def least_difference(sizes: Vector) -> Vector:
+def _least_difference(sizes: Vector) -> Vector:
     """From what distance two values of these sizes differ."""
     return _SAME * np.minimum(sizes, 1.0) + _ROUNDINGS * judge.ROUNDING * sizes
 
@@ -29,7 +29,7 @@ def other_point(region: Region, job: Job, among: Mask | None) -> Vector | None:
     if not x.size:
         return None
     units = choose_scaling(lp).columns
-    least = least_difference(np.maximum(abs(x), units))
+    least = _least_difference(np.maximum(abs(x), units))
     reach = np.maximum(units, _VISIBLE * least)
     box = derived(lp, lower=np.maximum(lp.lower, -reach), upper=np.minimum(lp.upper, reach))
     cost = np.random.default_rng(0).standard_normal(x.size) / units * (1 if among is None else among[region.columns])

@@ -1,56 +1,103 @@
-"""A vertex of a region: the minimum of a random cost, once a second cost has shown it to be the only one."""
+"""From an optimum to an optimal vertex. What the duals price stays at its bound, so they stay optimal."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.choosing.displacement import Region
-from glenewton.choosing.optimal_face import Noise, NotReached, minimum, optimal_face
-from glenewton.choosing.uniqueness import least_difference
-from glenewton.pipeline.job import Job
-from glenewton.program import derived
-from glenewton.reductions.array_operations import FAR
-from glenewton.reductions.scaling import Scaling, choose_scaling
-from glenewton.solvers.arrays import Vector
+from glenewton.choosing.elimination import Basis, solve
+from glenewton.choosing.optimal_face import NotReached
+from glenewton.choosing.pushing import NOISE, Walk, push_all
+from glenewton.pipeline import judge
+from glenewton.pipeline.assessment import Assessor
+from glenewton.pipeline.judge import Measured
+from glenewton.reductions.array_operations import FAR, Compressed
+from glenewton.solvers.arrays import Index, Matrix, Vector
+from glenewton.solvers.columns.exact_sums import Sums
 
-_MOST_COSTS = 6
-
-
-def _directions(lower: Vector, upper: Vector, far: float) -> Vector:
-    """1 where the lower bound is the nearer to 0, and -1 where the upper is. A bound beyond `far` is no bound."""
-    below, above = np.where(lower > -far, abs(lower), np.inf), np.where(upper < far, abs(upper), np.inf)
-    return np.where(below <= above, 1.0 * np.isfinite(below), -1.0) * (lower < upper)
+_MOST_WALKS = 8
+_CANCELLED = 1e-4  # a correction that leaves this share of itself to a bound, or to 0, was heading there
 
 
-def _random_cost(region: Region, scaling: Scaling, columns: Vector, rows: Vector, seed: int) -> Vector:
-    """A positive sum of the distances from one bound of each variable and row, which therefore has a minimum."""
-    lp, rng = region.lp, np.random.default_rng(seed)
-    on_rows = rows * (lp.row_lower < lp.row_upper) * rng.uniform(1, 2, rows.size) * scaling.rows
-    return columns * rng.uniform(1, 2, columns.size) / scaling.columns + on_rows @ lp.A
+class Vertex(NamedTuple):
+    """Only the `columns` may lie between their bounds. `solved` has them computed again from the rest."""
+
+    x: Vector
+    columns: Index
+    solved: Vector
+    moved: bool
+
+    def having(self, values: Vector) -> Vector:
+        x = self.x.copy()
+        x[self.columns] = values
+        return x
 
 
-def vertex_of(face: Region, job: Job, noise: Noise) -> Vector:
-    """A region that contains a whole line has no vertex, and gives a point of one of its smallest faces.
+def vertex_from(assessor: Assessor, optimum: Measured) -> Vertex:
+    """A set of optima that contains a whole line has no vertex, and gives a point of one of its smallest faces.
 
-    Bounds that may stand for infinity take no part in the first cost, so that a nearer vertex is preferred.
+    A walk that met a small pivot or a far bound is followed by another.
     """
-    whole, regions, places = face.parent, [face], face.columns
-    move = np.zeros(places.size)
-    for seed in range(_MOST_COSTS):
-        region, far = regions[-1], np.inf if seed else FAR
-        if not places.size:
-            break
-        scaling = choose_scaling(region.lp)
-        columns = _directions(whole.lower[places], whole.upper[places], far)
-        rows = _directions(whole.row_lower, whole.row_upper, far)
-        lp = derived(region.lp, c=_random_cost(region, scaling, columns, rows, seed))
-        best = minimum(lp, job)
-        move = best.point.x
-        sizes = np.maximum(abs(face.origin[places]), scaling.columns)
-        if seed and (abs(move) <= least_difference(sizes))[columns != 0].all():
-            break
-        regions.append(optimal_face(lp, best, noise, job.options.tolerance))
-        places, move = places[regions[-1].columns], np.zeros(regions[-1].columns.size)
-    else:
-        raise NotReached
-    for region in reversed(regions):
-        move = region.reached(move)
-    return move
+    lp, x, y, moved = assessor.lp, optimum.point.x.copy(), optimum.point.y, False
+    lower, upper = np.where(y < 0, lp.row_upper, lp.row_lower), np.where(y > 0, lp.row_lower, lp.row_upper)
+    activity = optimum.activity
+    for _ in range(_MOST_WALKS):
+        columns = _unpriced(assessor, x, optimum.reduced_costs)
+        n, walk = columns.size, _walk_at(assessor, optimum, x[columns], columns, activity, lower, upper)
+        push_all(walk)
+        if pushed := bool(walk.fixed and np.count_nonzero(walk.z[:n] != x[columns])):
+            x[columns], moved = walk.z[:n], True
+            activity = judge.activities(assessor.model, x)
+        sides, tight = -walk.z[n:], walk.lower[n:] == walk.upper[n:]
+        if not (pushed and walk.doubtful):
+            return Vertex(x, columns, _solved(walk, activity.minus(sides) * tight), moved)
+        held = tight & (abs(sides) < FAR)
+        lower, upper = np.where(held, sides, lower), np.where(held, sides, upper)
+    raise NotReached
+
+
+def _unpriced(assessor: Assessor, x: Vector, d: Vector) -> Index:
+    """The variables that are inside their bounds or on a far one. A priced one is put exactly on its bound instead."""
+    lp = assessor.lp
+    columns = (((lp.lower < x) & (x < lp.upper)) | (abs(x) >= FAR)).nonzero()[0]
+    if np.count_nonzero(d := d[columns]):
+        bound = judge.facing(d, lp.lower[columns], lp.upper[columns])
+        held = abs(x[columns] - bound) < np.minimum(abs(d), assessor.job.options.tolerance)
+        x[columns[held]], columns = bound[held], columns[~held]
+    return columns
+
+
+def _compressed(A: Matrix, columns: Index) -> Compressed:
+    if isinstance(A, np.ndarray):
+        return Compressed.of(A[:, columns])
+    return Compressed.of(A).select(columns, np.arange(A.shape[0], dtype=np.int64))
+
+
+def _walk_at(
+    assessor: Assessor, optimum: Measured, x: Vector, columns: Index, activity: Sums, lower: Vector, upper: Vector
+) -> Walk:
+    """Rows are weighed by the sizes of their terms (Skeel's scaling), so the units of the variables play no part."""
+    lp, sizes, value = assessor.lp, judge.row_sizes(assessor.model, activity), activity.value
+    noise = NOISE * sizes
+    at_lower, at_upper = value - lower <= noise, upper - value <= noise
+    value = np.where(at_lower, lower, np.where(at_upper, upper, value))
+    tight = (at_lower | at_upper) & (abs(value) < FAR)
+    return Walk(
+        Basis(_compressed(lp.A, columns), 1 / np.concatenate([1 + abs(x), sizes]), assessor.job.monitor),
+        np.concatenate([x, -value]),
+        np.concatenate([lp.lower[columns], -np.where(tight, value, upper)]),
+        np.concatenate([lp.upper[columns], -np.where(tight, value, lower)]),
+        np.concatenate([optimum.reduced_costs[columns], np.zeros(value.size)]),
+        assessor.aim * (1 + abs(optimum.value)),
+    )
+
+
+def _solved(walk: Walk, residuals: Vector) -> Vector:
+    """The columns after a step of iterative refinement. What it takes to a bound, or to 0, is exactly there."""
+    basis, m, n = walk.basis, residuals.size, walk.z.size - residuals.size
+    solve(basis, np.arange(m, dtype=np.uint32), residuals, 0, m, basis.heap.size)
+    step = np.zeros(n + m)
+    step[basis.basic[:m]] = basis.solution[:m]
+    x, lower, upper = walk.z[:n] - step[:n], walk.lower[:n], walk.upper[:n]
+    reach = _CANCELLED * abs(step[:n]) + NOISE / basis.weights[:n]
+    x[abs(x) <= reach] = 0.0
+    return np.where(x - lower <= reach, lower, np.where(upper - x <= reach, upper, x))

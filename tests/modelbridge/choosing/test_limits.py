@@ -6,7 +6,7 @@ import pytest
 from choices import transport_lp
 
 from glenewton import solve
-from glenewton.choosing import choice
+from glenewton.choosing import choice, elimination, vertex
 from glenewton.solvers.monitor import Monitor
 
 CHOICES = {
@@ -39,7 +39,7 @@ def test_a_problem_without_an_optimum_keeps_its_proof(generate, options):
     assert result.unique is None
 
 
-@pytest.mark.parametrize("goal", CHOICES)
+@pytest.mark.parametrize("goal", ["the projection", "the answer on uniqueness"])
 @pytest.mark.parametrize("status", ["iteration_limit", "time_limit", "interrupted", "Ctrl-C"])
 def test_a_limit_during_the_choice_returns_the_first_optimum(lp, goal, status, monkeypatch):
     steps = solve(lp).iterations
@@ -56,6 +56,38 @@ def test_a_limit_during_the_choice_returns_the_first_optimum(lp, goal, status, m
         "Ctrl-C": {"callback": press},
     }[status]
     assert_not_reached(lp, solve(lp, **CHOICES[goal], **limit), status.replace("Ctrl-C", "interrupted"), goal)
+
+
+@pytest.mark.parametrize("status", ["time_limit", "interrupted"])
+@pytest.mark.parametrize("size", [6, 30], ids=["small", "large"])
+def test_a_limit_is_heard_in_the_middle_of_a_walk(size, status, monkeypatch):
+    lp, looks = transport_lp(np.ones((size, size)), np.ones(size), np.ones(size)), []
+
+    def seconds(_):
+        looks.append(None)
+        if len(looks) == 20 and status == "interrupted":
+            raise KeyboardInterrupt
+        return len(looks)
+
+    def walk(*arguments, real=choice.vertex_from):
+        with monkeypatch.context() as patch:
+            patch.setattr(Monitor, "seconds", property(seconds))
+            return real(*arguments)
+
+    monkeypatch.setattr(choice, "vertex_from", walk)
+    monkeypatch.setattr(elimination, "_BATCH", 10)
+    assert_not_reached(lp, solve(lp, vertex=True, time_limit=40), status, "a vertex")
+    assert len(looks) == (20 if status == "interrupted" else 40)
+
+
+def test_a_walk_that_the_judge_refuses_is_inaccurate(lp, monkeypatch):
+    def astray(walk):
+        walk.z[:], walk.fixed = np.where(walk.lower < walk.upper, walk.lower, walk.z), 1
+        walk.upper[:] = walk.lower
+        elimination.eliminate(walk.basis)
+
+    monkeypatch.setattr(vertex, "push_all", astray)
+    assert_not_reached(lp, solve(lp, vertex=True), "inaccurate", "a vertex")
 
 
 @pytest.mark.parametrize("options", CHOICES.values(), ids=str)

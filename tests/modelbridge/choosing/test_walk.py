@@ -1,0 +1,155 @@
+"""The walk to a vertex, from points that are given to it, and the elimination that it rests on."""
+
+import os
+
+import numpy as np
+import problems
+import pytest
+import scipy.sparse as sp
+from choices import assert_vertex, transport_lp
+from untidy import untidy_case
+
+from glenewton import LinearProgram, solve
+from glenewton.choosing import elimination
+from glenewton.choosing.choice import choose
+from glenewton.options import parse_options
+from glenewton.pipeline.assessment import Assessor
+from glenewton.pipeline.job import running
+from glenewton.reductions.array_operations import Compressed
+from glenewton.reductions.chain import Point
+from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.runtime import jit
+
+THOROUGH = os.environ.get("GLENEWTON_THOROUGH") == "1"
+
+
+def outcome_from(lp, x, y=None):
+    with running(lp, parse_options({"vertex": True})) as job:
+        assessor = Assessor(lp, job)
+        optimum = assessor.measure(Point(np.array(x, float), np.zeros(lp.A.shape[0]) if y is None else np.array(y)))
+        assert assessor.accepts(optimum)
+        return optimum, choose(lp, optimum, None, job, None)
+
+
+def walked(lp, x, y=None):
+    _, outcome = outcome_from(lp, x, y)
+    assert outcome.status == "optimal", outcome.message
+    return outcome.best.point.x
+
+
+def through(A, x, **bounds):
+    """Equations that x satisfies, with no costs."""
+    return LinearProgram(np.zeros(x.size), A, A @ x, A @ x, **bounds)
+
+
+def eliminated(A):
+    m, n = A.shape
+    basis = elimination.Basis(Compressed.of(A), np.ones(n + m), Monitor())
+    basis.chosen[n:] = 0
+    elimination.eliminate(basis)
+    return basis
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_elimination_finds_the_rank_and_solves(seed):
+    rng = np.random.default_rng(seed)
+    m, n, inner = rng.integers(1, 40, 3)
+    left, right = (rng.integers(-3, 4, shape) * (rng.random(shape) < 0.2) for shape in ((m, inner), (inner, n)))
+    A, b = left @ right / 7, rng.normal(size=m)
+    basis = eliminated(A)
+    assert basis.chosen[:n].sum() == np.linalg.matrix_rank(A)
+    elimination.solve(basis, np.arange(m, dtype=np.uint32), b, 0, m, basis.heap.size)
+    assert np.hstack([A, np.eye(m)])[:, basis.basic[:m]] @ basis.solution[:m] == pytest.approx(b)
+
+
+def test_a_shuffled_triangular_matrix_takes_no_fill():
+    rng = np.random.default_rng(0)
+    A = np.tril(rng.random((80, 80)) < 0.1, -1) + np.eye(80)
+    basis = eliminated(A[rng.permutation(80)][:, rng.permutation(80)])
+    assert (basis.chosen[:80].sum(), basis.stored) == (80, np.count_nonzero(A) - 80)
+
+
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize(("m", "n", "rank"), [(6, 12, 3), (40, 60, 25), (120, 150, 90), (60, 200, 60)])
+def test_rounding_does_not_pass_for_rank(m, n, rank, dense):
+    rng = np.random.default_rng(m)
+    A, x = rng.normal(size=(m, rank)) @ rng.normal(size=(rank, n)), rng.uniform(1, 2, n)
+    lp = through(A if dense else sp.csc_array(A), x)
+    problems.assert_feasible(lp, x := walked(lp, x))
+    assert np.count_nonzero(x) == rank
+
+
+@pytest.mark.parametrize("growth", [0.5, 0.95, 1.0, 3.0])
+def test_a_long_chain_whose_bases_may_be_nearly_singular(growth):
+    rng, one = np.random.default_rng(0), sp.eye_array(150)
+    A = sp.hstack([one - growth * sp.eye_array(150, k=-1), one, -one], format="csc")
+    lp = through(A, x := rng.uniform(1, 9, 450), upper=10)
+    problems.assert_feasible(lp, x := walked(lp, x))
+    assert_vertex(lp, x)
+
+
+def test_a_vertex_is_not_judged_again():
+    optimum, outcome = outcome_from(LinearProgram([1, 1], [[3, 3]], 1), [1 / 3, 0], [1 / 3])
+    assert outcome.best is optimum
+
+
+def test_a_vertex_loses_the_errors_of_the_optimum():
+    lp = transport_lp(np.zeros((2, 2)), np.full(2, 3.0), np.full(2, 3.0))
+    assert walked(lp, [3 + 2e-10, 1e-10, 0, 3 - 1e-10]).tolist() == [3, 0, 0, 3]
+    assert sorted(walked(lp, [1 + 2e-10, 2, 2 - 3e-10, 1])) == [0, 0, 3, 3]
+
+
+def test_a_priced_variable_stays_on_its_bound():
+    lp = LinearProgram([0, 0, 5], [[1, 1, 1]], 4, 4)
+    assert walked(lp, [2, 2 - 1e-12, 1e-12]).tolist() in ([0, 4, 0], [4, 0, 0])
+
+
+def test_a_near_tie_is_not_broken_uphill():
+    for costs, cheaper in ([1, 1 + 1e-9], [1, 0]), ([1 + 1e-9, 1], [0, 1]):
+        for start in [0.1, 0.9], [0.9, 0.1]:
+            assert walked(LinearProgram(costs, [[1, 1]], 1, 1), start, [1.0]).tolist() == cheaper
+
+
+@pytest.mark.parametrize("far", [1e6, 1e12])
+@pytest.mark.parametrize("share", [1e-3, 0.5, 0.9, 1.0])
+def test_a_far_bound_is_avoided_and_left(far, share):
+    start = [share * far, share * far - 1]
+    on_column = LinearProgram([0, 0], [[1, -1]], 1, 1, upper=far)
+    on_row = LinearProgram([0, 0], [[1, -1], [1, 0]], [1, None], [1, far])
+    assert walked(on_column, start).tolist() == walked(on_row, start).tolist() == [1, 0]
+
+
+def test_a_far_bound_is_met_if_there_is_no_other():
+    lp = LinearProgram([0, 0], [[1, -1]], 0, 0, lower=-1e9, upper=1e9)
+    assert abs(walked(lp, [3, 3])).tolist() == [1e9, 1e9]
+
+
+def test_lines_among_many_rows_are_left_alone():
+    rng = np.random.default_rng(0)
+    A, x = rng.normal(size=(40, 12)) @ rng.normal(size=(12, 20)), rng.normal(size=20)
+    lp = LinearProgram(np.zeros(20), A, A @ x - 1, A @ x + 1, lower=None)
+    x = walked(lp, x)
+    assert_vertex(lp, x)
+    assert abs(x).max() < 1e3
+
+
+def test_the_interpreter_reaches_the_same_vertex(monkeypatch):
+    rng = np.random.default_rng(0)
+    lp = through(rng.normal(size=(7, 30)) * (rng.random((7, 30)) < 0.5), x := rng.uniform(1, 2, 30), upper=3)
+    jit._library.compile_all()
+    compiled = walked(lp, x)
+    monkeypatch.setattr(jit._library, "compiled", {})
+    monkeypatch.setattr(jit._library, "interpreted_seconds", 0.0)
+    assert walked(lp, x).tolist() == compiled.tolist()
+    assert not jit._library.compiled
+
+
+def test_untidy_programs_with_many_optima_have_a_vertex():
+    reached = 0
+    for seed in range(3000 if THOROUGH else 60):
+        lp = untidy_case(seed).lp
+        lp = problems.changed(lp, c=lp.c * (np.arange(lp.c.size) < seed % 3))
+        result = solve(lp, vertex=True)
+        assert "a vertex was not reached" not in result.message, seed
+        reached += result.status == "optimal"
+    assert reached > 30
