@@ -8,46 +8,72 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.constraints import NonNeg
 
-from glenewton.plugins.cvxpy.internals import Compiled
+from glenewton.plugins.cvxpy.coefficients import Places
 from glenewton.plugins.cvxpy.layout import Layout
 from glenewton.program import Vector
 
 
-def declared_bounds(compiled: Compiled) -> tuple[Vector, Vector]:
-    """By column. The arrays that CVXPY makes lose bounds in some versions, so they are not used."""
-    lower, upper = np.full(compiled.size, -np.inf), np.full(compiled.size, np.inf)
-    for variable, span in compiled.columns:
-        attributes, columns = variable.attributes, slice(span.start, span.stop)
-        for side, bound in zip((lower, upper), attributes["bounds"] or (), strict=False):
-            value: Any = bound.value if isinstance(bound, cp.Expression) else bound
-            side[columns] = np.broadcast_to(value, variable.shape).ravel(order="F")
-        if attributes["nonneg"] or attributes["pos"]:
-            np.maximum(lower[columns], 0.0, out=lower[columns])
-        if attributes["nonpos"] or attributes["neg"]:
-            np.minimum(upper[columns], 0.0, out=upper[columns])
-    return lower, upper
+class Bounds:
+    """Where each bound comes from. The arrays that CVXPY makes lose bounds in some versions, so they are not used.
 
-
-def rows_to_bounds(layout: Layout, A: sp.csc_array, b: Vector, lower: Vector, upper: Vector) -> set[int]:
-    """Tighten the bounds by the rows Ax + b >= 0 that CVXPY made of them, and return the ids of those constraints.
-
-    They are then no longer needed. A constraint of the user's always stays, since it must get a dual.
+    Attributes:
+        absorbed: The ids of the constraints that CVXPY made of bounds, and that are no longer needed. They are the same
+            for all values of the parameters. A constraint of the user's always stays, since it must get a dual.
     """
-    if layout.problem is None or not layout.compiled.bounds_are_rows:
-        return set()
-    written = {constraint.id for constraint in layout.problem.constraints}
+
+    def __init__(self, layout: Layout) -> None:
+        compiled = layout.compiled
+        self._signs = np.full(compiled.size, -np.inf), np.full(compiled.size, np.inf)
+        self._bounded: list[tuple[Any, slice]] = []
+        for variable, span in compiled.columns:
+            attributes, columns = variable.attributes, slice(span.start, span.stop)
+            if attributes["bounds"]:
+                self._bounded.append((variable, columns))
+            if attributes["nonneg"] or attributes["pos"]:
+                self._signs[0][columns] = 0.0
+            if attributes["nonpos"] or attributes["neg"]:
+                self._signs[1][columns] = 0.0
+        self.absorbed, self._rows = _bound_rows(layout)
+
+    def at(self, constants: Vector) -> tuple[Vector, Vector]:
+        """New arrays, by column, given the b of all rows Ax + b. NaN is kept, to be reported with the variable."""
+        lower, upper = self._signs[0].copy(), self._signs[1].copy()
+        for variable, columns in self._bounded:
+            sides = zip((lower[columns], upper[columns]), (np.maximum, np.minimum), strict=True)
+            for (side, tighter), bound in zip(sides, variable.attributes["bounds"], strict=True):
+                tighter(side, _by_column(bound, variable.shape), out=side)
+        if self._rows is not None:
+            rows, bounded, rises = self._rows
+            with np.errstate(invalid="ignore"):
+                np.maximum.at(lower, bounded[rises], 0.0 - constants[rows[rises]])
+                np.minimum.at(upper, bounded[~rises], constants[rows[~rises]])
+        return lower, upper
+
+
+def _by_column(bound: Any, shape: tuple[int, ...]) -> Vector:
+    value = np.asarray(bound.value if isinstance(bound, cp.Expression) else bound, float)
+    return (value if value.shape in ((), shape) else np.broadcast_to(value, shape)).ravel(order="F")
+
+
+def _bound_rows(layout: Layout) -> tuple[set[int], tuple[Places, Places, Any] | None]:
+    """The ids of the absorbed constraints; and their rows ±x + b >= 0, each one's column, and which have +x."""
+    if layout.written is None or not layout.compiled.bounds_are_rows:
+        return set(), None
+    written = {constraint.id for constraint in layout.written.constraints}
 
     def is_attribute(block: tuple[Any, range]) -> bool:
         return block[0].id not in written and len(block[0].variables()) == 1
 
-    by_row, absorbed = A.tocsr(), set()
+    _, entries, constants, A = layout.compiled.coefficients
+    known = np.where(entries.varies, np.nan, entries.constant)
+    by_row = sp.csc_array((known, A.indices, A.indptr), shape=A.shape).tocsr()
+    counts = np.diff(by_row.indptr)  # 0 for an entry that is zero by structure
+    is_bound = (counts == 0) & ~constants.varies & (constants.constant >= 0)
+    is_bound[counts == 1] = abs(by_row.data[by_row.indptr[:-1][counts == 1]]) == 1
+    absorbed, taken = set(), np.zeros_like(is_bound)
     for constraint, span in takewhile(is_attribute, (block for block in layout.row_blocks if type(block[0]) is NonNeg)):
-        rows, constants = by_row[span.start : span.stop], b[span.start : span.stop]
-        counts = np.diff(rows.indptr)  # 0 for an entry that is zero by structure
-        if (counts <= 1).all() and (abs(rows.data) == 1).all() and (constants[counts == 0] >= 0).all():
-            constants, rises = constants[counts == 1], rows.data > 0
-            with np.errstate(invalid="ignore"):  # NaN is kept, to be reported with the variable's name
-                np.maximum.at(lower, rows.indices[rises], 0.0 - constants[rises])
-                np.minimum.at(upper, rows.indices[~rises], constants[~rises])
+        if is_bound[span.start : span.stop].all():
             absorbed.add(constraint.id)
-    return absorbed
+            taken[span.start : span.stop] = True
+    rows = np.flatnonzero(taken & (counts == 1))
+    return absorbed, (rows, by_row.indices[by_row.indptr[rows]], by_row.data[by_row.indptr[rows]] > 0)

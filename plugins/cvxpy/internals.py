@@ -8,19 +8,20 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 from cvxpy.constraints import NonNeg, Zero
 from cvxpy.reductions import CvxAttr2Constr, Dgp2Dcp
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.solver import Solver
 
 from _glenewton_hook.unavailable import reason
+from glenewton.plugins.cvxpy.coefficients import from_tensors
 from glenewton.program import Vector
 
 NAME = "GLENEWTON"
 _TESTED_VERSIONS = ("1.8.", "1.9.")
 _CHAIN_BUILDER = "cvxpy.reductions.solvers.solving_chain"
 _PACKED = ("symmetric", "hermitian", "diag", "sparsity")  # CVXPY stores only the free entries of such a matrix
+_KEPT = "_glenewton"  # the one attribute that we add to CVXPY's compiled program
 
 
 @contextmanager
@@ -58,6 +59,34 @@ def reductions_of(problem: Any) -> Sequence[Any]:
     return problem._cache.solving_chain.reductions
 
 
+class Kept:
+    """What we store on a problem between solves. A pickle or a deep copy of the problem has None in its place."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
+
+
+def opened(stored: Any) -> Any:
+    """The value of a `Kept`. Anything else came from a pickle, and counts as None."""
+    return stored.value if isinstance(stored, Kept) else None
+
+
+def kept_with(program: Any) -> Any:
+    """What `keep_with` stored, or None."""
+    return opened(getattr(program, _KEPT, None))
+
+
+def keep_with(program: Any, value: Any) -> None:
+    """CVXPY never changes a compiled program: it drops it when the solver changes, or if it is not DPP.
+
+    The value must refer to neither the program nor the problem, or they would wait for the cycle collector.
+    """
+    setattr(program, _KEPT, Kept(value))
+
+
 class DeclaredBoundsOnly:
     """`BOUNDED_VARIABLES`, for a solver that wants the bounds that were declared and none that CVXPY derives.
 
@@ -89,10 +118,11 @@ class Compiled:
         constraints: In the order of their rows. One of the user's keeps its id.
         columns: Each variable with its columns, in their order.
         bounds_are_rows: Whether the variables' bounds have become the first of the inequalities.
+        is_linear: CVXPY's own test looks at the atoms, and misses what a reduction adds, such as FiniteSet's booleans.
     """
 
     def __init__(self, program: Any, reductions: Sequence[Any]) -> None:
-        self._program, self._reductions = program, reductions
+        self._reductions = reductions
         starts = program.var_id_to_col
         if any(variable.id not in starts for variable in program.variables):
             raise cp.SolverError(
@@ -105,16 +135,11 @@ class Compiled:
         self.size, self.point_id = program.x.size, program.x.id
         self.is_geometric = any(isinstance(step, Dgp2Dcp) for step in reductions)
         self.bounds_are_rows = any(isinstance(step, CvxAttr2Constr) and step.reduce_bounds for step in reductions)
-
-    @property
-    def is_linear(self) -> bool:
-        """CVXPY's own test looks at the atoms, and misses what a reduction adds, such as a FiniteSet's booleans."""
-        return not self._program.is_mixed_integer() and all(type(c) in (Zero, NonNeg) for c in self.constraints)
-
-    @property
-    def costed(self) -> Any:
-        """Marks the columns that have a cost for some values of the parameters."""
-        return np.diff(self._program.q.tocsr().indptr) > 0
+        self.is_linear = not program.is_mixed_integer() and all(type(c) in (Zero, NonNeg) for c in self.constraints)
+        self.coefficients = from_tensors(program.q, program.A, int(program.constr_size), self.size)
+        places = program.param_id_to_col
+        self._parameters = [(p, slice(places[p.id], places[p.id] + p.size)) for p in program.parameters]
+        self._parameter_count = program.total_param_size
 
     def ids_of(self, variables: Sequence[cp.Variable]) -> list[int]:
         """From CVXPY 1.9 on, a variable that is replaced, such as a diagonal one by a vector, gets a new id."""
@@ -124,28 +149,14 @@ class Compiled:
             keys = [renaming.get(key, [key])[0] for key in keys]
         return keys
 
-    def coefficients(self) -> tuple[Vector, Any, sp.csc_array, Vector]:
-        """c, d, A and b, at the present values of the parameters. A may share its values with CVXPY's cache."""
-        program = self._program
-        m, n = program.constr_size, self.size
-        if program.parameters or not m:
-            c, d, A, b = program.apply_parameters()
-            return c, d, sp.csc_array(A if m else (0, n)), b[:m]
-        # With no parameters, CVXPY's tensor is [A b] in one column, in column-major order, so it is CSC but for the
-        # indices. CVXPY's own conversion would sort it twice and copy it several times.
-        flat = sp.csc_array(program.A)
-        flat.sum_duplicates()
-        flat.eliminate_zeros()
-        starts = np.searchsorted(flat.indices, m * np.arange(n + 1))
-        end = starts[-1]
-        narrow = sp.get_index_dtype(maxval=max(m, n, flat.nnz))
-        rows = np.remainder(flat.indices, m, out=np.empty(flat.nnz, narrow), casting="unsafe")
-        b = np.zeros(m)
-        b[rows[end:]] = flat.data[end:]
-        costs = program.q.toarray().ravel()
-        return costs[:n], costs[n], sp.csc_array((flat.data[:end], rows[:end], starts.astype(narrow)), shape=(m, n)), b
+    def parameter_values(self) -> Vector:
+        """As they are now, with NaN for a parameter that has no value."""
+        values = np.empty(self._parameter_count)
+        for parameter, places in self._parameters:
+            values[places] = np.asarray(parameter.value).ravel(order="F")
+        return values
 
-    def withhold_values(self, problem: cp.Problem) -> None:
+    def withhold_values(self, variables: Sequence[cp.Variable], constraints: Sequence[cp.Constraint]) -> None:
         """Make the solution that is now on its way back set every value and dual to None.
 
         CVXPY's reductions demand a point with "user_limit". NaN gets past them, but if it stayed in the variables it
@@ -155,8 +166,8 @@ class Compiled:
 
         def invert(solution: Solution, _: Any) -> Solution:
             del outermost.invert
-            values = dict.fromkeys(variable.id for variable in problem.variables())
-            duals = dict.fromkeys(constraint.id for constraint in problem.constraints)
+            values = dict.fromkeys(variable.id for variable in variables)
+            duals = dict.fromkeys(constraint.id for constraint in constraints)
             return Solution(solution.status, None, values, duals, solution.attr)
 
         outermost.invert = invert

@@ -1,7 +1,8 @@
 """Which rows and columns of CVXPY's compiled program are the user's constraints and variables, and their names."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glenewton.plugins.cvxpy.internals import Compiled
+from glenewton.plugins.names import LazyNames
 from glenewton.program import Vector
 
 Indices = NDArray[np.intp]
@@ -26,17 +28,39 @@ class Entries(NamedTuple):
     columns: Indices
 
 
+class Written(NamedTuple):
+    """The parts of the user's problem. The problem keeps its layout, which therefore must not keep the problem."""
+
+    variables: list[cp.Variable]
+    constraints: list[cp.Constraint]
+    parameters: list[cp.Parameter]
+    maximize: bool
+
+    @classmethod
+    def of(cls, problem: cp.Problem) -> "Written":
+        maximize = isinstance(problem.objective, cp.Maximize)
+        return cls(problem.variables(), problem.constraints, problem.parameters(), maximize)
+
+
+class Key(NamedTuple):
+    """Identifies a variable or a constraint across problems. An auxiliary one has only its size and its turn."""
+
+    own_id: int | None
+    size: int
+    turn: int  # among those of the same id and size
+
+
+Spans = dict[Key, range]
+
+
 class Layout:
     """Works nothing out until it is asked, so a plain solve pays nothing for names."""
 
-    def __init__(self, compiled: Compiled, problem: cp.Problem | None, absorbed: Collection[int] = ()) -> None:
-        """Without the problem, everything counts as auxiliary. The `absorbed` constraints have no rows."""
-        self.compiled, self.problem, self.absorbed = compiled, problem, absorbed
+    def __init__(self, compiled: Compiled, written: Written | None, absorbed: Collection[int] = ()) -> None:
+        """Without the user's parts, everything counts as auxiliary. The `absorbed` constraints have no rows."""
+        self.compiled, self.written, self.absorbed = compiled, written, absorbed
+        self.maximize = written is not None and written.maximize
         self._entries: dict[cp.Variable, Entries] = {}
-
-    @property
-    def maximize(self) -> bool:
-        return self.problem is not None and isinstance(self.problem.objective, cp.Maximize)
 
     @cached_property
     def row_blocks(self) -> list[tuple[Any, range]]:
@@ -46,10 +70,21 @@ class Layout:
         return [(constraint, range(*ends)) for constraint, ends in zip(constraints, pairwise(edges), strict=True)]
 
     @cached_property
+    def shape(self) -> tuple[int, int]:
+        return self.row_blocks[-1][1].stop if self.row_blocks else 0, self.compiled.size
+
+    @cached_property
+    def spans(self) -> tuple[Spans, Spans]:
+        """The rows of each constraint, and the columns of each variable."""
+        own = {columns: variable.id for columns, variable in self._variable_with.items()}
+        rows = _keyed((each.id if each.id in self._positions else None, span) for each, span in self.row_blocks)
+        return rows, _keyed((own.get(span), span) for _, span in self.compiled.columns)
+
+    @cached_property
     def variables(self) -> dict[cp.Variable, range]:
         """The columns of each real variable of the user's. A complex one is in pieces that count as auxiliary."""
         by_id = {variable.id: columns for variable, columns in self.compiled.columns}
-        variables = self.problem.variables() if self.problem else []
+        variables = self.written.variables if self.written else []
         keys = zip(variables, self.compiled.ids_of(variables), strict=True)
         return {variable: by_id[key] for variable, key in keys if key in by_id and variable.is_real()}
 
@@ -77,39 +112,47 @@ class Layout:
 
     @property
     def column_names(self) -> Sequence[str]:
-        return _Names(self.compiled.size, self._column_name)
+        return LazyNames(self.compiled.size, self._column_name)
 
     @property
     def row_names(self) -> Sequence[str]:
-        return _Names(self.row_blocks[-1][1].stop if self.row_blocks else 0, self._row_name)
+        return LazyNames(self.shape[0], self._row_name)
 
     def _column_name(self, column: int) -> str:
         compiled, columns = _block_of(self.compiled.columns, column)
         at = column - columns.start
         if (variable := self._variable_with.get(columns)) is None:
-            return _auxiliary(self._sources.get(compiled.id), column)
+            return self._auxiliary(compiled.id, column)
         return variable.name() + _subscript(
             [axis[at] for axis in self.entries(variable).index] if variable.shape else []
         )
 
     def _row_name(self, row: int) -> str:
         compiled, rows = _block_of(self.row_blocks, row)
-        if (name := self._constraint_names.get(compiled.id)) is None:
-            return _auxiliary(self._sources.get(compiled.id), row)
-        return name + _subscript(np.unravel_index(row - rows.start, compiled.shape, order="F"))
+        if compiled.id not in self._positions:
+            return self._auxiliary(compiled.id, row)
+        index = np.unravel_index(row - rows.start, compiled.shape, order="F")
+        return constraint_name(*self._positions[compiled.id]) + _subscript(index)
+
+    def _auxiliary(self, key: int, index: int) -> str:
+        if key not in self._sources:
+            return f"auxiliary {index}"
+        source = self._sources[key]
+        return f"auxiliary {index} of {'the objective' if source is None else constraint_name(*source)}"
 
     @cached_property
     def _variable_with(self) -> dict[range, cp.Variable]:
         return {columns: variable for variable, columns in self.variables.items()}
 
     @cached_property
-    def _constraint_names(self) -> dict[int, str]:
-        constraints = self.problem.constraints if self.problem else ()
-        return {constraint.id: constraint_name(constraint, at) for at, constraint in enumerate(constraints)}
+    def _positions(self) -> dict[int, tuple[cp.Constraint, int]]:
+        """By id, each of the user's constraints and its place. Its name is not kept, since its label may change."""
+        constraints = self.written.constraints if self.written else ()
+        return {constraint.id: (constraint, at) for at, constraint in enumerate(constraints)}
 
     @cached_property
-    def _sources(self) -> dict[int, str]:
-        """By id, the part of the user's problem that an auxiliary variable or constraint was made for."""
+    def _sources(self) -> dict[int, tuple[cp.Constraint, int] | None]:
+        """By id, the constraint that an auxiliary variable or constraint was made for, or None for the objective."""
         auxiliary = {v.id: columns for v, columns in self.compiled.columns if columns not in self._variable_with}
         links: dict[int, list[int]] = {}
         for constraint, _ in self.row_blocks:
@@ -117,9 +160,9 @@ class Layout:
                 if variable.id in auxiliary:
                     links.setdefault(constraint.id, []).append(variable.id)
                     links.setdefault(variable.id, []).append(constraint.id)
-        costed = self.compiled.costed
-        sources = {key: "the objective" for key, columns in auxiliary.items() if costed[columns].any()}
-        sources |= self._constraint_names
+        costs = self.compiled.coefficients.costs
+        costed = costs.varies | (costs.constant != 0)
+        sources = {**{key: None for key, columns in auxiliary.items() if costed[columns].any()}, **self._positions}
         reached = list(sources)
         for key in reached:  # a breadth-first search: the list grows as it is read
             for neighbour in links.get(key, ()):
@@ -158,19 +201,9 @@ def _subscript(index: Sequence[Any]) -> str:
     return f"[{', '.join(map(str, index))}]" if index else ""
 
 
-def _auxiliary(source: str | None, index: int) -> str:
-    return f"auxiliary {index}" + (f" of {source}" if source else "")
-
-
-class _Names(Sequence[str]):
-    """Names made one at a time, when a message needs one."""
-
-    def __init__(self, size: int, name: Callable[[int], str]) -> None:
-        self._indices, self._name = range(size), name
-
-    def __len__(self) -> int:
-        return len(self._indices)
-
-    def __getitem__(self, index: Any) -> Any:
-        chosen = self._indices[index]
-        return list(map(self._name, chosen)) if isinstance(chosen, range) else self._name(chosen)
+def _keyed(blocks: Iterable[tuple[int | None, range]]) -> Spans:
+    spans, turns = {}, Counter[tuple[int | None, int]]()
+    for own_id, span in blocks:
+        turns[own_id, len(span)] += 1
+        spans[Key(own_id, len(span), turns[own_id, len(span)])] = span
+    return spans

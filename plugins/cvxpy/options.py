@@ -16,11 +16,14 @@ from glenewton.result import Result
 
 ByVariable = dict[cp.Variable, Vector]  # a value for each of `Layout.entries`
 _OF_CVXPY = ("use_quad_obj",)  # CVXPY uses it, and passes it on as well
+_OF_VARIABLES = frozenset(("start", "check_unique", "min_norm", "nearest_to"))
 
 
 def array_options(given: Mapping[str, Any], layout: Layout) -> dict[str, Any]:
     """The keywords for `glenewton.solve`."""
     options = own_options({name: value for name, value in given.items() if name not in _OF_CVXPY})
+    if _OF_VARIABLES.isdisjoint(options):
+        return options
     checked = parse_options(options)
     if checked.start is not None and not isinstance(checked.start, Result):
         plan = _plan("start", checked.start, layout)
@@ -54,17 +57,17 @@ def _by_column(plan: ByVariable, weights: ByVariable, layout: Layout) -> tuple[V
 
 def _user_variables(option: str, layout: Layout, only: Any = None) -> list[cp.Variable]:
     """The problem's variables, provided that each one (or each one in `only`) has columns in its own units."""
-    if layout.problem is None:
+    if layout.written is None:
         raise OptionError(f"option {option!r} needs the user's problem: call problem.solve()")
     if layout.compiled.is_geometric:
         raise OptionError(f"option {option!r} does not work with gp=True, which solves for logarithms")
-    for variable in layout.problem.variables() if only is None else only:
+    for variable in layout.written.variables if only is None else only:
         if not variable.is_real():
             raise OptionError(
                 f"option {option!r} needs real variables, but '{variable.name()}' is complex; "
                 "model its real and imaginary parts as two variables"
             )
-    return layout.problem.variables()
+    return layout.written.variables
 
 
 def _plan(option: str, given: Any, layout: Layout) -> ByVariable:

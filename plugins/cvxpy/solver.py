@@ -15,13 +15,15 @@ from glenewton.plugins.cvxpy.internals import (
     Compiled,
     DeclaredBoundsOnly,
     asking_problem,
-    current_value,
+    keep_with,
+    kept_with,
     reductions_of,
     version_guard,
 )
 from glenewton.plugins.cvxpy.options import array_options
 from glenewton.plugins.cvxpy.refusals import refusal
-from glenewton.plugins.cvxpy.translation import LAYOUT, linear_program, name_bad_data, problem_data
+from glenewton.plugins.cvxpy.starts import fitted, keep_optimum, last_optimum, note_layout
+from glenewton.plugins.cvxpy.translation import LAYOUT, Template, linear_program, name_bad_data
 from glenewton.plugins.cvxpy.values_and_duals import dual_values
 from glenewton.result import Residuals, Result, Status
 from glenewton.solving import solve_among
@@ -84,10 +86,13 @@ class GLENEWTON(ConicSolver):
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """The base class would copy the matrix several times, and pass on bounds that are not to be trusted."""
         with version_guard():
-            user = asking_problem()
-            data = problem_data(Compiled(problem, reductions_of(user) if user else ()), user)
-        if user is None or all(current_value(parameter) is not None for parameter in user.parameters()):
-            name_bad_data(data)
+            if (template := kept_with(problem)) is None:
+                user = asking_problem()
+                template = Template(Compiled(problem, reductions_of(user) if user else ()), user)
+                if user is not None:
+                    keep_with(problem, template)
+            data = template.problem_data()
+        name_bad_data(data)
         return {**data, settings.PARAM_PROB: problem}, {key: data[key] for key in (LAYOUT, settings.C, settings.OFFSET)}
 
     def solve_via_data(
@@ -97,15 +102,17 @@ class GLENEWTON(ConicSolver):
         cache = {} if solver_cache is None else solver_cache
         with version_guard():
             options = array_options({"verbose": bool(verbose), **(solver_opts or {})}, layout)
-        shape, last = cache.get(NAME, (None, None))
-        if warm_start and shape == lp.A.shape and options.get("start") is None:
-            options["start"] = last
+        if isinstance(start := options.get("start"), Result):
+            options["start"] = fitted(start, layout, lp)
+        elif start is None and warm_start:
+            options["start"] = last_optimum(cache, lp)
         result = solve_among(lp, layout.own_columns if options.get("check_unique") else None, **options)
         if result.status is Status.optimal:
-            cache[NAME] = lp.A.shape, (result.x, result.row_duals)
+            keep_optimum(cache, result)
         if result.alternative is not None:
             by_variable: Any = layout.values(result.alternative)
-            return replace(result, alternative=by_variable)
+            result = replace(result, alternative=by_variable)
+        note_layout(result, layout, lp)
         return result
 
     def invert(self, solution: Result, inverse_data: Any) -> Solution:
@@ -124,13 +131,15 @@ class GLENEWTON(ConicSolver):
         if result.status is Status.inaccurate:
             _report_stall(result)
         if result.x is None or result.row_duals is None or (status == settings.USER_LIMIT and result.objective is None):
-            if layout.problem is not None:
-                layout.compiled.withhold_values(layout.problem)
-            x, y = np.full(layout.compiled.size, np.nan), np.full(len(layout.row_names), np.nan)
+            if layout.written is not None:
+                layout.compiled.withhold_values(layout.written.variables, layout.written.constraints)
+            x, y = np.full(layout.compiled.size, np.nan), np.full(layout.shape[0], np.nan)
         else:
             x, y = result.x.copy(), sign * result.row_duals  # a copy, since the user may write to a variable's value
-        cost = inverse_data[settings.C] @ x + inverse_data[settings.OFFSET]
-        value = np.asarray(cost).item() if result.objective is None else sign * result.objective
+        if result.objective is None:
+            value = np.asarray(inverse_data[settings.C] @ x + inverse_data[settings.OFFSET]).item()
+        else:
+            value = sign * result.objective
         return Solution(status, value, {layout.compiled.point_id: x}, dual_values(layout, y), stats)
 
 

@@ -15,9 +15,9 @@ from cvxpy import settings
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from numpy.typing import NDArray
 
-from glenewton.plugins.cvxpy.bounds import declared_bounds, rows_to_bounds
+from glenewton.plugins.cvxpy.bounds import Bounds
 from glenewton.plugins.cvxpy.internals import NAME, Compiled, current_value
-from glenewton.plugins.cvxpy.layout import Indices, Layout
+from glenewton.plugins.cvxpy.layout import Indices, Layout, Written
 from glenewton.plugins.cvxpy.refusals import refusal
 from glenewton.program import LinearProgram, Vector
 
@@ -58,7 +58,7 @@ def translate(problem: cp.Problem) -> Translation:
         data = twin.get_problem_data(NAME, ignore_dpp=not problem.is_dpp())[0]
     except cp.SolverError:
         raise refusal(problem) from None
-    layout = Layout(data[LAYOUT].compiled, problem, data[LAYOUT].absorbed)
+    layout = Layout(data[LAYOUT].compiled, Written.of(problem), data[LAYOUT].absorbed)
     lp = linear_program(data | {LAYOUT: layout})
     spans = {constraint.id: span for constraint, span in layout.row_blocks}
     rows = {c: np.array(spans.get(c.id, ()), dtype=np.intp) for c in problem.constraints}
@@ -73,63 +73,88 @@ def _outside(parts: dict[Any, Indices], size: int) -> NDArray[np.bool_]:
     return outside
 
 
-def problem_data(compiled: Compiled, problem: cp.Problem | None) -> dict[str, Any]:
-    """In CVXPY's usual form: minimise c'x + offset, with Ax = b in the first `dims.zero` rows and Ax <= b below.
+class Template:
+    """All of a translation that holds for any values of the parameters. It shares no array with the data it gives."""
 
-    Nothing is checked yet, since parameters may still lack their values.
-    """
-    if not compiled.is_linear:
-        raise refusal(problem)
-    c, offset, A, constants = compiled.coefficients()
-    layout, (lower, upper) = Layout(compiled, problem), declared_bounds(compiled)
-    dims = compiled.dims
-    if absorbed := rows_to_bounds(layout, A, constants, lower, upper):
-        kept = np.concatenate([np.full(len(rows), each.id not in absorbed) for each, rows in layout.row_blocks])
-        A, constants, layout, dims = A[kept], constants[kept], Layout(compiled, problem, absorbed), copy.copy(dims)
-        dims.nonneg = constants.size - dims.zero
-    A, b = _inequalities_negated(A, 0.0 - constants, dims.zero)
-    return {
-        settings.C: c,
-        settings.OFFSET: offset,
-        settings.A: A,
-        settings.B: b,
-        settings.LOWER_BOUNDS: lower,
-        settings.UPPER_BOUNDS: upper,
-        ConicSolver.DIMS: dims,
-        LAYOUT: layout,
-    }
+    def __init__(self, compiled: Compiled, problem: cp.Problem | None) -> None:
+        if not compiled.is_linear:
+            raise refusal(problem)
+        whole = Layout(compiled, None if problem is None else Written.of(problem))
+        self._bounds, self._layout, self._dims = Bounds(whole), whole, compiled.dims
+        self._pattern = A = compiled.coefficients.pattern
+        self._rows: Any = slice(None)  # those that stay
+        self._entries: Any = slice(None)  # likewise, of A
+        if absorbed := self._bounds.absorbed:
+            self._rows = np.concatenate([np.full(len(rows), c.id not in absorbed) for c, rows in whole.row_blocks])
+            self._entries = self._rows[A.indices]
+            indices = (np.cumsum(self._rows) - 1)[A.indices[self._entries]].astype(A.indices.dtype)
+            starts = np.append(0, np.cumsum(self._entries))[A.indptr].astype(A.indptr.dtype)
+            self._layout, self._dims = Layout(compiled, whole.written, absorbed), copy.copy(compiled.dims)
+            self._pattern = sp.csc_array((A.data[self._entries], indices, starts), shape=self._layout.shape)
+            self._dims.nonneg = self._layout.shape[0] - self._dims.zero
+
+    def problem_data(self) -> dict[str, Any]:
+        """In CVXPY's usual form: minimise c'x + offset, with Ax = b in the first `dims.zero` rows and Ax <= b below.
+
+        Nothing is checked yet, since parameters may still lack their values.
+        """
+        compiled, A = self._layout.compiled, copy.copy(self._pattern)
+        parameters, coefficients = compiled.parameter_values(), compiled.coefficients
+        costs, constants = coefficients.costs.at(parameters), coefficients.constants.at(parameters)
+        A.data = coefficients.entries.at(parameters)[self._entries]
+        A.indices, A.indptr, b = A.indices.copy(), A.indptr.copy(), 0.0 - constants[self._rows]
+        _negate_inequalities(A, b, self._dims.zero)
+        lower, upper = self._bounds.at(constants)
+        return {
+            settings.C: costs[:-1],
+            settings.OFFSET: costs[-1],
+            settings.A: A,
+            settings.B: b,
+            settings.LOWER_BOUNDS: lower,
+            settings.UPPER_BOUNDS: upper,
+            ConicSolver.DIMS: self._dims,
+            LAYOUT: self._layout,
+        }
 
 
 def name_bad_data(data: Mapping[str, Any]) -> None:
-    """Raise the `ModelError` for NaN or an infinite coefficient, before CVXPY refuses it without saying where."""
-    sides = (data[key] for key in (settings.B, settings.LOWER_BOUNDS, settings.UPPER_BOUNDS))
-    coefficients = data[settings.C], data[settings.A].data
-    if any(np.isnan(each).any() for each in sides) or not all(np.isfinite(each).all() for each in coefficients):
-        linear_program(data)
+    """Raise the `ModelError` for NaN or an infinite coefficient, before CVXPY refuses it without saying where.
+
+    A parameter that has no value yet is not an error.
+    """
+    sides = np.concatenate([data[settings.B], data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]])
+    if np.isnan(sides).any() or not (np.isfinite(data[settings.C]).all() and np.isfinite(data[settings.A].data).all()):
+        written = data[LAYOUT].written
+        if written is None or all(current_value(parameter) is not None for parameter in written.parameters):
+            linear_program(data)
 
 
 def linear_program(data: Mapping[str, Any]) -> LinearProgram:
     """The program in the problem data, in the user's sense. If the caller has added rows, the rows have no names."""
     layout, equalities = data[LAYOUT], data[ConicSolver.DIMS].zero
-    A, row_lower = _inequalities_negated(sp.csc_array(data[settings.A]), data[settings.B], equalities)
+    given = data[settings.A]
+    A = copy.copy(given) if isinstance(given, sp.csc_array) else sp.csc_array(given)
+    A.data, row_lower = np.array(A.data, dtype=float), np.array(data[settings.B], dtype=float)
+    _negate_inequalities(A, row_lower, equalities)
+    row_upper = row_lower.copy()
+    row_upper[equalities:] = np.inf
     c, offset = np.asarray(data[settings.C]), np.asarray(data[settings.OFFSET]).item()
     return LinearProgram(
         0.0 - c if layout.maximize else c,
         A,
         row_lower,
-        np.where(np.arange(row_lower.size) < equalities, row_lower, np.inf),
+        row_upper,
         data.get(settings.LOWER_BOUNDS),
         data.get(settings.UPPER_BOUNDS),
         offset=0.0 - offset if layout.maximize else offset,
         maximize=layout.maximize,
-        row_names=layout.row_names if len(layout.row_names) == A.shape[0] else None,
+        row_names=layout.row_names if layout.shape[0] == A.shape[0] else None,
         column_names=layout.column_names,
     )
 
 
-def _inequalities_negated(A: sp.csc_array, sides: Any, equalities: int) -> tuple[sp.csc_array, Vector]:
-    """Between Ax >= b and Ax <= b. The values are new, and the indices shared."""
-    values, sides = np.array(A.data, dtype=float), np.array(sides, dtype=float)
-    np.negative(values, out=values, where=A.indices >= equalities)
-    sides[equalities:] = 0.0 - sides[equalities:]
-    return sp.csc_array((values, A.indices, A.indptr), shape=A.shape), sides
+def _negate_inequalities(A: sp.csc_array, sides: Vector, equalities: int) -> None:
+    """Between Ax >= b and Ax <= b, in place."""
+    if equalities < sides.size:
+        A.data *= 1 - 2 * (A.indices >= equalities).view(np.int8)
+        np.subtract(0.0, sides[equalities:], out=sides[equalities:])

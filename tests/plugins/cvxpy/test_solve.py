@@ -164,7 +164,8 @@ def test_warm_start_is_the_last_optimum_even_with_a_new_instance(priced, monkeyp
     priced.solve(solver=glenewton.GLENEWTON(), start={priced.variables()[0]: 2.0})
     priced.solve(solver=glenewton.GLENEWTON(), start=cold.extra_stats)
     assert starts[0] is starts[2] is None
-    assert starts[1][0] == pytest.approx(priced.variables()[0].value)
+    assert starts[1] is cold.extra_stats
+    assert starts[1].x == pytest.approx(priced.variables()[0].value)
     assert starts[3].tolist() == [2.0] * 30
     assert starts[4] is cold.extra_stats
 

@@ -1,0 +1,88 @@
+"""The numbers of a compiled program, as functions of the vector of its parameters.
+
+CVXPY stores an array as a sparse "tensor", with a row for each entry in column-major order, a column for each entry of
+the parameters, and a last column for the constant part. Its own evaluation builds several sparse matrices every time.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from glenewton.program import Vector
+
+Places = NDArray[np.integer[Any]]
+
+
+class Affine(NamedTuple):
+    """A vector: `constant`, plus a weight times a parameter at each of some places, which may repeat."""
+
+    constant: Vector
+    places: Places
+    weights: Vector
+    parameters: Places
+
+    def at(self, parameters: Vector) -> Vector:
+        """A new array. A bad value is passed on in silence, to be reported with the name of its row or variable."""
+        values = self.constant.copy()
+        if self.places.size:
+            with np.errstate(invalid="ignore", over="ignore"):
+                np.add.at(values, self.places, self.weights * parameters[self.parameters])
+        return values
+
+    @property
+    def varies(self) -> NDArray[np.bool_]:
+        """Marks the entries that hold a parameter."""
+        return np.bincount(self.places, minlength=self.constant.size) > 0
+
+
+class Coefficients(NamedTuple):
+    """Of the objective c'x + d and the rows Ax + b. A keeps one pattern, so a parameter of 0 gives a stored zero."""
+
+    costs: Affine  # c, and then d
+    entries: Affine  # the values of A
+    constants: Affine  # b
+    pattern: sp.csc_array  # A with every parameter at 0
+
+
+def from_tensors(objective: Any, rows: Any, m: int, n: int) -> Coefficients:
+    """`objective` is the tensor of [c d], and `rows` that of [A b]. The result may share memory with them."""
+    costs = _dense(*_terms(objective), 0, n + 1)
+    places, terms = _terms(rows if m else sp.csc_array((0, 1)))
+    constants = _dense(places, terms, m * n, m)
+    end = np.searchsorted(places, m * n)
+    places, terms = places[:end], _within(terms, 0, m * n)._replace(constant=terms.constant[:end])
+    if terms.places.size:
+        merged, moved = np.unique(np.concatenate([places, terms.places]), return_inverse=True)
+        constant = np.zeros(merged.size)
+        constant[moved[:end]] = terms.constant
+        places, terms = merged, terms._replace(constant=constant, places=moved[end:])
+    narrow = np.int32 if max(m, n, places.size) <= np.iinfo(np.int32).max else np.int64
+    indices = np.remainder(places, m, out=np.empty(places.size, narrow), casting="unsafe")
+    starts = np.searchsorted(places, m * np.arange(n + 1)).astype(narrow)
+    return Coefficients(costs, terms, constants, sp.csc_array((terms.constant, indices, starts), shape=(m, n)))
+
+
+def _terms(tensor: Any) -> tuple[Places, Affine]:
+    """The sorted places of the constants that are not 0; and those constants, with the terms that hold a parameter."""
+    tensor = tensor.tocsc()
+    tensor.sum_duplicates()
+    tensor.eliminate_zeros()  # or an infinite parameter would make NaN of them
+    places, values, starts = tensor.indices, np.asarray(tensor.data, float), tensor.indptr[:-1]
+    parameters, split = np.arange(starts.size - 1).repeat(starts[1:] - starts[:-1]), starts[-1]
+    return places[split:], Affine(values[split:], places[:split], values[:split], parameters)
+
+
+def _within(terms: Affine, first: int, size: int) -> Affine:
+    """With only the parameters' terms in this stretch, whose places then count from its start."""
+    inside = ((first <= terms.places) & (terms.places < first + size)).nonzero()
+    places = terms.places[inside].astype(np.intp) - first
+    return Affine(terms.constant, places, terms.weights[inside], terms.parameters[inside])
+
+
+def _dense(places: Places, terms: Affine, first: int, size: int) -> Affine:
+    """The last `size` entries of a tensor, which begin at `first`."""
+    constant, start = np.zeros(size), np.searchsorted(places, first)
+    constant[places[start:].astype(np.intp) - first] = terms.constant[start:]
+    return _within(terms, first, size)._replace(constant=constant)
