@@ -4,6 +4,8 @@ import copy
 import difflib
 import numbers
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from numpy.typing import ArrayLike
 from glenewton import validation
 from glenewton.foreign_options import is_foreign
 from glenewton.options import RULES, OptionError, Options, warn
+from glenewton.plugins.names import LazyNames
 from glenewton.program import LinearProgram, Matrix, Vector
 from glenewton.result import Result, Status, Step
 from glenewton.solving import solve
@@ -45,6 +48,7 @@ _WITHOUT_EFFECT = (  # they tune the insides of SciPy's own methods
     "permc_spec",
 )
 _OURS = {name: rule for name, rule in RULES.items() if name != "callback"}
+_PLAIN_BOUND = int | float | None
 
 
 def linprog(
@@ -133,43 +137,73 @@ def _reject_or_warn(name: str) -> None:
 def _program(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> tuple[LinearProgram, int]:
     """The program, with its inequalities first, and their number."""
     costs = validation.as_vector(_squeezed(c, "c"), "c")
-    (upper_rows, at_most), (equal_rows, exactly) = (
-        _rows(A_ub, b_ub, "ub", costs.size),
-        _rows(A_eq, b_eq, "eq", costs.size),
-    )
-    if not (at_most.size and exactly.size):
-        A = upper_rows if at_most.size else equal_rows
-    elif sp.issparse(upper_rows) or sp.issparse(equal_rows):
-        A = sp.vstack([sp.csc_array(upper_rows), sp.csc_array(equal_rows)], format="csc")
-    else:
-        A = np.vstack([upper_rows, equal_rows])
-    names = [f"A_ub[{i}]" for i in range(at_most.size)] + [f"A_eq[{i}]" for i in range(exactly.size)]
-    row_lower, row_upper = np.append(np.full(at_most.size, -np.inf), exactly), np.append(at_most, exactly)
+    upper_rows, at_most = _rows(A_ub, b_ub, "ub", costs.size)
+    equal_rows, exactly = _rows(A_eq, b_eq, "eq", costs.size)
+    row_upper = np.concatenate([at_most, exactly])
+    row_lower = row_upper.copy()
+    row_lower[: at_most.size] = -np.inf
+    A, names = _stacked(upper_rows, equal_rows), LazyNames(row_upper.size, partial(_row_name, at_most.size))
     return LinearProgram(costs, A, row_lower, row_upper, *_box(bounds, costs.size), row_names=names), at_most.size
 
 
+def _row_name(inequalities: int, row: int) -> str:
+    return f"A_ub[{row}]" if row < inequalities else f"A_eq[{row - inequalities}]"
+
+
 def _squeezed(values: Any, what: str) -> Vector:
-    return np.atleast_1d(validation.as_floats(values, what).squeeze())
+    array = validation.as_floats(values, what)
+    return array if array.ndim == 1 else np.atleast_1d(array.squeeze())
 
 
-def _rows(A: Any, b: Any, kind: str, columns: int) -> tuple[Matrix, Vector]:
+def _rows(A: Any, b: Any, kind: str, columns: int) -> tuple[Matrix | None, Vector]:
+    """The matrix is None if it has no rows."""
     try:
-        matrix = validation.as_matrix(A, columns)
+        matrix = None if A is None else validation.as_matrix(A, columns)
     except ModelError as error:
         raise ModelError(f"A_{kind}{str(error).removeprefix('A')}") from None
-    sides = _squeezed([] if b is None else b, f"b_{kind}")
-    if sides.shape != matrix.shape[:1]:
+    rows, sides = 0 if matrix is None else matrix.shape[0], np.empty(0) if b is None else _squeezed(b, f"b_{kind}")
+    if sides.shape != (rows,):
         raise ModelError(
-            f"b_{kind} must have one entry for each of the {matrix.shape[0]} rows of A_{kind}, "
-            f"but it has shape {sides.shape}"
+            f"b_{kind} must have one entry for each of the {rows} rows of A_{kind}, but it has shape {sides.shape}"
         )
-    return matrix, sides
+    return matrix if rows else None, sides
+
+
+def _stacked(top: Matrix | None, bottom: Matrix | None) -> Matrix | None:
+    """SciPy's `vstack` takes several times as long, on small matrices and on large ones."""
+    if top is None or bottom is None:
+        return bottom if top is None else top
+    if isinstance(top, np.ndarray) and isinstance(bottom, np.ndarray):
+        return np.concatenate([top, bottom])
+    (values, rows, starts), (low_values, low_rows, low_starts) = _by_column(top), _by_column(bottom)
+    (m, n), count = (top.shape[0] + bottom.shape[0], top.shape[1]), values.size + low_values.size
+    narrow = np.int32 if max(m, n, count) <= np.iinfo(np.int32).max else np.int64
+    # In each column, the entries of the bottom follow those of the top.
+    high = np.arange(values.size) + low_starts[:-1].repeat(starts[1:] - starts[:-1])
+    low = np.arange(low_values.size) + starts[1:].repeat(low_starts[1:] - low_starts[:-1])
+    data, indices = np.empty(count), np.empty(count, narrow)
+    data[high], data[low] = values, low_values
+    indices[high], indices[low] = rows, low_rows.astype(narrow, copy=False) + top.shape[0]
+    return sp.csc_array((data, indices, np.add(starts, low_starts, dtype=narrow)), shape=(m, n))
+
+
+def _by_column(A: Matrix) -> tuple[Vector, Any, Any]:
+    """The three arrays of its CSC form."""
+    if not isinstance(A, np.ndarray):
+        return A.data, A.indices, A.indptr
+    columns, rows = A.T.nonzero()
+    return A[rows, columns], rows, columns.searchsorted(np.arange(A.shape[1] + 1))
 
 
 def _box(bounds: Any, columns: int) -> tuple[Any, Any]:
+    """The lower and the upper bounds, as `LinearProgram` takes them."""
+    if isinstance(bounds, tuple | list) and len(bounds) == 2 and all(isinstance(b, _PLAIN_BOUND) for b in bounds):
+        return bounds[0], bounds[1]
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-    pairs = np.atleast_2d(validation.as_floats([] if bounds is None else bounds, "bounds"))
+    with suppress(ValueError):  # `as_floats` says what is wrong
+        bounds = np.asanyarray([] if bounds is None else bounds)
+    pairs = np.atleast_2d(validation.as_floats(bounds, "bounds"))
     if pairs.size == 0:
         return 0.0, np.inf
     if pairs.shape not in ((columns, 2), (1, 2), (2, 1)):
@@ -178,10 +212,9 @@ def _box(bounds: Any, columns: int) -> tuple[Any, Any]:
             f"but it has shape {pairs.shape}"
         )
     pairs = pairs.reshape(-1, 2)
-    if np.isnan(pairs).any():  # None became NaN; one that the caller wrote stays, to be refused
-        absent = np.reshape([bound is None for bound in np.asarray(bounds, dtype=object).flat], (-1, 2))
-        pairs = np.where(absent, [-np.inf, np.inf], pairs)
-    return tuple(np.broadcast_to(pairs, (columns, 2)).T)
+    if bounds.dtype == object:  # None became NaN; one that the caller wrote stays, to be refused
+        pairs = np.where(np.asarray(bounds).reshape(-1, 2) == None, [-np.inf, np.inf], pairs)  # noqa: E711
+    return (pairs[:, 0], pairs[:, 1]) if len(pairs) == columns else (pairs[0, 0], pairs[0, 1])
 
 
 def _blank(lp: LinearProgram, inequalities: int, method: str) -> dict[str, Any]:
@@ -235,11 +268,12 @@ def _answer(lp: LinearProgram, inequalities: int, result: Result) -> "OptimizeRe
     residuals: list[Vector | None] = [None] * 4
     marginals: list[Vector | None] = [None] * 4
     if x is not None:
-        residuals = [*np.split(lp.row_upper - lp.A @ x, [inequalities]), x - lp.lower, lp.upper - x]
+        room = lp.row_upper - lp.A @ x
+        residuals = [room[:inequalities], room[inequalities:], x - lp.lower, lp.upper - x]
     if result.status is Status.optimal and result.row_duals is not None and result.reduced_costs is not None:
-        z = result.reduced_costs
+        y, z = result.row_duals, result.reduced_costs
         on_lower, on_upper = (z > 0) & np.isfinite(lp.lower), (z < 0) & np.isfinite(lp.upper)
-        marginals = [*np.split(result.row_duals, [inequalities]), np.where(on_lower, z, 0), np.where(on_upper, z, 0)]
+        marginals = [y[:inequalities], y[inequalities:], np.where(on_lower, z, 0.0), np.where(on_upper, z, 0.0)]
     sides = {
         name: OptimizeResult(residual=residual, marginals=marginal)
         for name, residual, marginal in zip(("ineqlin", "eqlin", "lower", "upper"), residuals, marginals, strict=True)
