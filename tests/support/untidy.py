@@ -120,10 +120,13 @@ _SHIFTS = {"offsets": _offsets, "time column": _time_column, "time row": _time_r
 _LAST = {"dust": _dust, "units": _units}
 
 
-def untidy_case(seed):
-    """One or two kinds of untidiness. Two that each take nine digits would leave none of a float's sixteen."""
+def untidy_case(seed, edit=lambda lp: lp):
+    """One or two kinds of untidiness. Two that each take nine digits would leave none of a float's sixteen.
+
+    `edit` changes the numbers of the plain program before it is disguised.
+    """
     rng = np.random.default_rng([seed, 11])
-    plain = _plain(rng)
+    plain = edit(_plain(rng))
     first = rng.choice([*_CHANGES, *_SHIFTS, ""], p=[0.25, 0.07, 0.2, 0.13, 0.1, 0.25])
     last = rng.choice(list(_LAST)) if not first or rng.random() < 0.35 else ""
     plain = _CHANGES[first](plain, rng) if first in _CHANGES else plain
