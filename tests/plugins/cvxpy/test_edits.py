@@ -16,6 +16,7 @@ import glenewton
 
 SOLVER = "GLENEWTON"
 TIMES = 25 if os.environ.get("GLENEWTON_THOROUGH") == "1" else 1
+NO_BOUND = 1e20 if cp.__version__.startswith("1.8.") else np.inf  # there a parameter cannot be infinite
 OPTIONS = [{}] * 10 + [{"warm_start": False}, {"vertex": True}, {"min_norm": True}, {"presolve": False}]
 INTERLUDES = [
     lambda problem: problem.solve(solver="CLARABEL"),
@@ -44,16 +45,16 @@ class Parametric:
         self.parameters = {name: cp.Parameter(shape) for name, shape in shapes.items()}
         c, A, row_lower, row_upper, lower, upper, offset = self.parameters.values()
         self.x = x = cp.Variable(n, bounds=[lower, upper] if bounds_are_attributes else None)
-        self.rows = [(np.flatnonzero(self.equal), -1, lambda at: A[at] @ x == row_lower[at])]
-        self.rows += [(np.flatnonzero(~self.equal), 1, lambda at: A[at] @ x >= row_lower[at])]
-        self.rows += [(np.flatnonzero(~self.equal), -1, lambda at: A[at] @ x <= row_upper[at])]
+        self.rows = [(np.flatnonzero(self.equal), -1, lambda at: (A @ x)[at] == row_lower[at])]
+        self.rows += [(np.flatnonzero(~self.equal), 1, lambda at: (A @ x)[at] >= row_lower[at])]
+        self.rows += [(np.flatnonzero(~self.equal), -1, lambda at: (A @ x)[at] <= row_upper[at])]
         self.rows = [(at, sign, constraint(at)) for at, sign, constraint in self.rows if at.size]
         constraints = [row[2] for row in self.rows] + ([] if bounds_are_attributes else [x >= lower, x <= upper])
         self.problem = cp.Problem((cp.Maximize if lp.maximize else cp.Minimize)(c @ x + offset), constraints)
 
     def assign(self, lp):
         for name, parameter in self.parameters.items():
-            parameter.value = getattr(lp, name)
+            parameter.value = np.clip(getattr(lp, name), -NO_BOUND, NO_BOUND)
 
     def assert_optimal(self, lp):
         y = np.zeros(self.equal.size)

@@ -74,13 +74,13 @@ def test_problem_data_that_is_pruned_in_place_leaves_the_next_solve_alone():
 def test_a_bad_parameter_is_named_by_the_label_of_today():
     problem = blend()
     problem.solve(solver=SOLVER)
-    problem.param_dict["share"].value = [1, np.inf]
+    problem.param_dict["need"].value = 1e30
     for label in ("protein", "fibre"):
         problem.constraints[0].set_label(label)
-        with pytest.raises(glenewton.ModelError, match=rf"'x\[1\]' in row '{label}' is inf"):
+        with pytest.raises(glenewton.ModelError, match=f"lower bound of row '{label}' is 1e"):
             problem.solve(solver=SOLVER)
-    problem.param_dict["share"].value = [1, 1]
-    assert problem.solve(solver=SOLVER) == pytest.approx(8)
+    problem.param_dict["need"].value = 6
+    assert problem.solve(solver=SOLVER) == pytest.approx(9)
 
 
 def test_the_rows_do_not_depend_on_the_values_of_parameters(calls):
