@@ -17,9 +17,10 @@ import pytest
 import scipy.sparse as sp
 
 import glenewton
-from benchmarks import checks, decompositions, highs, models, ratios, report
+from benchmarks import checks, decompositions, highs, models, ratios, report, storage
 from benchmarks.__main__ import main
 from benchmarks.conic import time_clarabel
+from benchmarks.edits import EDITS
 from benchmarks.footprint import with_peak
 from benchmarks.generator import TABLE_1, generate, generate_blocks
 from benchmarks.suite import Row, Settings
@@ -232,6 +233,24 @@ def test_a_loop_with_a_stale_answer_fails(monkeypatch):
     monkeypatch.setattr(glenewton, "linprog", lambda *a, **k: answers.append(linprog(*a, **k)) or answers[0])
     (row,) = SUITES["loops"].measure("linprog-50", Settings(shrink=2000, peers=False))
     assert row.cells[ratios.OURS].fault.startswith("row violation")
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_each_edit_leaves_an_optimum_but_not_the_old_one(edit):
+    first = storage.program(storage.market(24))
+    old = glenewton.solve(first)
+    status, value = problems.reference(EDITS[edit](first, old, np.random.default_rng(1)))
+    assert status == "optimal"
+    assert value != pytest.approx(old.objective)
+
+
+def test_netlib_leads_with_the_plain_ratio_and_resolve_names_its_worst():
+    row = Row("a", {**ratios.versus(Timing.of([0.004]), [peer := Timing.of([0.001])]), "last phase": "newton"}, [peer])
+    assert next(SUITES["netlib"].summarize([row], Settings())).startswith("Speed-up: geometric mean 0.25 over")
+    rows = [Row(name, {"warm / cold": value}) for name, value in (("a, new b", 0.1), ("a, 1 new row", 1.5))]
+    *_, small, worst = SUITES["resolve"].summarize(rows, Settings())
+    assert "greatest 0.1." in small
+    assert worst.endswith("1.5 times as long as a cold solve: a, 1 new row.")
 
 
 def _final_cost(loop):

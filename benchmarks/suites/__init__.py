@@ -22,6 +22,7 @@ SUITES = {
     suite.name: suite
     for suite in (
         table1.TABLE1,
+        table1.ALGORITHMS,
         sets.WIDE,
         sets.STRUCTURED,
         frameworks.MODELS,

@@ -1,6 +1,8 @@
-"""Solver time for a wide LP after every entry of b, or of c, has changed by up to 1%: warm against cold.
+"""Solver time after a change to the problem: warm against cold.
 
-Each interface follows the same chain of changes, and a time is the median over the changes of one kind.
+Each interface follows the same chain of changes to b and to c, of up to 1% in every entry, and a time is the median
+over the changes of one kind. Then, on arrays, each of `EDITS` is made once to the first problem. These include poor
+starts, and added rows and columns.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -13,14 +15,16 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 
 import glenewton
-from benchmarks import highs, models
-from benchmarks.checks import optimum_fault
-from benchmarks.ours import warm_up
+from benchmarks import highs, models, storage
+from benchmarks.checks import optimum_fault, result_fault
+from benchmarks.edits import EDITS
+from benchmarks.ours import solving, warm_up
 from benchmarks.ratios import passes, ratio, spread
 from benchmarks.suite import Cell, Row, Settings, Suite
-from benchmarks.timing import Timing, clocked, deadline, isolated
+from benchmarks.timing import Timing, clocked, deadline, isolated, repeated
 from benchmarks.variants import changed
-from glenewton import LinearProgram
+from glenewton import LinearProgram, Result
+from glenewton.pipeline.input_checks import Rearranged
 from glenewton.solvers.arrays import Vector
 
 # Takes the LP with its new b and c, and whether to start warm. Gives the solver's seconds, x and the duals.
@@ -28,6 +32,7 @@ Resolver: TypeAlias = Callable[[LinearProgram, bool], tuple[float, Vector, Vecto
 Timings: TypeAlias = dict[tuple[str, bool], Timing]  # by what changed and whether the start was warm
 
 _MODELS = {"transport-200x300": (models.transport, 200, 300), "covering-300x30000": (models.covering, 300, 30_000)}
+_HOURS = {"storage-800": 160, "storage-8000": 1600}  # edited on arrays only: `loops` has them in the hosts
 _CHANGES = "bbbccc"
 _CASES = [(change, warm) for change in "bc" for warm in (True, False)]
 _WARM, _COLD, _RATIO = "warm (s)", "cold (s)", "warm / cold"
@@ -122,10 +127,39 @@ def _as_lower_bounds(lp: LinearProgram) -> LinearProgram:
     return LinearProgram(lp.c, A, np.where(below, lp.row_lower, -lp.row_upper))
 
 
+def _after_edit(first: LinearProgram, edit: str, limit: float) -> tuple[Timing, Timing]:
+    """Warm and cold. Each warm solve has a start of its own, since a solve may use up what a start carries."""
+    solve_first = solving(first, time_limit=limit)
+    lp = EDITS[edit](first, solve_first(), np.random.default_rng(1))
+    places = [
+        np.where(np.arange(new) < old, np.arange(new), -1) for old, new in zip(first.A.shape, lp.A.shape, strict=True)
+    ]
+
+    def run(warm: bool) -> tuple[float, Result]:
+        start: Result | Rearranged | None = solve_first() if warm else None
+        if isinstance(start, Result) and lp.A.shape != first.A.shape:
+            start = Rearranged(start, *places)
+        return clocked(solving(lp, start=start, time_limit=limit))
+
+    runs = (repeated(partial(run, warm)) for warm in (True, False))
+    warm, cold = (Timing.of(samples, result_fault(lp, result, None)) for samples, result in runs)
+    return warm, cold
+
+
 def _measure(name: str, settings: Settings) -> Iterator[Row]:
-    model, *sizes = _MODELS[name]
-    lp = _as_lower_bounds(model(*map(settings.side, sizes)))
     warm_up()
+    if name in _HOURS:
+        lp = storage.program(storage.market(settings.side(_HOURS[name])))
+    else:
+        model, *sizes = _MODELS[name]
+        lp = _as_lower_bounds(model(*map(settings.side, sizes)))
+        yield from _through_interfaces(name, lp, settings)
+    for edit in EDITS:
+        warm, cold = _after_edit(lp, edit, settings.time_limit)
+        yield Row(f"{name}, arrays, {edit}", {_WARM: warm, _COLD: cold, _RATIO: ratio(warm, cold)})
+
+
+def _through_interfaces(name: str, lp: LinearProgram, settings: Settings) -> Iterator[Row]:
     peer = _timings(_highs, lp, settings.peer_limit) if settings.peers else {}
     for label, interface in (("arrays", _arrays), ("Pyomo", _pyomo), ("CVXPY", _cvxpy)):
         ours = _timings(interface, lp, settings.time_limit)
@@ -138,7 +172,13 @@ def _measure(name: str, settings: Settings) -> Iterator[Row]:
 
 def _summarize(rows: Sequence[Row], _: Settings) -> Iterator[str]:
     yield passes(rows, _WARM, "Warm solves checked")
-    yield from spread(rows, _RATIO)
+    small = [row for row in rows if not row.name.endswith(tuple(EDITS))]
+    yield from (f"After changes of 1% in each interface. {line}" for line in spread(small, _RATIO))
+    if known := {row.name: cell for row in rows if isinstance(cell := row.cells.get(_RATIO), float)}:
+        worst = max(known, key=known.__getitem__)
+        yield f"The worst of {len(known)} re-solves took {known[worst]:.3g} times as long as a cold solve: {worst}."
 
 
-RESOLVE = Suite("resolve", "Solver time after a 1% change to b or c", _MODELS.keys, _measure, _summarize)
+RESOLVE = Suite(
+    "resolve", "Solver time after a change, warm against cold", (_MODELS | _HOURS).keys, _measure, _summarize
+)

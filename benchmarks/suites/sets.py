@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from benchmarks import public
 from benchmarks.highs import EVERY_SETTING, time_highs
 from benchmarks.ours import time_ours
-from benchmarks.ratios import OURS, against_peer, versus
+from benchmarks.ratios import OURS, against_peer, speed_ups, versus
 from benchmarks.suite import Row, Settings, Suite
 
 _LAST = "last phase"
@@ -28,6 +28,7 @@ def _suite(
 
 
 def _netlib_summary(rows: Sequence[Row], settings: Settings) -> Iterator[str]:
+    yield from speed_ups(rows, settings)
     yield from against_peer(rows, settings, shift=1.0)
     phases = [row.cells[_LAST] for row in rows if (ours := row.timing(OURS)) and ours.passed]
     newton, none = phases.count("newton"), phases.count("none")
