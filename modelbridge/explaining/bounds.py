@@ -35,7 +35,7 @@ def values_at(lp: LinearProgram, x: Vector) -> Vector:
 
 
 def with_table(lp: LinearProgram, bounds: Vector) -> LinearProgram:
-    m = lp.A.shape[0]
+    m, bounds = lp.A.shape[0], np.ascontiguousarray(bounds)  # kernels take no strided vector
     return derived(
         lp, row_lower=bounds[LOWER, :m], row_upper=bounds[UPPER, :m], lower=bounds[LOWER, m:], upper=bounds[UPPER, m:]
     )
