@@ -1,16 +1,16 @@
 """Small corrections that leave the active set as it is: least-squares steps on exact residuals."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from glenewton.pipeline import judge
 from glenewton.pipeline.assessment import NEAR, Assessor, judged
 from glenewton.pipeline.job import Job
 from glenewton.pipeline.judge import Measured
 from glenewton.program import derived
+from glenewton.reductions.array_operations import product_of_sizes, squares, submatrix, take_columns
 from glenewton.reductions.chain import Point
-from glenewton.reductions.scaling import column_norms, equilibrating_factors, scaled_matrix
-from glenewton.solvers.arrays import Matrix, Vector
+from glenewton.reductions.scaling import equilibrating_factors, scaled_matrix
+from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.exact_sums import transposed_product
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
@@ -29,8 +29,8 @@ class _LeastSquares:
     """Equations on a matrix, or on its transpose, that need not be consistent."""
 
     def __init__(self, A: Matrix, rows: Vector, columns: Vector, job: Job) -> None:
-        self._rows, self._columns, scaled = rows, columns, scaled_matrix(A, rows, columns)
-        self._A = BlockMatrix(scaled if isinstance(scaled, np.ndarray) else scaled.sorted_indices(), job.team)
+        self._rows, self._columns = rows, columns
+        self._A = BlockMatrix(scaled_matrix(A, rows, columns), job.team)
         self._normal = NormalEquations(self._A, job.monitor)
         self._normal.set_weights(np.ones(A.shape[1]), _DELTA)
 
@@ -41,6 +41,16 @@ class _LeastSquares:
     def dual(self, residuals: Vector) -> Vector:
         """The least dy that brings A'dy nearest to the residuals."""
         return self._rows * self._normal.solve(self._A.times(self._columns * residuals), _ACCURACY).v
+
+
+def _norms(A: Matrix, weights: Vector, of_columns: bool) -> Vector:
+    """Of the columns of diag(weights) A, or of the rows of A diag(weights); 1 for an empty one."""
+    norms = np.sqrt(product_of_sizes(squares(A), weights**2, transposed=of_columns))
+    return np.where((norms > 0) & (norms < np.inf), norms, 1.0)
+
+
+def _rows_met(A: Matrix, columns: Index) -> Mask:
+    return product_of_sizes(take_columns(A, columns), np.ones(columns.size)) > 0
 
 
 def _weights(sizes: Vector) -> Vector:
@@ -63,12 +73,11 @@ def _primal_step(assessor: Assessor, point: Point, weighted: bool) -> Vector:
     misses, slack = np.where(np.where(y == 0, below < -above, y > 0), below, above), np.minimum(below, -above)
     worst = max(largest((misses * weights)[y != 0]), (-slack * weights).max(initial=0.0))
     columns = np.flatnonzero((lp.lower < x) & (x < lp.upper))
-    A = lp.A[:, columns]
-    rows = np.flatnonzero(((y != 0) | (slack * weights <= _REACH * worst)) & (abs(A) @ np.ones(columns.size) > 0))
+    rows = np.flatnonzero(((y != 0) | (slack * weights <= _REACH * worst)) & _rows_met(lp.A, columns))
     if not misses[rows].any():
         return x
-    A = A[rows]
-    factors = (weights[rows], 1 / column_norms(weights[rows], A)) if weighted else equilibrating_factors(A)
+    A = submatrix(lp.A, rows, columns)
+    factors = (weights[rows], 1 / _norms(A, weights[rows], of_columns=True)) if weighted else equilibrating_factors(A)
     step = _LeastSquares(A, *factors, assessor.job).primal(-misses[rows])
     x = x.copy()
     x[columns] = _snapped(x[columns] + step, lp.lower[columns], lp.upper[columns], _CANCELLED * abs(step))
@@ -79,11 +88,11 @@ def _on_priced_bounds(assessor: Assessor, measured: Measured) -> Vector:
     """A variable that is nearer to the bound which it prices than its price is to 0, each for its size, goes there."""
     lp, (x, y), d = assessor.lp, measured.point, measured.reduced_costs
     columns = np.flatnonzero(((d < 0) & (x < lp.upper)) | ((d > 0) & (x > lp.lower)))
-    A, bound = lp.A[:, columns], judge.facing(d[columns], lp.lower[columns], lp.upper[columns])
-    activity = judge.activities(assessor.model, x)
-    row_sizes = judge.row_sizes(assessor.model, activity)
-    distance = abs(x[columns] - bound) * column_norms(1 / row_sizes, A)
-    price = abs(d[columns]) / judge.sizes(abs(assessor.costs(x)[columns]) + abs(y) @ abs(A), largest(lp.c))
+    A, bound = take_columns(lp.A, columns), judge.facing(d[columns], lp.lower[columns], lp.upper[columns])
+    row_sizes = judge.row_sizes(assessor.model, measured.activity)
+    distance = abs(x[columns] - bound) * _norms(A, 1 / row_sizes, of_columns=True)
+    terms = abs(assessor.costs(x)[columns]) + product_of_sizes(A, y, transposed=True)
+    price = abs(d[columns]) / judge.sizes(terms, largest(lp.c))
     x, belongs = x.copy(), distance < np.minimum(price, NEAR)
     x[columns[belongs]] = bound[belongs]
     return x
@@ -95,16 +104,16 @@ def _dual_step(assessor: Assessor, point: Point, d: Vector, weighted: bool) -> V
     loose = ((d <= 0) & (x < lp.upper)) | ((d >= 0) & (x > lp.lower))
     doubt = min(_REACH * largest(d[loose]), NEAR * largest(y))
     columns = np.flatnonzero(loose | ((abs(d) <= doubt) & (lp.lower < lp.upper)))
-    A, costs, cost_terms = lp.A[:, columns], assessor.costs(x)[columns], assessor.cost_terms(x)
-    rows = np.flatnonzero(((y != 0) | (lp.row_lower == lp.row_upper)) & (abs(A) @ np.ones(columns.size) > 0))
-    image = transposed_product(A, y)
+    costs, cost_terms = assessor.costs(x)[columns], assessor.cost_terms(x)
+    rows = np.flatnonzero(((y != 0) | (lp.row_lower == lp.row_upper)) & _rows_met(lp.A, columns))
+    image = transposed_product(lp.A, y, columns)
     if not (rows.size and (errors := np.where(loose[columns], -image.minus(costs), 0.0)).any()):
         return y
-    A = A[rows]
+    A = submatrix(lp.A, rows, columns)
     if weighted:
         terms = abs(costs) + image.terms + (0.0 if cost_terms is None else cost_terms[columns])
         weights = _weights(judge.sizes(terms, max(largest(terms), largest(lp.c))))
-        factors = 1 / column_norms(weights, A.T if isinstance(A, np.ndarray) else sp.csc_array(A.T)), weights
+        factors = 1 / _norms(A, weights, of_columns=False), weights
     else:
         factors = equilibrating_factors(A)
     step, y = _LeastSquares(A, *factors, assessor.job).dual(errors), y.copy()

@@ -86,6 +86,11 @@ def less_product(start: Vector | float, A: Matrix, x: Vector, transposed: bool =
     return cancelled(start - sums, terms)
 
 
+def product_of_sizes(A: Matrix, v: Vector, transposed: bool = False) -> Vector:
+    """|A| |v|, or |A|'|v|."""
+    return _least_sums(A, v, v, transposed)[1]
+
+
 def least_product(A: Matrix, lower: Vector, upper: Vector, transposed: bool = False) -> tuple[Vector, Vector]:
     """The least of each entry of Av, or of A'v, over a box, and the rounding that it may carry."""
     least, terms = _least_sums(A, np.maximum(lower, -_ENDLESS), np.minimum(upper, _ENDLESS), transposed)
@@ -170,6 +175,10 @@ def take_columns(A: Matrix, columns: Index) -> Matrix:
 
 def with_values(A: sp.csc_array, values: Vector) -> sp.csc_array:
     return unchecked_csc(values, A.indices, A.indptr, A.shape[0])
+
+
+def squares(A: Matrix) -> Matrix:
+    return np.square(A) if isinstance(A, np.ndarray) else with_values(A, np.square(A.data))
 
 
 def unit_columns(rows: Index, values: Vector | float, m: int) -> sp.csc_array:
