@@ -1,25 +1,24 @@
 """Array operations that the reductions share. Each takes A dense or sparse."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions import kernels
+from glenewton.reductions.kernels import ENDLESS, INFINITE_TERMS, ROUNDING
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector, unchecked_csc
 from glenewton.solvers.columns.blocks import join, unsigned
+from glenewton.solvers.columns.kernels import add_product, transposed_product
 from glenewton.solvers.runtime.jit import Indices, Integers
-
-ROUNDING = 1e-14
-"""A sum this small beside its terms is a zero."""
 
 FAR = 1e6
 """A bound beyond this may stand for infinity, and sums that include it lose the digits that matter."""
 
 _NOISE = 1e-11  # what the core may leave in a point, as a share of its size
-_ENDLESS = 1e200  # stands for infinity in a product, where 0 * inf would be NaN
 _DENSE = 0.6  # above this share of nonzeros, a dense array is the smaller one
+_ALL_ROWS: Integers = np.empty(0, np.int64)  # as places: each row keeps its own
 
 
 def cancelled(values: Vector, terms: Vector) -> Vector:
@@ -54,53 +53,78 @@ class Compressed(NamedTuple):
 
     def count(self, columns: Index) -> int:
         """The entries of these columns."""
-        return int((self.starts[1:][columns] - self.starts[columns]).sum())
+        return kernels.count_entries(self.starts, np.ascontiguousarray(columns, np.int64))
 
-    def select(self, columns: Index, places: Integers) -> "Compressed":
+    def select(self, columns: Index, places: Integers = _ALL_ROWS) -> "Compressed":
         """Some columns, with row i as row places[i], or left out if that is negative."""
         new = Compressed.empty(columns.size, self.count(columns))
-        kernels.select(*self, unsigned(columns), places, *new)
-        return Compressed(new.starts, new.rows[: new.starts[-1]], new.values[: new.starts[-1]])
+        kernels.select(*self, np.ascontiguousarray(columns, np.int64), places, *new)
+        size = int(new.starts[-1])
+        return new if size == new.rows.size else Compressed(new.starts, new.rows[:size], new.values[:size])
 
     def matrix(self, m: int) -> sp.csc_array:
-        size = self.starts[-1]
+        size = int(self.starts[-1])
         return unchecked_csc(self.values[:size], self.rows[:size].view(np.int32), self.starts.view(np.int32), m)
 
 
-def _least_sums(A: Matrix, lower: Vector, upper: Vector, transposed: bool) -> tuple[Vector, Vector]:
-    """The least of each entry of Av, or of A'v, over a finite box, and the sum of the sizes of its terms."""
+def times(A: Matrix, v: Vector, transposed: bool = False) -> Vector:
+    """Av, or A'v."""
     if isinstance(A, np.ndarray):
-        A = A.T if transposed else A
-        if lower is upper:
-            return A @ lower, abs(A) @ abs(lower)
-        positive, negative = np.maximum(A, 0.0), np.minimum(A, 0.0)
-        return positive @ lower + negative @ upper, positive @ abs(lower) - negative @ abs(upper)
-    sums, terms = np.zeros((2, A.shape[transposed]))
-    kernels.least_sums(*Compressed.of(A), int(transposed), *contiguous(lower, upper), sums, terms)
+        return v @ A if transposed else A @ v
+    out = np.zeros(A.shape[transposed])
+    (transposed_product if transposed else add_product)(*Compressed.of(A), v, out)
+    return out
+
+
+def _sums(A: Matrix, v: Vector, transposed: bool) -> tuple[Vector, Vector]:
+    """Av, or A'v, and the sums of the sizes of its terms."""
+    if isinstance(A, np.ndarray):
+        return times(A, v, transposed), times(abs(A), abs(v), transposed)
+    sums, terms = np.zeros(A.shape[transposed]), np.zeros(A.shape[transposed])
+    kernels.add_sums(*Compressed.of(A), transposed, np.ascontiguousarray(v, float), sums, terms)
     return sums, terms
 
 
 def less_product(start: Vector | float, A: Matrix, x: Vector, transposed: bool = False) -> Vector:
     """start - Ax, or start - A'x, with exact zeros where the terms cancel."""
-    sums, terms = _least_sums(A, x, x, transposed)
+    sums, terms = _sums(A, x, transposed)
     return cancelled(start - sums, terms)
+
+
+def shifted_sides(lp: LinearProgram, A: Matrix, x: Vector) -> tuple[Vector, Vector]:
+    """The bounds of the rows less Ax, as `less_product` gives them."""
+    sums, terms = _sums(A, x, False)
+    return cancelled(lp.row_lower - sums, terms), cancelled(lp.row_upper - sums, terms)
 
 
 def product_of_sizes(A: Matrix, v: Vector, transposed: bool = False) -> Vector:
     """|A| |v|, or |A|'|v|."""
-    return _least_sums(A, v, v, transposed)[1]
+    return _sums(A, v, transposed)[1]
 
 
-def least_product(A: Matrix, lower: Vector, upper: Vector, transposed: bool = False) -> tuple[Vector, Vector]:
-    """The least of each entry of Av, or of A'v, over a box, and the rounding that it may carry."""
-    least, terms = _least_sums(A, np.maximum(lower, -_ENDLESS), np.minimum(upper, _ENDLESS), transposed)
-    finite = terms < _ENDLESS**0.5
-    return np.where(finite, least, -np.inf), np.where(finite, ROUNDING * terms, 0.0)
+class Range(NamedTuple):
+    """The least and the greatest of some sums, each with the rounding that it may carry."""
+
+    least: Vector
+    below: Vector
+    greatest: Vector
+    above: Vector
 
 
-def greatest_product(A: Matrix, lower: Vector, upper: Vector, transposed: bool = False) -> tuple[Vector, Vector]:
-    least, rounding = least_product(A, -upper, -lower, transposed)
-    return -least, rounding
+def product_range(A: Matrix, lower: Vector, upper: Vector, transposed: bool = False) -> Range:
+    """Of each entry of Av, or of A'v, over a box."""
+    if not isinstance(A, np.ndarray):
+        found = Range(*np.zeros((4, A.shape[transposed])))
+        kernels.find_range(*Compressed.of(A), transposed, *contiguous(lower, upper), *found)
+        return found
+    A, ends = A.T if transposed else A, []
+    positive, negative = np.maximum(A, 0.0), np.minimum(A, 0.0)
+    lower, upper = np.maximum(lower, -ENDLESS), np.minimum(upper, ENDLESS)
+    for one, other, endless in ((lower, upper, -np.inf), (upper, lower, np.inf)):
+        sums, terms = positive @ one + negative @ other, positive @ abs(one) - negative @ abs(other)
+        finite = terms < INFINITE_TERMS
+        ends += [np.where(finite, sums, endless), np.where(finite, ROUNDING * terms, 0.0)]
+    return Range(*ends)
 
 
 def spread(values: Vector, positions: Index, size: int) -> Vector:
@@ -108,6 +132,11 @@ def spread(values: Vector, positions: Index, size: int) -> Vector:
     out = np.zeros(size)
     out[positions] = values
     return out
+
+
+def where_true(mask: Mask | Index) -> Index:
+    """`np.flatnonzero` of a vector, without its checks."""
+    return mask.nonzero()[0]
 
 
 def mask_of(positions: Index, size: int) -> Mask:
@@ -127,22 +156,36 @@ def recession(bounds: Vector) -> Vector:
     return np.where(np.isfinite(bounds), 0.0, bounds)
 
 
+def clipped(values: Vector | float, lower: Vector, upper: Vector) -> Vector:
+    """`np.clip`, without its checks."""
+    return np.minimum(np.maximum(values, lower), upper)
+
+
 def settled(x: Vector, lower: Vector, upper: Vector, prices: Vector, scale: Vector) -> Vector:
     """x within its bounds, and exactly at the one that its price points to if only noise, at this scale, parts them."""
     bound = np.where(prices > 0, lower, upper)
-    return np.where(abs(x - bound) <= np.minimum(abs(prices), _NOISE) * scale, bound, np.clip(x, lower, upper))
+    return np.where(abs(x - bound) <= np.minimum(abs(prices), _NOISE) * scale, bound, clipped(x, lower, upper))
+
+
+def _full(size: int, value: float, dtype: type[np.number[Any]]) -> Any:
+    """`np.full`, without its checks."""
+    out = np.empty(size, dtype)
+    out.fill(value)
+    return out
 
 
 def greatest_in_groups(groups: Index, values: Vector, size: int, floor: float = -np.inf) -> Vector:
-    greatest = np.full(size, floor)
+    greatest = _full(size, floor, np.float64)
     np.maximum.at(greatest, groups, values)
     return greatest
 
 
 def best_in_groups(groups: Index, scores: Vector, size: int) -> Index:
     """For each group that has members, the position of one with the highest score."""
-    winners = np.flatnonzero(scores == greatest_in_groups(groups, scores, size)[groups])
-    best = np.full(size, -1)
+    if not groups.size:
+        return groups
+    winners = where_true(scores == greatest_in_groups(groups, scores, size)[groups])
+    best = _full(size, -1, np.intp)
     best[groups[winners]] = winners
     return best[best >= 0]
 
@@ -153,24 +196,24 @@ def _is_all(positions: Index, size: int) -> bool:
 
 def places_of(positions: Index, size: int) -> Integers:
     """Where each index comes among the positions, or -1."""
-    places = np.full(size, -1, np.int64)
+    places = _full(size, -1, np.int64)
     places[positions] = np.arange(positions.size)
     return places
 
 
 def submatrix(A: Matrix, rows: Index, columns: Index) -> Matrix:
     """The rows are in ascending order. A itself is returned if nothing is left out."""
-    m, n = A.shape
-    if rows.size == m and _is_all(columns, n):
-        return A
+    if rows.size == A.shape[0]:
+        return take_columns(A, columns)
     if isinstance(A, np.ndarray):
-        part = A if _is_all(columns, n) else A[:, columns]
-        return part if rows.size == m else part[rows]
-    return Compressed.of(A).select(columns, places_of(rows, m)).matrix(rows.size)
+        return take_columns(A, columns)[rows]
+    return Compressed.of(A).select(columns, places_of(rows, A.shape[0])).matrix(rows.size)
 
 
 def take_columns(A: Matrix, columns: Index) -> Matrix:
-    return submatrix(A, np.arange(A.shape[0]), columns)
+    if _is_all(columns, A.shape[1]):
+        return A
+    return A[:, columns] if isinstance(A, np.ndarray) else Compressed.of(A).select(columns).matrix(A.shape[0])
 
 
 def with_values(A: sp.csc_array, values: Vector) -> sp.csc_array:
@@ -229,6 +272,7 @@ class Entries(NamedTuple):
     values: Vector
 
     def where(self, chosen: Mask | Index) -> "Entries":
+        chosen = chosen.nonzero()[0] if chosen.dtype == bool else chosen
         return Entries(self.rows[chosen], self.columns[chosen], self.values[chosen])
 
     def product(self, x: Vector, m: int) -> tuple[Vector, Vector]:
@@ -245,25 +289,42 @@ class Entries(NamedTuple):
         return Entries(self.columns, self.rows, self.values)
 
 
-def _entries(A: Matrix, rows: Index, columns: Index) -> Entries:
-    if not (rows.size and columns.size):
-        return Entries(rows[:0], columns[:0], np.empty(0))
+def short_columns(A: Matrix, columns: Index, count: int) -> list[Entries]:
+    """Of columns that each store this many nonzeros: all their first ones, all their second ones, and so on."""
     if isinstance(A, np.ndarray):
-        part = Compressed.of(submatrix(A, rows, columns))
+        (_, rows, values), firsts = Compressed.of(A[:, columns]), count * np.arange(columns.size)
     else:
-        part = Compressed.of(A).select(columns, places_of(rows, A.shape[0]))
-    entries = Entries(rows[part.rows], np.repeat(columns, part.starts[1:] - part.starts[:-1]), part.values)
-    return entries if part.values.all() else entries.where(part.values != 0)
+        rows, values, firsts = A.indices, A.data, A.indptr[columns].astype(np.intp)
+    return [Entries(rows[at].astype(np.intp), columns, values[at]) for at in (firsts + k for k in range(count))]
 
 
-def column_entries(A: Matrix, columns: Index) -> Entries:
-    """The nonzeros of some columns, one column after another."""
-    return _entries(A, np.arange(A.shape[0]), columns)
+def _gathered(A: sp.csc_array, lists: Integers, ends: Integers, count: int) -> tuple[Index, Index]:
+    columns, at = np.empty(count, np.int64), np.empty(count, np.int64)
+    starts, rows, values = Compressed.of(A)
+    kernels.gather_rows(starts, rows, values[: starts[-1]], lists, ends, columns, at)
+    return columns, at
 
 
-def row_entries(A: Matrix, rows: Index) -> Entries:
-    """The nonzeros of some rows, one column after another."""
-    return _entries(A, np.sort(rows), np.arange(A.shape[1]))
+def row_entries(A: Matrix, rows: Index, counts: Index) -> Entries:
+    """The nonzeros of some distinct rows, one column after another. `counts` has those of every row."""
+    if isinstance(A, np.ndarray):
+        rows = np.sort(rows)
+        starts, places, values = Compressed.of(A[rows])
+        return Entries(rows[places], np.repeat(np.arange(A.shape[1]), np.diff(starts)), values)
+    lists = _full(A.shape[0], -1, np.int64)
+    lists[rows] = 0
+    columns, at = _gathered(A, lists, np.zeros(1, np.int64), np.add.reduce(counts[rows]))
+    return Entries(A.indices[at].astype(np.intp), columns, A.data[at])
+
+
+def some_rows(A: Matrix, rows: Index, counts: Index) -> Compressed:
+    """The same as the columns of their transpose."""
+    if isinstance(A, np.ndarray):
+        return Compressed.of(A[rows].T)
+    starts = np.zeros(rows.size + 1, np.int64)
+    counts[rows].cumsum(out=starts[1:])
+    columns, at = _gathered(A, places_of(rows, A.shape[0]), starts.copy(), starts[-1])
+    return Compressed(unsigned(starts), unsigned(columns), A.data[at])
 
 
 class Prices(NamedTuple):

@@ -2,8 +2,27 @@
 
 from __future__ import annotations
 
+from math import inf
+
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, OutIntegers, kernel, signed
+
+ROUNDING = 1e-14
+"""A sum this small beside its terms is a zero."""
+
+ENDLESS = 1e200
+"""Stands for infinity in a product, where 0 * inf would be NaN."""
+
+INFINITE_TERMS = 1e100
+"""Terms this large include one that is endless."""
+
+
+@kernel
+def count_entries(starts: Indices, columns: Integers) -> int:
+    count = 0
+    for at in range(columns.size):
+        count += signed(starts[columns[at] + 1]) - signed(starts[columns[at]])
+    return count
 
 
 @kernel
@@ -11,38 +30,86 @@ def select(
     starts: Indices,
     rows: Indices,
     values: Vector,
-    columns: Indices,
+    columns: Integers,
     places: Integers,
     new_starts: OutIndices,
     new_rows: OutIndices,
     new_values: Out,
 ) -> None:
-    """Copy some columns. Row i becomes row places[i], and is left out if that is negative."""
+    """Copy some columns. If there are `places`, row i becomes row places[i], and is left out if that is negative."""
     count = 0
     for at in range(columns.size):
-        j = signed(columns[at])
-        for k in range(starts[j], starts[j + 1]):
-            place = places[rows[k]]
-            if place >= 0:
-                new_rows[count] = place
-                new_values[count] = values[k]
-                count += 1
+        for k in range(starts[columns[at]], starts[columns[at] + 1]):
+            place = places[rows[k]] if places.size else signed(rows[k])
+            new_rows[count], new_values[count] = max(place, 0), values[k]
+            count += place >= 0
         new_starts[at + 1] = count
 
 
 @kernel
-def least_sums(
-    starts: Indices, rows: Indices, values: Vector, transposed: int, lower: Vector, upper: Vector, sums: Out, terms: Out
+def gather_rows(
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    lists: Integers,
+    ends: OutIntegers,
+    found: OutIntegers,
+    at: OutIntegers,
 ) -> None:
-    """Add the least of Av, or of A'v, over a finite box to `sums`, and the sizes of its terms to `terms`."""
+    """Append the nonzeros of row i to list number lists[i], unless that is negative. Each list has its end in `ends`.
+
+    An entry is given by its column, in `found`, and by its place in `values`.
+    """
+    j = 0
+    for k in range(values.size):
+        own = lists[rows[k]]
+        if own >= 0 and values[k] != 0.0:
+            while starts[j + 1] <= k:
+                j += 1
+            found[ends[own]], at[ends[own]] = j, k
+            ends[own] += 1
+
+
+@kernel
+def add_sums(
+    starts: Indices, rows: Indices, values: Vector, transposed: bool, v: Vector, sums: Out, terms: Out
+) -> None:
+    """Add Av, or A'v, to `sums`, and the sizes of its terms to `terms`."""
     for j in range(starts.size - 1):
         for k in range(starts[j], starts[j + 1]):
             i = signed(rows[k])
-            source = i if transposed else j
-            target = j if transposed else i
-            term = min(values[k] * lower[source], values[k] * upper[source])
-            sums[target] += term
-            terms[target] += abs(term)
+            term = values[k] * v[i if transposed else j]
+            sums[j if transposed else i] += term
+            terms[j if transposed else i] += abs(term)
+
+
+@kernel
+def find_range(
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    transposed: bool,
+    lower: Vector,
+    upper: Vector,
+    least: Out,
+    below: Out,
+    greatest: Out,
+    above: Out,
+) -> None:
+    """The least and the greatest of Av, or of A'v, over a box, each with its rounding. All four start as 0."""
+    for j in range(starts.size - 1):
+        for k in range(starts[j], starts[j + 1]):
+            i = signed(rows[k])
+            source, target = (i, j) if transposed else (j, i)
+            one, other = values[k] * max(lower[source], -ENDLESS), values[k] * min(upper[source], ENDLESS)
+            low, high = min(one, other), max(one, other)
+            least[target] += low
+            below[target] += abs(low)
+            greatest[target] += high
+            above[target] += abs(high)
+    for i in range(least.size):
+        least[i], below[i] = (least[i], ROUNDING * below[i]) if below[i] < INFINITE_TERMS else (-inf, 0.0)
+        greatest[i], above[i] = (greatest[i], ROUNDING * above[i]) if above[i] < INFINITE_TERMS else (inf, 0.0)
 
 
 @kernel

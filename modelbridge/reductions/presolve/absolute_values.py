@@ -11,7 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import FAR, ROUNDING, cancelled, column_entries, unit_columns, with_columns
+from glenewton.reductions.array_operations import (
+    FAR,
+    ROUNDING,
+    cancelled,
+    short_columns,
+    unit_columns,
+    where_true,
+    with_columns,
+)
 from glenewton.reductions.chain import Point, Reduced
 from glenewton.reductions.presolve.multiples import SAME_DIRECTION, compare, directions
 from glenewton.reductions.presolve.removal import Removal, remove
@@ -85,16 +93,19 @@ class _Split:
         return Point(np.concatenate([x, excess / self.slope * ~on_first]), y[self.removal.rows])
 
 
-def _candidates(stats: Statistics) -> _Pairs:
+def _candidates(stats: Statistics) -> _Pairs | None:
     """Columns of two entries that both rows bound from the same side, against their cost, and that share no row."""
     lp = stats.lp
     side = np.isfinite(lp.row_lower) * 1.0 - np.isfinite(lp.row_upper)
-    columns = np.flatnonzero(stats.column_counts == 2) if side.any() else np.empty(0, np.intp)
-    entries = column_entries(lp.A, columns)
-    rows, values = entries.rows.reshape(-1, 2).T, entries.values.reshape(-1, 2).T
-    signs = side[rows] * np.sign(values)
-    pairs = _Pairs(columns, signs[0], rows[0], rows[1], signs[0] * values[0], signs[0] * values[1])
-    pairs = pairs.where((signs[0] * signs[1] > 0) & (signs[0] * lp.c[columns] >= 0))
+    if not stats.pays(rows=np.count_nonzero(side) // 2):
+        return None
+    columns = where_true(stats.column_counts == 2)
+    (first, _, a), (second, _, b) = short_columns(lp.A, columns, 2)
+    sign = side[first] * np.sign(a)
+    alike = (sign * side[second] * b > 0) & (sign * lp.c[columns] >= 0)
+    if not stats.pays(rows=np.count_nonzero(alike)):
+        return None
+    pairs = _Pairs(columns, sign, first, second, sign * a, sign * b).where(alike)
     uses = np.bincount(np.concatenate([pairs.first, pairs.second]))
     counts = stats.row_counts[pairs.first], stats.row_counts[pairs.second]
     return pairs.where(
@@ -108,15 +119,15 @@ def _sole_bound(lp: LinearProgram, rows: Index) -> Vector:
 
 def split_absolute_values(stats: Statistics) -> Reduced | None:
     lp, pairs = stats.lp, _candidates(stats)
-    if not stats.pays(rows=pairs.columns.size):
+    if pairs is None or not stats.pays(rows=pairs.columns.size):
         return None
     angles = directions(lp.A, pairs.columns)
     pairs = pairs.where(abs(angles[pairs.first] - angles[pairs.second]) <= SAME_DIRECTION)
     if not stats.pays(rows=pairs.columns.size):
         return None
-    matched, factors = compare(lp.A, pairs.second, pairs.first, pairs.columns)
+    factors = compare(lp.A, stats.row_counts, pairs.second, pairs.first, pairs.columns)
     slope = -factors * pairs.first_entries / pairs.second_entries
-    matched &= (slope > 1 / FAR) & (slope < FAR)
+    matched = (slope > 1 / FAR) & (slope < FAR)
     pairs, slope = pairs.where(matched), slope[matched]
 
     g, h = _sole_bound(lp, pairs.first) / pairs.first_entries, _sole_bound(lp, pairs.second) / pairs.second_entries

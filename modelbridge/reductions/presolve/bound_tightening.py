@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import Entries, Prices, greatest_in_groups, mask_of, row_entries
+from glenewton.reductions.array_operations import Entries, Prices, greatest_in_groups, mask_of, places_of, where_true
 from glenewton.reductions.chain import Point, Reduced
 from glenewton.reductions.presolve.multiples import find_multiples
 from glenewton.reductions.presolve.removal import Removal, remove
@@ -29,16 +29,16 @@ class _Tightened(NamedTuple):
     def hand_back(self, prices: Vector, y: Vector) -> None:
         """Give the price on each target to the row that set the bound which it prices, and take it from the target."""
         for sign, (rows, targets, factors) in ((1, self.from_lower), (-1, self.from_upper)):
-            moved = np.where(sign * prices[targets] > 0, prices[targets], 0.0)
-            y[rows] += moved / factors
-            prices[targets] -= moved
+            if rows.size:
+                moved = np.where(sign * prices[targets] > 0, prices[targets], 0.0)
+                y[rows] += moved / factors
+                prices[targets] -= moved
 
 
 def _setters(links: Entries, implied: Vector, new: Vector, old: Vector) -> Entries:
-    setting = np.flatnonzero((implied == new[links.columns]) & (implied != old[links.columns]))
-    one = np.full(new.size, -1)
-    one[links.columns[setting]] = setting
-    return links.where(one[one >= 0])
+    setting = where_true((implied == new[links.columns]) & (implied != old[links.columns]))
+    one = places_of(links.columns[setting], new.size)
+    return links.where(setting[one[one >= 0]])
 
 
 def _tighten(lp: LinearProgram, links: Entries, lower: Vector, upper: Vector) -> _Tightened:
@@ -53,20 +53,21 @@ def _tighten(lp: LinearProgram, links: Entries, lower: Vector, upper: Vector) ->
 
     refused = (new_lower >= INFINITE_BOUND) | (new_upper <= -INFINITE_BOUND)
     size = np.minimum(abs(new_lower), abs(new_upper))
-    near = np.flatnonzero((new_upper - new_lower <= _TOUCHING * np.minimum(size, INFINITE_BOUND)) & ~refused)
+    near = where_true((new_upper - new_lower <= _TOUCHING * np.minimum(size, INFINITE_BOUND)) & ~refused)
     if near.size:
         floor = 1 / greatest_in_groups(targets, abs(factors), lower.size, 1.0)[near]
         refused[near] = new_lower[near] - new_upper[near] > _TOUCHING * (size[near] + floor)
-    if refused.any():
+    if np.count_nonzero(refused):
         merged = ~refused[targets]
         links, low, high = links.where(merged), low[merged], high[merged]
         new_lower[refused], new_upper[refused] = lower[refused], upper[refused]
     from_lower, from_upper = _setters(links, low, new_lower, lower), _setters(links, high, new_upper, upper)
 
     # Bounds that touch become one: the target's own, if it is either of them.
-    near = near[mask_of(links.columns, lower.size)[near]]
-    meeting = np.where(new_lower[near] == lower[near], lower[near], np.maximum(new_upper[near], lower[near]))
-    new_lower[near] = new_upper[near] = meeting
+    if near.size:
+        near = near[mask_of(links.columns, lower.size)[near]]
+        meeting = np.where(new_lower[near] == lower[near], lower[near], np.maximum(new_upper[near], lower[near]))
+        new_lower[near] = new_upper[near] = meeting
     return _Tightened(new_lower, new_upper, links, from_lower, from_upper)
 
 
@@ -103,10 +104,9 @@ def bound_by_singleton_rows(stats: Statistics) -> Reduced | None:
     lp, rows = stats.lp, stats.short_rows(1)
     if not stats.pays(rows=rows.size):
         return None
-    entries = row_entries(lp.A, rows)
-    bounded = mask_of(entries.columns, lp.c.size)
-    columns = np.flatnonzero(bounded)
-    links = entries._replace(columns=(np.cumsum(bounded) - 1)[entries.columns])
+    entries = stats.row_entries(rows)
+    columns = where_true(mask_of(entries.columns, lp.c.size))
+    links = Entries(entries.rows, places_of(columns, lp.c.size)[entries.columns], entries.values)
     bounds = _tighten(lp, links, lp.lower[columns], lp.upper[columns])
     if not bounds.links.rows.size:
         return None

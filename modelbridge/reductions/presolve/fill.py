@@ -5,7 +5,16 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton.reductions.array_operations import ROUNDING, Compressed, Entries, dense, is_full, places_of, submatrix
+from glenewton.reductions.array_operations import (
+    ROUNDING,
+    Compressed,
+    Entries,
+    dense,
+    is_full,
+    places_of,
+    submatrix,
+    where_true,
+)
 from glenewton.reductions.presolve.removal import Removal
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Matrix, Vector
@@ -61,7 +70,7 @@ def _sparse_sum(A: Compressed, removal: Removal, pivots: Entries, ratios: Entrie
     sources = np.concatenate([kept, pivots.columns[ratios.rows]])[order]
     skipped = np.concatenate([np.full(kept.size, -1), pivots.rows[ratios.rows]], dtype=np.int64)[order]
     factors = np.concatenate([np.ones(kept.size), ratios.values])[order]
-    firsts = np.append(np.flatnonzero(order < kept.size), order.size)
+    firsts = np.append(where_true(order < kept.size), order.size)
     new = Compressed.empty(kept.size, A.count(sources))
     places, slots = places_of(removal.rows, m), np.full(m, -1, np.int64)
     _add_columns(*A, unsigned(firsts), unsigned(sources), skipped, factors, places, slots, np.empty(m), *new)

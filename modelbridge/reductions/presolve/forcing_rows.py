@@ -10,10 +10,9 @@ from glenewton.reductions.array_operations import (
     best_in_groups,
     contiguous,
     greatest_in_groups,
-    greatest_product,
-    least_product,
     mask_of,
-    row_entries,
+    product_range,
+    where_true,
 )
 from glenewton.reductions.chain import Point, Reduced
 from glenewton.reductions.presolve.implied_bounds import tightest_bounds
@@ -55,18 +54,18 @@ class _Forced:
 
 def drop_settled_rows(stats: Statistics) -> Reduced | None:
     lp, (m, n) = stats.lp, stats.lp.A.shape
-    least, below = least_product(lp.A, lp.lower, lp.upper)
-    greatest, above = greatest_product(lp.A, lp.lower, lp.upper)
+    least, below, greatest, above = product_range(lp.A, lp.lower, lp.upper)
     settled = (least + below >= lp.row_lower) & (greatest - above <= lp.row_upper)
     at_lower = (greatest - above <= lp.row_lower) & (lp.row_lower <= greatest + above)
     at_upper = (least - below <= lp.row_upper) & (lp.row_upper <= least + below)
     forcing = (at_lower | at_upper) & ~settled
-    if not stats.pays(np.count_nonzero(settled | forcing), stats.row_counts[forcing].sum()):
+    count = np.count_nonzero(settled | forcing)
+    if not count or not stats.pays(count, stats.row_counts[forcing].sum()):
         return None
     if not forcing.any():
-        return Reduced(*remove(lp, np.flatnonzero(settled)))
+        return Reduced(*remove(lp, where_true(settled)))
 
-    entries = row_entries(lp.A, np.flatnonzero(forcing))
+    entries = stats.row_entries(where_true(forcing))
     entries = entries.where(lp.lower[entries.columns] < lp.upper[entries.columns])
     sides = np.where(at_lower, 1.0, -1.0)
     raised = sides[entries.rows] * entries.values > 0
@@ -77,7 +76,7 @@ def drop_settled_rows(stats: Statistics) -> Reduced | None:
     entries = entries.where(forcing[entries.rows])
     owners = entries.where(best_in_groups(entries.columns, abs(entries.values), n))
     values = np.where(sides[owners.rows] * owners.values > 0, lp.upper[owners.columns], lp.lower[owners.columns])
-    smaller, removal = remove(lp, np.flatnonzero(settled | forcing), owners.columns, values)
+    smaller, removal = remove(lp, where_true(settled | forcing), owners.columns, values)
     return Reduced(smaller, _Forced(removal, owners, sides[owners.rows], Prices.of(lp, owners.columns)))
 
 
@@ -90,8 +89,8 @@ def drop_implied_rows(stats: Statistics) -> Reduced | None:
     lower, upper, sources = tightest_bounds(stats.compressed, stats.reach, *bounds)
     if not sources.size:
         return None
-    (least, below), (greatest, above) = least_product(lp.A, lower, upper), greatest_product(lp.A, lower, upper)
+    least, below, greatest, above = product_range(lp.A, lower, upper)
     implied = (least + below >= lp.row_lower) & (greatest - above <= lp.row_upper)
     implied[sources] = False
-    rows = np.flatnonzero(implied)
+    rows = where_true(implied)
     return Reduced(*remove(lp, rows)) if stats.pays(rows=rows.size) else None

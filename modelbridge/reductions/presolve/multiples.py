@@ -1,80 +1,93 @@
-"""Finding rows that are multiples of one another. Random projections suggest them, and every entry is then compared."""
+"""Finding rows, or columns, that are multiples of one another.
+
+Random projections suggest them, and every entry is then compared.
+"""
+
+from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from glenewton.reductions.array_operations import ROUNDING
+from glenewton.reductions.array_operations import ROUNDING, Compressed, mask_of, places_of, some_rows, times
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
+from glenewton.solvers.runtime.jit import Indices, Integers, Out, kernel, signed
 
 SAME_DIRECTION = 1e-10
 """Directions this near are worth a comparison."""
 
+# Drawing numbers takes longer than projecting on them, so they repeat, with prime periods that no model will share.
+_PROBES = [np.random.default_rng(period).random(period) - 0.5 for period in (16381, 16369)]
+
 
 class Multiples(NamedTuple):
-    """Row `copies[k]` is `factors[k]` times row `originals[k]`. No original is also a copy."""
+    """Row or column `copies[k]` is `factors[k]` times `originals[k]`. No original is also a copy."""
 
     copies: Index
     originals: Index
     factors: Vector
 
 
-def _random_probes(n: int) -> Vector:
-    return np.random.default_rng(0).random((2, n)) - 0.5
-
-
-_SHORT_PROBES = _random_probes(4096)  # seeding takes longer than projecting a small matrix
-
-
-def _probes(n: int) -> Vector:
-    return _SHORT_PROBES[:, :n].copy() if n <= _SHORT_PROBES.shape[1] else _random_probes(n)
-
-
-def directions(A: Matrix, ignored: Index | None = None) -> Vector:
-    """For each row an angle that its multiples share, whatever they have in the ignored columns."""
-    probes = _probes(A.shape[1])
+def directions(A: Matrix, ignored: Index | None = None, of_columns: bool = False) -> Vector:
+    """For each row, or column, an angle that its multiples share, whatever they have in the ignored places."""
+    size = A.shape[not of_columns]
+    one, other = (probe[:size].copy() if size <= probe.size else np.resize(probe, size) for probe in _PROBES)
     if ignored is not None:
-        probes[:, ignored] = 0.0
+        one[ignored] = other[ignored] = 0.0
     with np.errstate(all="ignore"):
-        return np.arctan((A @ probes[0]) / (A @ probes[1]))
+        return np.arctan(times(A, one, of_columns) / times(A, other, of_columns))
 
 
-def compare(A: Matrix, copies: Index, originals: Index, ignored: Index | None = None) -> tuple[Mask, Vector]:
-    """Which rows are multiples of their originals, and by what factor, apart from one ignored column for each pair.
+@kernel
+def _compare(
+    starts: Indices, rows: Indices, values: Vector, copies: Integers, originals: Integers, ignored: Integers, out: Out
+) -> None:
+    """The factor between each pair of columns; `out` stays 0 where there is none."""
+    for pair in range(copies.size):
+        k, t = signed(starts[copies[pair]]), signed(starts[originals[pair]])
+        first = signed(rows[k] == ignored[pair])
+        factor, same = values[k + first] / values[t + first], True
+        for step in range(signed(starts[copies[pair] + 1]) - k):
+            i, value = rows[k + step], values[k + step]
+            near = abs(value - factor * values[t + step]) <= ROUNDING * abs(value)
+            same &= (i == rows[t + step]) & (near | (i == ignored[pair]))
+        if same:
+            out[pair] = factor
 
-    The two rows of a pair have the same number of nonzeros: at least one besides that in the ignored column.
+
+def compare(
+    A: Matrix, counts: Index, copies: Index, originals: Index, ignored: Index | None = None, of_columns: bool = False
+) -> Vector:
+    """By what factor each row, or column, is a multiple of its original, apart from one ignored place; 0 if it is none.
+
+    The two of a pair have the same count of nonzeros: at least one besides that in the ignored place.
     """
-    both = sp.csr_array(A[np.concatenate([copies, originals])])
-    starts, counts = both.indptr[: copies.size], np.diff(both.indptr[: copies.size + 1])
-    (columns, original_columns), (values, original_values) = np.split(both.indices, 2), np.split(both.data, 2)
-    pivots = starts if ignored is None else starts + (columns[starts] == ignored)
-    factors = values[pivots] / original_values[pivots]
-    expected = np.repeat(factors, counts)
-    expected *= original_values
-    inexact = np.flatnonzero(values != expected)
-    unequal = inexact[~(abs(values[inexact] - expected[inexact]) <= ROUNDING * abs(values[inexact]))]
-    if ignored is not None:
-        unequal = unequal[columns[unequal] != ignored[np.searchsorted(starts, unequal, "right") - 1]]
-    matched = np.ones(copies.size, bool)
-    for faults in (unequal, np.flatnonzero(columns != original_columns)):
-        matched[np.searchsorted(starts, faults, "right") - 1] = False
-    return matched, factors
+    if of_columns and not isinstance(A, np.ndarray):
+        lines = Compressed.of(A)
+    else:
+        involved = (mask_of(copies, counts.size) | mask_of(originals, counts.size)).nonzero()[0]
+        lines, places = some_rows(A.T if of_columns else A, involved, counts), places_of(involved, counts.size)
+        copies, originals = places[copies], places[originals]
+    skipped, factors = np.full(copies.size, -1) if ignored is None else ignored, np.zeros(copies.size)
+    _compare(*lines, copies.astype(np.int64), originals.astype(np.int64), skipped.astype(np.int64), factors)
+    return factors
 
 
 def run_starts(begins: Mask) -> Index:
     """For each position, where its run began."""
-    return np.maximum.accumulate(np.where(begins, np.arange(begins.size), 0))
+    return np.maximum.accumulate(np.arange(begins.size) * begins)
 
 
-def find_multiples(A: Matrix, counts: Index) -> Multiples:
-    """`counts` has the nonzeros of each row. Pass the transpose to find columns."""
-    keys = directions(A) + 4.0 * counts  # angles span less than 4, so rows of unequal length never meet
-    order = np.argsort(keys)
-    order = order[counts[order] > 0]
-    begins = ~(np.diff(keys[order], prepend=-np.inf) <= SAME_DIRECTION)
-    copies, originals = order[~begins], order[run_starts(begins)[~begins]]
-    if not copies.size:
-        return Multiples(copies, originals, np.empty(0))
-    matched, factors = compare(A, copies, originals)
+def find_multiples(A: Matrix, counts: Index, of_columns: bool = False) -> Multiples:
+    """`counts` has the nonzeros of each row, or column."""
+    filled = counts.nonzero()[0]
+    keys = (directions(A, None, of_columns) + 4.0 * counts)[filled]  # angles span less than 4, so lengths never mix
+    order = keys.argsort()
+    keys, order, follows = keys[order], filled[order], np.zeros(order.size, bool)
+    np.less_equal(keys[1:] - keys[:-1], SAME_DIRECTION, out=follows[1:])
+    if not (copies := order[follows]).size:
+        return Multiples(copies, copies, np.empty(0))
+    originals = order[run_starts(~follows)[follows]]
+    factors = compare(A, counts, copies, originals, None, of_columns)
+    matched = factors != 0
     return Multiples(copies[matched], originals[matched], factors[matched])

@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import ROUNDING, greatest_in_groups, recession, scaled_interval
+from glenewton.reductions.array_operations import (
+    ROUNDING,
+    clipped,
+    greatest_in_groups,
+    mask_of,
+    recession,
+    scaled_interval,
+    where_true,
+)
 from glenewton.reductions.chain import Chain, Point, Reduced
 from glenewton.reductions.presolve.multiples import find_multiples, run_starts
 from glenewton.reductions.presolve.removal import remove
@@ -31,10 +39,10 @@ class _Boxes(NamedTuple):
 
     def divide(self, total: Vector, factors: Vector) -> tuple[Vector, Vector]:
         """x and w from their sum. w stays as near to 0 as it can, so that far bounds cost no accuracy."""
-        w = np.clip(0.0, self.w_lower, self.w_upper)
+        w = clipped(0.0, self.w_lower, self.w_upper)
         wanted = total - factors * w
-        x = np.clip(wanted, self.x_lower, self.x_upper)
-        w = np.where(x == wanted, w, np.clip((total - x) / factors, self.w_lower, self.w_upper))
+        x = clipped(wanted, self.x_lower, self.x_upper)
+        w = np.where(x == wanted, w, clipped((total - x) / factors, self.w_lower, self.w_upper))
         lowest, highest = self.of_sum(factors)
         low, high = total <= lowest, total >= highest
         x = np.where(low, self.x_lower, np.where(high, self.x_upper, x))
@@ -89,17 +97,17 @@ def _equal_pairs(groups: Index, costs: Vector) -> tuple[Index, Index]:
     """The positions of disjoint pairs that share a group and a cost."""
     order = np.lexsort((costs, groups))
     begins = np.ones(order.size, bool)
-    begins[1:] = (np.diff(groups[order]) != 0) | _costlier(costs[order[1:]], costs[order[:-1]])
-    seconds = np.flatnonzero((np.arange(order.size) - run_starts(begins)) % 2)
+    begins[1:] = (groups[order[1:]] != groups[order[:-1]]) | _costlier(costs[order[1:]], costs[order[:-1]])
+    seconds = where_true((np.arange(order.size) - run_starts(begins)) % 2)
     return order[seconds - 1], order[seconds]
 
 
 def merge_parallel_columns(stats: Statistics) -> Reduced | None:
     lp = stats.lp
-    copies, originals, factors = find_multiples(lp.A.T, stats.column_counts)
+    copies, originals, factors = find_multiples(lp.A, stats.column_counts, of_columns=True)
     if not stats.pays(columns=copies.size):
         return None
-    leaders = np.unique(originals)
+    leaders = where_true(mask_of(originals, lp.c.size))
     columns, groups = np.concatenate([leaders, copies]), np.concatenate([leaders, originals])
     factors = np.concatenate([np.ones(leaders.size), factors])
     dominated, rests = _dominated(lp, columns, groups, factors)
@@ -108,14 +116,14 @@ def merge_parallel_columns(stats: Statistics) -> Reduced | None:
     first, second = _equal_pairs(groups, lp.c[columns] / factors)
     kept, merged, factors = columns[first], columns[second], factors[second] / factors[first]
 
+    if not stats.pays(columns=fixed.size + merged.size):
+        return None
     boxes = _Boxes(lp.lower[kept], lp.upper[kept], lp.lower[merged], lp.upper[merged])
     lower, upper = lp.lower.copy(), lp.upper.copy()
     lower[kept], upper[kept] = boxes.of_sum(factors)
-    if not stats.pays(columns=fixed.size + merged.size):
-        return None
     smaller, removal = remove(
         derived(lp, lower=lower, upper=upper),
         columns=np.concatenate([fixed, merged]),
         values=np.concatenate([values, np.zeros(merged.size)]),
     )
-    return Reduced(smaller, Chain((_Merged(kept, merged, factors, boxes), removal)))
+    return Reduced(smaller, Chain((_Merged(kept, merged, factors, boxes), removal)) if merged.size else removal)

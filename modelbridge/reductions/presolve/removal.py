@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import less_product, mask_of, spread, submatrix, take_columns
+from glenewton.reductions.array_operations import mask_of, shifted_sides, spread, submatrix, take_columns, where_true
 from glenewton.reductions.chain import Point, Reduced
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Index, Vector
@@ -13,6 +13,12 @@ from glenewton.solvers.arrays import Index, Vector
 NONE: Index = np.empty(0, np.intp)
 
 _EMPTY_ROW_ROUNDING = 1e-11  # the terms that cancelled in a constant row are gone, so this cannot be relative
+
+
+def _others(positions: Index, size: int) -> Index:
+    if not positions.size:
+        return np.arange(size)
+    return where_true(~mask_of(positions, size))
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class Removal:
     @staticmethod
     def of(lp: LinearProgram, rows: Index, columns: Index, values: Vector) -> "Removal":
         m, n = lp.A.shape
-        return Removal(m, n, np.flatnonzero(~mask_of(rows, m)), np.flatnonzero(~mask_of(columns, n)), columns, values)
+        return Removal(m, n, _others(rows, m), _others(columns, n), columns, values)
 
     def point(self, point: Point) -> Point:
         x = self.ray(point.x)
@@ -37,10 +43,10 @@ class Removal:
         return Point(x, self.farkas(point.y))
 
     def farkas(self, y: Vector) -> Vector:
-        return spread(y, self.rows, self.m)
+        return y.copy() if y.size == self.m else spread(y, self.rows, self.m)
 
     def ray(self, x: Vector) -> Vector:
-        return spread(x, self.columns, self.n)
+        return x.copy() if x.size == self.n else spread(x, self.columns, self.n)
 
     def forward(self, point: Point) -> Point:
         return Point(point.x[self.columns], point.y[self.rows])
@@ -48,16 +54,11 @@ class Removal:
 
 def shifted(lp: LinearProgram, columns: Index, values: Vector) -> LinearProgram:
     """The program with what these values add to the rows and the objective moved into its constants."""
-    columns, values = columns[values != 0], values[values != 0]
-    if not columns.size:
+    if not (moved := values.nonzero()[0]).size:
         return lp
-    part = take_columns(lp.A, columns)
-    return derived(
-        lp,
-        row_lower=less_product(lp.row_lower, part, values),
-        row_upper=less_product(lp.row_upper, part, values),
-        offset=lp.offset + float(lp.c[columns] @ values),
-    )
+    columns, values = columns[moved], values[moved]
+    lower, upper = shifted_sides(lp, take_columns(lp.A, columns), values)
+    return derived(lp, row_lower=lower, row_upper=upper, offset=lp.offset + float(lp.c[columns] @ values))
 
 
 def remove(
@@ -65,17 +66,13 @@ def remove(
 ) -> tuple[LinearProgram, Removal]:
     """Drop some rows, and fix some columns at the values, which are 0 by default."""
     removal = Removal.of(lp, rows, columns, np.zeros(columns.size) if values is None else values)
-    lp, rows, columns = shifted(lp, columns, removal.values), removal.rows, removal.columns
-    smaller = derived(
-        lp,
-        A=submatrix(lp.A, rows, columns),
-        c=lp.c[columns],
-        lower=lp.lower[columns],
-        upper=lp.upper[columns],
-        row_lower=lp.row_lower[rows],
-        row_upper=lp.row_upper[rows],
-    )
-    return smaller, removal
+    lp = shifted(lp, columns, removal.values)
+    changes = {"A": submatrix(lp.A, removal.rows, removal.columns)}
+    if rows.size:
+        changes.update(row_lower=lp.row_lower[removal.rows], row_upper=lp.row_upper[removal.rows])
+    if columns.size:
+        changes.update(c=lp.c[removal.columns], lower=lp.lower[removal.columns], upper=lp.upper[removal.columns])
+    return derived(lp, **changes), removal
 
 
 def drop_vacuous_rows(stats: Statistics) -> Reduced | None:
@@ -90,5 +87,5 @@ def drop_vacuous_rows(stats: Statistics) -> Reduced | None:
 
 def drop_fixed_columns(stats: Statistics) -> Reduced | None:
     lp = stats.lp
-    columns = np.flatnonzero(lp.lower == lp.upper)
+    columns = where_true(lp.lower == lp.upper)
     return Reduced(*remove(lp, NONE, columns, lp.lower[columns])) if stats.pays_to_fix(columns) else None

@@ -31,6 +31,14 @@ _RULES = (
     merge_parallel_columns,
     absorb_slacks,
 )
+_SEARCHES = (
+    split_absolute_values,
+    drop_implied_rows,
+    fix_dominated_columns,
+    merge_parallel_rows,
+    merge_parallel_columns,
+)
+_NEW_SEARCH = 0.97  # a search that found nothing waits until the rows and columns have fallen to this share
 _MOST_ROUNDS = 20
 _LEAST_GAINS = 0.01, 0.05, 0.05  # shares of the rows, columns and entries; a round that reaches none is the last
 
@@ -53,13 +61,19 @@ class Presolver:
         self._check_time = check_time
         self._undos: list[Undo] = []
         self._fruitless: set[Rule] = set()  # on the program as it now is
+        self._waiting: dict[Rule, float] = {}  # for this many rows and columns
 
     def _apply(self, rule: Rule) -> None:
         if rule in self._fruitless or (self.stats.wide and rule not in _WIDE_RULES):
             return
+        size = sum(self.stats.lp.A.shape)
+        if size > self._waiting.get(rule, size):
+            return
         self._check_time()
         if (reduced := rule(self.stats)) is None:
             self._fruitless.add(rule)
+            if rule in _SEARCHES:
+                self._waiting[rule] = _NEW_SEARCH * size
         else:
             self.stats = (_statistics_of if self.stats.wide else Statistics)(reduced.lp)
             self._undos.append(reduced.undo)

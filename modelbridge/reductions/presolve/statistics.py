@@ -7,7 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from glenewton.program import LinearProgram
-from glenewton.reductions.array_operations import Compressed, Entries, column_entries, contiguous
+from glenewton.reductions.array_operations import (
+    Compressed,
+    Entries,
+    contiguous,
+    row_entries,
+    short_columns,
+    where_true,
+)
 from glenewton.reductions.chain import Reduced
 from glenewton.reductions.kernels import count_nonzeros
 from glenewton.reductions.presolve.implied_bounds import Reach
@@ -69,7 +76,7 @@ class Statistics:
     def column_counts(self) -> Index:
         """The stored entries of each column, so a sparse A must have no stored zeros."""
         A = self.lp.A
-        return np.count_nonzero(A, axis=0) if isinstance(A, np.ndarray) else np.diff(A.indptr)
+        return np.count_nonzero(A, axis=0) if isinstance(A, np.ndarray) else A.indptr[1:] - A.indptr[:-1]
 
     @cached_property
     def _may_have_short_rows(self) -> bool:
@@ -79,11 +86,14 @@ class Statistics:
 
     def short_rows(self, count: int) -> Index:
         """The rows with no entry, or those with one."""
-        return np.flatnonzero(self.row_counts == count) if self._may_have_short_rows else np.empty(0, np.intp)
+        return where_true(self.row_counts == count) if self._may_have_short_rows else np.empty(0, np.intp)
+
+    def row_entries(self, rows: Index) -> Entries:
+        return row_entries(self.lp.A, rows, self.row_counts)
 
     @cached_property
     def singleton_columns(self) -> Entries:
-        return column_entries(self.lp.A, np.flatnonzero(self.column_counts == 1))
+        return short_columns(self.lp.A, where_true(self.column_counts == 1), 1)[0]
 
     @cached_property
     def compressed(self) -> Compressed:

@@ -15,22 +15,23 @@ from glenewton.reductions.array_operations import (
     Prices,
     best_in_groups,
     cancelled,
-    less_product,
+    clipped,
     mask_of,
     places_of,
     recession,
-    row_entries,
     scaled_interval,
     settled,
+    shifted_sides,
     take_columns,
 )
 from glenewton.reductions.chain import Chain, Point, Reduced
+from glenewton.reductions.kernels import ENDLESS
 from glenewton.reductions.presolve.bound_tightening import bound_by_singleton_rows
 from glenewton.reductions.presolve.fill import filled
 from glenewton.reductions.presolve.pivots import choose_pivots
 from glenewton.reductions.presolve.removal import Removal
 from glenewton.reductions.presolve.statistics import Statistics
-from glenewton.solvers.arrays import Matrix, Vector
+from glenewton.solvers.arrays import Matrix, Vector, unchecked_csc
 
 _Interval = tuple[Vector, Vector]
 
@@ -44,11 +45,13 @@ class _Substituted:
     row_bounds: _Interval
     bounds: _Interval
 
-    def _solved(self, x: Vector, row_lower: Vector, row_upper: Vector) -> Vector:
-        """The values nearest to 0 that satisfy the pivot rows."""
-        a = self.pivots.values
-        ends = self.rest.subtracted(row_lower, x) / a, self.rest.subtracted(row_upper, x) / a
-        return np.clip(0.0, np.minimum(*ends), np.maximum(*ends))
+    def _solved(self, rest: tuple[Vector, Vector], row_lower: Vector, row_upper: Vector) -> Vector:
+        """The values nearest to 0 that satisfy the pivot rows, given the sums and the terms of their rest."""
+        a, (sums, terms) = self.pivots.values, rest
+        if row_lower is row_upper:
+            return cancelled(row_lower - sums, terms) / a
+        ends = cancelled(row_lower - sums, terms) / a, cancelled(row_upper - sums, terms) / a
+        return clipped(0.0, np.minimum(*ends), np.maximum(*ends))
 
     def _duals(self, y: Vector, weight: float) -> Vector:
         y = self.removal.farkas(y)
@@ -59,8 +62,9 @@ class _Substituted:
     def point(self, point: Point) -> Point:
         x, y = self.removal.point(point)
         rows, columns, a = self.pivots
-        scale = (1 + self.rest.product(x, a.size)[1]) / abs(a)
-        x[columns] = settled(self._solved(x, *self.row_bounds), *self.bounds, -np.sign(a) * y[rows], scale)
+        rest = self.rest.product(x, a.size)
+        scale = (1 + rest[1]) / abs(a)
+        x[columns] = settled(self._solved(rest, *self.row_bounds), *self.bounds, -np.sign(a) * y[rows], scale)
         return Point(x, self._duals(point.y, 1.0))
 
     def farkas(self, y: Vector) -> Vector:
@@ -68,7 +72,7 @@ class _Substituted:
 
     def ray(self, x: Vector) -> Vector:
         x = self.removal.ray(x)
-        solved = self._solved(x, *map(recession, self.row_bounds))
+        solved = self._solved(self.rest.product(x, self.pivots.rows.size), *map(recession, self.row_bounds))
         x[self.pivots.columns] = np.clip(solved, recession(self.bounds[0]), recession(self.bounds[1]))
         return x
 
@@ -81,13 +85,15 @@ class _Substituted:
 def _without_pivots(A: Matrix, pivots: Entries) -> Matrix:
     """A copy of the pivot columns."""
     part = take_columns(A, pivots.columns)
-    part = part.copy() if part is A else part
     if isinstance(part, np.ndarray):
+        part = part.copy() if part is A else part
         part[pivots.rows, np.arange(pivots.rows.size)] = 0.0
-    else:
-        part.data[part.indices == np.repeat(pivots.rows.astype(part.indices.dtype), np.diff(part.indptr))] = 0.0
-        part.eliminate_zeros()
-    return part
+        return part
+    starts = part.indptr
+    kept = part.indices != pivots.rows.repeat(starts[1:] - starts[:-1])
+    return unchecked_csc(
+        part.data[kept], part.indices[kept], starts - np.arange(starts.size, dtype=starts.dtype), A.shape[0]
+    )
 
 
 def _eliminate(stats: Statistics, pivots: Entries, row_bounds: _Interval, kept: _Interval) -> Reduced:
@@ -96,18 +102,18 @@ def _eliminate(stats: Statistics, pivots: Entries, row_bounds: _Interval, kept: 
     No pivot row holds another's pivot column, and only a column with no cost and no other entry pivots on a range.
     """
     lp, (rows, columns, a), (m, n) = stats.lp, pivots, stats.lp.A.shape
-    rest = row_entries(lp.A, rows)
-    rest = rest._replace(rows=places_of(rows, m)[rest.rows]).where(~mask_of(columns, n)[rest.columns])
+    rest = stats.row_entries(rows)
+    rest = Entries(places_of(rows, m)[rest.rows], rest.columns, rest.values).where(~mask_of(columns, n)[rest.columns])
     others = _without_pivots(lp.A, pivots)
-    ratios = rest._replace(values=-rest.values / a[rest.rows])  # x_j = constants + ratios x
+    ratios = Entries(rest.rows, rest.columns, -rest.values / a[rest.rows])  # x_j = constants + ratios x
     constants = np.where(row_bounds[0] == row_bounds[1], row_bounds[0], 0.0) / a
 
     row_lower, row_upper = lp.row_lower.copy(), lp.row_upper.copy()
-    if constants.any():
-        row_lower, row_upper = less_product(row_lower, others, constants), less_product(row_upper, others, constants)
+    if others.size and np.count_nonzero(constants):
+        row_lower, row_upper = shifted_sides(lp, others, constants)
     low, high = scaled_interval(*kept, a)
-    row_lower[rows] = cancelled(row_bounds[0] - high, np.nan_to_num(abs(high), posinf=0.0))
-    row_upper[rows] = cancelled(row_bounds[1] - low, np.nan_to_num(abs(low), posinf=0.0))
+    row_lower[rows] = cancelled(row_bounds[0] - high, np.minimum(abs(high), ENDLESS))
+    row_upper[rows] = cancelled(row_bounds[1] - low, np.minimum(abs(low), ENDLESS))
     removal = Removal.of(lp, rows[np.isinf(row_lower[rows]) & np.isinf(row_upper[rows])], columns, 0 * a)
     smaller = derived(
         lp,
@@ -127,6 +133,8 @@ def absorb_slacks(stats: Statistics) -> Reduced | None:
     """A column with one entry and no cost only widens its row."""
     lp, slacks = stats.lp, stats.singleton_columns
     slacks = slacks.where(lp.c[slacks.columns] == 0)
+    if not stats.pays(columns=slacks.columns.size):
+        return None
     lower, upper = lp.lower[slacks.columns], lp.upper[slacks.columns]
     rows, columns, _ = pivots = slacks.where(best_in_groups(slacks.rows, upper - lower, lp.row_lower.size))
     if not stats.pays(columns=columns.size):
@@ -140,6 +148,6 @@ def substitute_columns(stats: Statistics) -> Reduced | None:
     if (pivots := choose_pivots(stats)) is None:
         return None
     reduced = _eliminate(stats, pivots.entries, (pivots.sides, pivots.sides), pivots.kept)
-    free = np.isinf(pivots.kept).all()
+    free = np.isinf(pivots.kept[0]).all() and np.isinf(pivots.kept[1]).all()
     bounded = None if free else bound_by_singleton_rows(Statistics(reduced.lp, skips_small_gains=False))
     return reduced if bounded is None else Reduced(bounded.lp, Chain((reduced.undo, bounded.undo)))

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 import glenewton
 from glenewton import LinearProgram
+from glenewton.reductions.array_operations import ROUNDING, product_range
 from glenewton.reductions.chain import Point
 from glenewton.reductions.dual import dualize
 from glenewton.reductions.presolve.absolute_values import split_absolute_values
@@ -207,12 +208,25 @@ def test_one_long_column_is_worth_fixing():
 
 
 @pytest.mark.parametrize("storage", [np.array, sp.csc_array])
-def test_only_exact_multiples_are_found(storage):
+@pytest.mark.parametrize("of_columns", [False, True])
+def test_only_exact_multiples_are_found(storage, of_columns):
     row = np.array([1, 0.3, 0, 7])
     A = np.array([row, row * [1, 1 + 1e-12, 1, 1], [0, 0, 0, 0], [0, 0, 0, 0], row[::-1], -0.1 * row[::-1]])
-    (copy,), (original,), (factor,) = find_multiples(storage(A), np.count_nonzero(A, axis=1))
+    (copy,), (original,), (factor,) = find_multiples(
+        storage(A.T if of_columns else A), np.count_nonzero(A, axis=1), of_columns
+    )
     assert {copy, original} == {4, 5}
     np.testing.assert_allclose(A[copy], factor * A[original])
+
+
+@pytest.mark.parametrize("storage", [np.array, sp.csc_array])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_the_range_of_a_product_over_a_box(storage, transposed):
+    A = np.array([[2.0, -1, 0], [0, 0, -3], [0, 0, 0], [1, 0, 1]])
+    box = np.array([1.0, -2, 4]), np.array([3, 5, INF])
+    least, below, greatest, above = product_range(storage(A.T if transposed else A), *box, transposed)
+    assert (list(least), list(greatest)) == ([-3, -INF, 0, 5], [8, -12, 0, INF])
+    np.testing.assert_allclose([below, above], ROUNDING * np.array([[7, 0, 0, 5], [8, 12, 0, 0]]))
 
 
 def test_stored_zeros_in_a_problem_that_is_wide_until_its_fixed_columns_go():
