@@ -7,7 +7,7 @@ import numpy as np
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import unit_columns, with_columns
 from glenewton.reductions.chain import Chain, Point, Reduced
-from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True)
@@ -25,19 +25,19 @@ class _Slacks:
         return x[: self.lp.c.size]
 
     def forward(self, point: Point) -> Point:
-        s = np.clip(self.lp.A @ point.x, self.lp.row_lower, self.lp.row_upper)[self.rows]
+        s = np.minimum(np.maximum(self.lp.A @ point.x, self.lp.row_lower), self.lp.row_upper)[self.rows]
         return Point(np.concatenate([point.x, s]), point.y)
 
 
-def add_slacks(lp: LinearProgram, among: Mask | bool = True) -> Reduced:
-    """The slack columns come last. Only the rows `among` get one."""
+def add_slacks(lp: LinearProgram, among: Mask | bool = True, A: Matrix | None = None) -> Reduced:
+    """The slack columns come last. Only the rows `among` get one. `A` is the matrix with them, if that is known."""
     slacked = (lp.row_lower != lp.row_upper) & among
     rows = np.flatnonzero(slacked)
     if not rows.size:
         return Reduced(lp, Chain())
     equations = derived(
         lp,
-        A=with_columns(lp.A, unit_columns(rows, -1.0, slacked.size)),
+        A=with_columns(lp.A, unit_columns(rows, -1.0, slacked.size)) if A is None else A,
         c=np.concatenate([lp.c, np.zeros(rows.size)]),
         lower=np.concatenate([lp.lower, lp.row_lower[rows]]),
         upper=np.concatenate([lp.upper, lp.row_upper[rows]]),

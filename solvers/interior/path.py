@@ -59,9 +59,9 @@ class Direction(Record):
     dy: Out
     ds: Out
     dz: Out
-    primal_length: float  # of the longest steps, up to 1, that stay inside
-    dual_length: float
-    miss: float  # the norm of what a full step leaves of b - Ax
+    primal_length: float = 0.0  # of the longest steps, up to 1, that stay inside
+    dual_length: float = 0.0
+    miss: float = 0.0  # the norm of what a full step leaves of b - Ax
 
 
 class Path(Record):
