@@ -1,5 +1,6 @@
 """`solve`: from the user's program and options to a `Result`."""
 
+from functools import partial
 from typing import Any
 
 from glenewton.choosing.choice import choose, plan_of
@@ -7,6 +8,7 @@ from glenewton.distributed.dask_route import distribute
 from glenewton.options import parse_options
 from glenewton.pipeline.input_checks import starting_point
 from glenewton.pipeline.job import Job, Outcome
+from glenewton.pipeline.reuse import Reuse
 from glenewton.pipeline.routing import optimize
 from glenewton.pipeline.running import run
 from glenewton.program import LinearProgram
@@ -26,7 +28,8 @@ def solve_among(lp: LinearProgram, among: Mask | None, /, **options: Any) -> Res
     """`solve` for a host that adds variables of its own: optima are told apart only by those `among` the user's."""
     checked = parse_options(options)
     start, plan = starting_point(checked.start, lp, lp.c.size), plan_of(lp, checked)
-    route = optimize if checked.client is None else distribute
+    reuse = Reuse(checked.start, lp)
+    route = partial(optimize, reuse=reuse) if checked.client is None else distribute
 
     def chosen_optimum(minimum: LinearProgram, job: Job, point: Point | None) -> Outcome:
         outcome = route(minimum, job, point)
@@ -35,4 +38,5 @@ def solve_among(lp: LinearProgram, among: Mask | None, /, **options: Any) -> Res
         solved = minimum if outcome.widening is None else outcome.widening.applied(minimum)
         return choose(solved, outcome.best, plan, job, among)._replace(widening=outcome.widening)
 
-    return run(lp, checked, chosen_optimum, start)
+    reuse.leave_for(result := run(lp, checked, chosen_optimum, start))
+    return result

@@ -1,6 +1,7 @@
 """Which method runs when. The core never declares success: it offers iterates until the caller is satisfied."""
 
 import itertools
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.interior.predictor_corrector import Central, interior_points
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.newton.hot_start import HOT_DELTA, refit
 from glenewton.solvers.newton.rounds_eq14_15 import rounds
 from glenewton.solvers.newton.steps_eq16 import Maximizer, Penalty, Round
 from glenewton.solvers.norms import typical_size
@@ -48,6 +50,12 @@ _NEWTON_PATIENCE, _LAST_RESORT_PATIENCE = 1000, 300
 _FAST_GAIN = 30.0  # in one round of at most two steps
 _NEW_OFFER = 5.0  # the gain on the last point that was offered
 
+# Newton steps from an earlier optimum.
+_HOLDS = 1e-14  # the error at which the old active set is still the right one
+_PASSES_PER_VIOLATION = 1.5  # the least that it takes to mend one
+_HOT_MOVE, _HOT_GROWTH = 10.0, 5.0  # the first beta moves the worst priced variable this far; its least growth
+_UNMET_ROUNDS = 3  # that leave the rows unmet, as when there is no solution
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -65,10 +73,14 @@ class Settings:
 
 
 def iterates(
-    problem: BoxProblem, settings: Settings, monitor: Monitor, start: tuple[Vector, Vector] | None = None
+    problem: BoxProblem,
+    normal: NormalEquations,
+    settings: Settings,
+    monitor: Monitor,
+    start: tuple[Vector, Vector] | None = None,
 ) -> Iterator[Iterate]:
     """Iterates of every phase in turn, which end when there is nothing left to try."""
-    phases = _Phases(problem, NormalEquations(problem.A, monitor), settings, monitor)
+    phases = _Phases(problem, normal, settings, monitor)
     if settings.algorithm == "newton":
         attempts = [phases.newton(start, _NEWTON_PATIENCE)]
     else:
@@ -78,6 +90,20 @@ def iterates(
     for attempt in attempts:
         with suppress(Breakdown):
             yield from attempt
+
+
+def hot_iterates(
+    problem: BoxProblem,
+    normal: NormalEquations,
+    settings: Settings,
+    monitor: Monitor,
+    start: tuple[Vector, Vector],
+    budget: float,
+) -> Iterator[Iterate]:
+    """Newton steps from the optimum of a similar problem, while they promise to end within this much work."""
+    if settings.algorithm != "interior" and settings.beta is None and settings.delta is None:
+        with suppress(Breakdown):
+            yield from _Phases(problem, normal, settings, monitor).hot(*start, budget)
 
 
 class _Progress:
@@ -119,6 +145,23 @@ class _Phases:
             yield iterate
         if best is not None:
             yield best._replace(state=State.EXHAUSTED)
+
+    def hot(self, x: Vector, y: Vector, budget: float) -> Iterator[Iterate]:
+        maximizer, normal = Maximizer(self.problem, self.normal, self.monitor), self.normal
+        maximizer.most_work = normal.work + budget
+        first = refit(maximizer, x, y)
+        holds = first.errors.worst <= _HOLDS
+        yield Iterate(first.x, first.y, first.errors, State.CONVERGED if holds else State.UNDER_WAY)
+        if first.violations * _PASSES_PER_VIOLATION * normal.pass_cost > budget:
+            return
+        beta = float(np.clip(_HOT_MOVE / (first.mispricing or 1e-300), 1.0, Penalty.greatest_beta))
+        penalty = Penalty(beta, HOT_DELTA, leap=_FINISH_LEAP, least_growth=_HOT_GROWTH, least_delta=HOT_DELTA)
+        results, unmet = rounds(maximizer, first.x, first.y, penalty, _NEWTON_PATIENCE), 0
+        for iterate in self._watch(results, _NEWTON_PATIENCE, sys.float_info.max):
+            yield iterate
+            unmet = unmet + 1 if iterate.errors.primal > _NEARLY_SOLVED else 0
+            if normal.work >= maximizer.most_work or unmet >= _UNMET_ROUNDS:
+                return
 
     def interior(self, start: tuple[Vector, Vector] | None) -> Iterator[Iterate]:
         """Interior steps, with a try at the finish each time they have gained two more digits."""

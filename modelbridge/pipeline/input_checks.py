@@ -6,13 +6,14 @@ import numpy as np
 
 from glenewton import validation
 from glenewton.options import OptionError
+from glenewton.pipeline.core_form import FOLLOWED
 from glenewton.pipeline.job import Miss, Outcome
 from glenewton.pipeline.line_errors import ROUNDING
 from glenewton.pipeline.near_feasibility import DATA_ROUNDING
 from glenewton.program import LinearProgram, derived, label
 from glenewton.reductions.chain import Point
 from glenewton.result import Result, Status
-from glenewton.solvers.arrays import Index
+from glenewton.solvers.arrays import Index, Vector
 
 
 class Rearranged(NamedTuple):
@@ -59,13 +60,35 @@ def infeasible(cause: str) -> Outcome:
     return Outcome(Status.infeasible, message=f"The problem is infeasible: {cause}.")
 
 
+def as_rearranged(start: Any, shape: tuple[int, int]) -> Any:
+    """The result of a smaller program is taken for that of the first rows and columns."""
+    if not isinstance(start, Result) or start.x is None or start.row_duals is None:
+        return start
+    sizes = start.row_duals.size, start.x.size
+    if sizes == shape or sizes[0] > shape[0] or sizes[1] > shape[1]:
+        return start
+    rows, columns = (np.where(np.arange(new) < old, np.arange(new), -1) for old, new in zip(sizes, shape, strict=True))
+    return Rearranged(start, rows, columns)
+
+
+def _from_result(start: Result | Rearranged, lp: LinearProgram) -> tuple[Vector, Vector | None] | None:
+    """A variable that an optimum priced follows its bound."""
+    result = start.result if isinstance(start, Rearranged) else start
+    x, y, d = result.x, result.row_duals, result.reduced_costs
+    if x is None or y is None or d is None:
+        return None if x is None else (x, y)
+    if isinstance(start, Rearranged):
+        x, y, d = np.append(x, 0.0)[start.columns], np.append(y, 0.0)[start.rows], np.append(d, 0.0)[start.columns]
+    if result.status is Status.optimal and x.size == lp.c.size:
+        bound = np.where(d < 0 if lp.maximize else d > 0, lp.lower, lp.upper)
+        x = np.where((d != 0) & (abs(bound - x) <= FOLLOWED * (1 + abs(x))), bound, x)
+    return x, y
+
+
 def starting_point(start: Any, lp: LinearProgram, columns: int) -> Point | None:
     """The checked option. `lp` gives the rows and the names, but on blocks it has none of the columns."""
-    if isinstance(start, Rearranged):
-        x, y = start.result.x, start.result.row_duals
-        start = None if x is None or y is None else (np.append(x, 0.0)[start.columns], np.append(y, 0.0)[start.rows])
-    if isinstance(start, Result):
-        start = None if start.x is None else (start.x, start.row_duals)
+    if isinstance(start, Result | Rearranged):
+        start = _from_result(as_rearranged(start, (lp.row_lower.size, columns)), lp)
     if start is None:
         return None
     is_pair = isinstance(start, tuple) and len(start) == 2 and np.ndim(start[0]) == 1

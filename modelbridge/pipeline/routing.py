@@ -1,29 +1,90 @@
-"""The route of a minimisation that is in memory: simplify it, sift it if it is wide, and otherwise solve it whole."""
+"""The route of a minimisation that is in memory.
+
+A small one, or one that is solved again, goes straight to the core. Any other is simplified, and then sifted if it is
+wide, or solved whole.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from glenewton.pipeline.assessment import Assessor, judged
-from glenewton.pipeline.core_iterates import candidates, restored, simplified
+from glenewton.pipeline.core_iterates import (
+    Candidate,
+    candidates,
+    candidates_on,
+    core_form,
+    hot_candidates,
+    restored,
+    simplified,
+    unpresolved,
+)
 from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.judge import Model
+from glenewton.pipeline.reuse import Reuse
 from glenewton.pipeline.sifting.rounds import sift, worth_sifting
 from glenewton.pipeline.termination import conclude, conclude_from
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import FAR
-from glenewton.reductions.chain import Point, Reduced
+from glenewton.reductions.chain import Chain, Point, Reduced
 from glenewton.result import Status
 
 _FEW_COLUMNS = 50_000  # a working set may always grow to this, or to half of all
 _OUTWARD = {"lower": -1, "row_lower": -1, "upper": 1, "row_upper": 1}
+_TOO_SMALL_TO_PRESOLVE = 12_000  # entries, rows and columns
+_HOT_SHARE = 0.7  # of the work of a cold solve's steps, which Newton steps from an optimum may take
+_DEARER_STEPS, _FAR_DEARER_STEPS = 1.4, 4.0  # than after presolve: too much for interior steps, and for Newton steps
 
 
-def optimize(lp: LinearProgram, job: Job, start: Point | None = None) -> Outcome:
+def optimize(lp: LinearProgram, job: Job, start: Point | None = None, reuse: Reuse | None = None) -> Outcome:
+    reuse = reuse or Reuse(None, lp)
     if job.options.formulation == "standard" and (outcome := _without_far_bounds(lp, job, start)) is not None:
         return outcome
+    if not _goes_straight(lp, job, reuse):
+        return _simplified_first(lp, job, start, reuse)
+    outcome = conclude(lp, job, _straight(lp, job, start, reuse))
+    return better(outcome, _simplified_first(lp, job, None, reuse)) if outcome.status is Status.inaccurate else outcome
+
+
+def _is_small(lp: LinearProgram) -> bool:
+    return lp.A.size + sum(lp.A.shape) <= _TOO_SMALL_TO_PRESOLVE
+
+
+def _goes_straight(lp: LinearProgram, job: Job, reuse: Reuse) -> bool:
+    """What presolve removes depends on the sides and the costs, so its form would not serve the next solve."""
+    if job.options.formulation == "standard" or worth_sifting(lp):
+        return False
+    return _is_small(lp) or (reuse.is_hot and not reuse.lineage.needs_presolve)
+
+
+def _straight(lp: LinearProgram, job: Job, start: Point | None, reuse: Reuse) -> Iterator[Candidate]:
+    small, removal = unpresolved(lp, job)
+    form, lineage = reuse.form_for(small, job), reuse.lineage
+    undo, cost = Chain((removal, form.undo)), form.normal.step_cost
+    cold_cost = cost if _is_small(lp) else lineage.cold_step_cost or cost
+    if cost > _FAR_DEARER_STEPS * cold_cost:
+        lineage.needs_presolve = True
+        reuse.discard_form()
+    elif reuse.is_hot and start is not None:
+        yield from hot_candidates(lp, form, undo, job, start, _HOT_SHARE * lineage.cold_steps * cold_cost)
+    if cost <= _DEARER_STEPS * cold_cost:
+        yield from candidates_on(lp, form, undo, job, start)
+    else:
+        yield from candidates(lp, simplified(lp, job), job, start)
+
+
+def _simplified_first(lp: LinearProgram, job: Job, start: Point | None, reuse: Reuse) -> Outcome:
     reduced = simplified(lp, job)
     if worth_sifting(reduced.lp) and (outcome := _sifted(lp, reduced, job, start)) is not None:
+        reuse.lineage.needs_presolve = True
         return outcome
-    return conclude(lp, job, candidates(lp, reduced, job, start))
+
+    def offers() -> Iterator[Candidate]:
+        form, undo = core_form(reduced, job)
+        reuse.lineage.cold_step_cost = form.normal.step_cost
+        yield from candidates_on(lp, form, undo, job, start)
+
+    return conclude(lp, job, offers())
 
 
 def better(stalled: Outcome, second: Outcome) -> Outcome:

@@ -225,8 +225,8 @@ def separate_rows(lp: LinearProgram) -> Reduced:
         return Reduced(lp, Chain())
     T, separated = found
     involved = (np.bincount(T.indices) > 1) | (np.diff(T.indptr) > 1)
-    equations, slacks = add_slacks(lp, involved)
-    rows = np.flatnonzero(involved & (lp.row_lower != lp.row_upper))
+    rows = np.flatnonzero(slacked := involved & (lp.row_lower != lp.row_upper))
+    equations, slacks = add_slacks(lp, slacked)
     sides = transposed_product(T, np.where(involved, equations.row_lower, 0.0)).value
     changed = derived(
         equations,

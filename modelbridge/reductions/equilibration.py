@@ -26,7 +26,9 @@ def _columns_of(A: Matrix) -> tuple[Indices, Indices, Vector]:
 
 
 @kernel
-def _center(starts: Indices, rows: Indices, logs: Vector, sums: Out, counts: Out, of_rows: Out, of_columns: Out) -> None:
+def _center(
+    starts: Indices, rows: Indices, logs: Vector, sums: Out, counts: Out, of_rows: Out, of_columns: Out
+) -> None:
     """Shifts that bring the logarithms of the entries nearest to 0 (Curtis and Reid), whatever units A came in."""
     for sweep in range(_MOST_SWEEPS + 1):
         for j in range(of_columns.size):

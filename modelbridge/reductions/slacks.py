@@ -29,10 +29,13 @@ class _Slacks:
         return Point(np.concatenate([point.x, s]), point.y)
 
 
-def add_slacks(lp: LinearProgram, among: Mask | bool = True, A: Matrix | None = None) -> Reduced:
-    """The slack columns come last. Only the rows `among` get one. `A` is the matrix with them, if that is known."""
-    slacked = (lp.row_lower != lp.row_upper) & among
-    rows = np.flatnonzero(slacked)
+def add_slacks(lp: LinearProgram, among: Mask | None = None, A: Matrix | None = None) -> Reduced:
+    """The slack columns come last. They are for the rows `among`, or for all inequalities.
+
+    `A` is the matrix with them, if that is known.
+    """
+    slacked = lp.row_lower != lp.row_upper if among is None else among
+    rows = slacked.nonzero()[0]
     if not rows.size:
         return Reduced(lp, Chain())
     equations = derived(

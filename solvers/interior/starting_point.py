@@ -7,6 +7,10 @@ from glenewton.solvers.interior.path import Bounds, Variables
 from glenewton.solvers.linalg.normal_equations import NormalEquations
 from glenewton.solvers.norms import largest, typical_size
 from glenewton.solvers.problem import BoxProblem
+from glenewton.solvers.vectors import median_size
+
+_LEAST_SIZE = 1e-9
+_CENTERING = 1.0  # a priced variable starts this many misfits from its bound
 
 
 def cold_start(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> Variables:
@@ -36,13 +40,15 @@ def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector) -> Var
     x = problem.clip(x)
     d = bounds.movable * (problem.gradient(x) - problem.A.transposed_times(y))
     s, z = bounds.distances(x), np.maximum(bounds.multipliers(d), 0.0)
-    primal_size, dual_size = typical_size(x) + 1e-9, (np.median(abs(d)) if d.size else 0.0) + 1e-9
+    primal_size = median_size(x, x.copy()) + _LEAST_SIZE
+    prices = z[s <= _LEAST_SIZE * primal_size]
+    dual_size = max(median_size(prices, prices.copy()), 1e-3 * typical_size(d)) + _LEAST_SIZE
     ratio = primal_size / dual_size
     pressing = ratio * z > s
     unpriced = d - np.bincount(bounds.column, bounds.sign * z * pressing, x.size)
     misfit = max(typical_size(problem.b - problem.A.times(x)), ratio * typical_size(unpriced))
     gap = np.mean((s * z)[pressing]) if pressing.any() else 0.0
-    mu = max(gap, misfit**2 / ratio / 2, 0.04 * misfit * dual_size, 1e-10 * primal_size * dual_size)
+    mu = max(gap, misfit**2 / ratio / 2, _CENTERING * misfit * dual_size, 1e-10 * primal_size * dual_size)
     difference = s - ratio * z
     larger = (abs(difference) + np.sqrt(difference**2 + 4 * ratio * mu)) / 2
     s = np.where(difference > 0, larger, ratio * mu / larger)

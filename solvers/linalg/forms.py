@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy import uint64 as at
 
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.blocks import unsigned
 from glenewton.solvers.linalg import costs
-from glenewton.solvers.linalg.graph import Graph, elimination_tree
+from glenewton.solvers.linalg.graph import Graph, elimination_tree, inverse
 from glenewton.solvers.linalg.minimum_degree import minimum_degree
 from glenewton.solvers.linalg.nested_dissection import dissection_cost, nested_dissection
 from glenewton.solvers.linalg.supernodes import Supernodes
@@ -25,6 +25,7 @@ _BORDER_HANDICAP = 1.25  # a border needs more refinement, so it must save this 
 _SEARCH_STEPS = 2.5  # more borders may take as long as this many steps, and nested dissection as many factorisations
 _ALIKE = 0.15  # candidates whose edges differ by a smaller share are taken for the same
 _NODE_COST, _EDGE_COST = 1000.0, 80.0  # of one analysis
+_MOST_NEW, _OUTGROWN = 0.2, 1.3  # a share of new nodes, and a growth of the cost, that call for a new order
 _SAMPLED_ROWS = 60
 _FIRST_CAPACITY = 4_000_000  # neighbours; a graph with more is counted first
 
@@ -67,6 +68,7 @@ class Form(NamedTuple):
     graph: Graph
     supernodes: Supernodes
     assembly_cost: float
+    first_unit_cost: float = 0.0  # that of the analysis whose order it follows
 
     @property
     def factor_cost(self) -> float:
@@ -77,13 +79,58 @@ class Form(NamedTuple):
         return self.factor_cost + costs.SOLVES_PER_STEP * self.supernodes.solve_cost
 
     @property
+    def unit_cost(self) -> float:
+        return self.step_cost / (self.A.values.size + self.graph.size)
+
+    @property
     def merit(self) -> float:
         """What the search makes least."""
         return self.step_cost * (_BORDER_HANDICAP if self.border.size else 1.0)
 
 
-def choose_form(A: BothWays, monitor: Monitor) -> Form:
+class Precedent(NamedTuple):
+    """From a similar matrix: each row's and column's place among the pivots, and what a step cost for each entry.
+
+    The place is infinite for a new row, which goes last, and for a column outside the border.
+    """
+
+    rows: Vector
+    columns: Vector
+    longest: int  # of the columns outside the border
+    unit_cost: float
+
+    @staticmethod
+    def of(form: Form, places: tuple[Index, Index] | None) -> Precedent:
+        """`places` are those that the new rows and columns had, or -1."""
+        m, counts, ranks = form.graph.size - form.border.size, np.diff(form.A.starts), inverse(form.supernodes.nodes)
+        rows, columns = np.append(ranks[:m], np.inf), np.full(counts.size + 1, np.inf)
+        columns[form.border], counts[form.border] = ranks[m:], 0
+        if places is not None:
+            rows, columns = rows[np.minimum(places[0], m)], columns[np.minimum(places[1], counts.size)]
+        unit_cost = form.first_unit_cost or form.unit_cost
+        return Precedent(rows, columns, max(counts.max(initial=0), int(_LONGEST_INNER[0])), unit_cost)
+
+
+def _following(A: BothWays, precedent: Precedent) -> Form | None:
+    """The form in the order of the precedent, unless that has become a poor one."""
+    counts, m = np.diff(A.starts), A.by_rows.starts.size - 1
+    rows, columns = (
+        np.append(ranks, np.full(size, np.inf))[:size] for ranks, size in zip(precedent, (m, counts.size), strict=False)
+    )
+    border = np.flatnonzero((columns < np.inf) | (counts > precedent.longest))
+    new = np.count_nonzero(rows == np.inf) + np.count_nonzero(columns[border] == np.inf)
+    if new > _MOST_NEW * m:
+        return None
+    graph, assembly_cost = _graph(A, border)
+    order = np.argsort(np.concatenate([rows, columns[border]]), kind="stable")
+    form = Form(A, border, graph, Supernodes(elimination_tree(graph, order)), assembly_cost, precedent.unit_cost)
+    return form if form.unit_cost <= _OUTGROWN * precedent.unit_cost else None
+
+
+def choose_form(A: BothWays, monitor: Monitor, precedent: Precedent | None = None) -> Form:
     """The most promising border, and then others and nested dissection, as far as the cost of a step repays them."""
+    if precedent is not None and (form := _following(A, precedent)):
+        return form
     counts = np.diff(A.starts)
     first, *others = _candidates(A, counts)
     best = bordered(A, np.flatnonzero(counts > first.longest), monitor)
@@ -134,19 +181,19 @@ def _candidates(A: BothWays, counts: Integers) -> list[_Candidate]:
 
 def bordered(A: BothWays, border: Integers, monitor: Monitor, rival: float = math.inf) -> Form | None:
     """The form with this border in minimum-degree order, or None once a step is seen to cost more than `rival`."""
-    inner = np.diff(A.starts).astype(float)
-    inner[border] = 0.0
-    pairs = float(inner @ inner)
-    graph = _graph(A, border, pairs)
+    graph, assembly_cost = _graph(A, border)
     monitor.check_time()
     order = minimum_degree(graph, monitor, rival * costs.PANEL_FLOPS)
     if order is None:
         return None
-    return Form(A, border, graph, Supernodes(elimination_tree(graph, order)), pairs / 2 + 5 * A.values.size)
+    return Form(A, border, graph, Supernodes(elimination_tree(graph, order)), assembly_cost)
 
 
-def _graph(A: BothWays, border: Integers, pairs: float) -> Graph:
-    m = A.by_rows.starts.size - 1
+def _graph(A: BothWays, border: Integers) -> tuple[Graph, float]:
+    """With the cost of assembling its matrix."""
+    m, inner = A.by_rows.starts.size - 1, np.diff(A.starts).astype(float)
+    inner[border] = 0.0
+    pairs = float(inner @ inner)
     node, starts = np.zeros(A.starts.size - 1, np.uint32), np.zeros(m + border.size + 1, np.int64)
     node[border] = np.arange(m, m + border.size)
 
@@ -159,7 +206,7 @@ def _graph(A: BothWays, border: Integers, pairs: float) -> Graph:
     if starts[-1] + starts.size > neighbours.size:
         memory.require(16 * starts[-1], f"the matrix A A' of {m} rows and {starts[-1]} entries")
         neighbours = fill(starts[-1])
-    return Graph(starts, neighbours[: starts[-1]].copy())
+    return Graph(starts, neighbours[: starts[-1]].copy()), pairs / 2 + 5 * A.values.size
 
 
 @kernel

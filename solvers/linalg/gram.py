@@ -8,7 +8,7 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.linalg.costs import dense_cost
 from glenewton.solvers.linalg.dense_gram import DenseGram, factor_dense, solve_dense, update_dense
-from glenewton.solvers.linalg.forms import both_ways, choose_form
+from glenewton.solvers.linalg.forms import Precedent, both_ways, choose_form
 from glenewton.solvers.linalg.gram_product import GramProduct
 from glenewton.solvers.linalg.ldl import solve_ldl
 from glenewton.solvers.linalg.sparse_gram import SparseGram, factor_sparse, update_sparse
@@ -39,6 +39,7 @@ class Gram(Record):
     d: Out
     delta: float
     diagonal: Out
+    product_cost: float
     is_slow: bool
 
     def __init__(self, A: BlockMatrix, exact: DenseGram | SparseGram, monitor: Monitor) -> None:
@@ -122,11 +123,11 @@ def _looks_dense(A: BlockMatrix) -> bool:
     return bool(np.median([np.count_nonzero(A.times(abs(A.transposed_times(probe)))) for probe in probes]) > m / 4)
 
 
-def choose_gram(A: BlockMatrix, monitor: Monitor) -> DenseGram | SparseGram:
+def choose_gram(A: BlockMatrix, monitor: Monitor, precedent: Precedent | None) -> DenseGram | SparseGram:
     m = A.shape[0]
-    if m <= _ALWAYS_DENSE or (not _has_few_long_columns(A) and _looks_dense(A)):
+    if m <= _ALWAYS_DENSE or (precedent is None and not _has_few_long_columns(A) and _looks_dense(A)):
         return DenseGram(A)
-    form = choose_form(both_ways(A.sparse()), monitor)
+    form = choose_form(both_ways(A.sparse()), monitor, precedent)
     if dense_cost(m) < form.factor_cost and (dense := DenseGram(A)).factor_cost < form.factor_cost:
         return dense
     return SparseGram(form, A.team, monitor)

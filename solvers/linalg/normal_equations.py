@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.linalg.costs import SOLVES_PER_STEP, dense_update_cost
+from glenewton.solvers.linalg.forms import Precedent
 from glenewton.solvers.linalg.gram import DENSE, DIAGONAL, SINGLE, Gram, choose_gram, factor, update
 from glenewton.solvers.linalg.gram_product import complete_image
 from glenewton.solvers.linalg.krylov import Krylov, conjugate_gradients, minimal_residual
@@ -59,11 +60,15 @@ class NormalEquations(Record):
     updates: int  # since the last factorisation
     diagonal_budget: int
     single_budget: int
+    factor_cost: float  # of the exact inverse, in the units of `costs`
+    pass_cost: float  # of one solve with it, and one product
+    work: float  # that has been done
 
-    def __init__(self, A: BlockMatrix, monitor: Monitor) -> None:
-        gram = Gram(A, exact := choose_gram(A, monitor), monitor)
+    def __init__(self, A: BlockMatrix, monitor: Monitor, precedent: Precedent | None = None) -> None:
+        gram = Gram(A, exact := choose_gram(A, monitor, precedent), monitor)
         solves = exact.factor_cost / (exact.solve_cost + gram.product_cost)
         super().__init__(gram, Krylov(gram.height, A.shape[1]), np.zeros(gram.height), gram.kind, _LEAST_SHIFT, solves)
+        self.factor_cost, self.pass_cost = exact.factor_cost, exact.solve_cost + gram.product_cost
         if gram.kind != DENSE:
             self.most_updates = int(exact.factor_cost / exact.update_cost)  # type: ignore[union-attr]
         elif A.is_sparse:
@@ -75,9 +80,21 @@ class NormalEquations(Record):
 
     @property
     def step_cost(self) -> float:
-        """That of a factorisation and of the solves of a typical step, in the units of `costs`."""
-        exact = self.gram.exact
-        return exact.factor_cost + SOLVES_PER_STEP * (exact.solve_cost + self.gram.product_cost)
+        """That of a typical interior step."""
+        return self.factor_cost + SOLVES_PER_STEP * self.pass_cost
+
+    @property
+    def nbytes(self) -> float:
+        """An estimate for the factor, the copies of A, and the vectors that go with them."""
+        gram, (m, n) = self.gram, self.gram.A.shape
+        factor = 8 * m**2 if self.exact_kind == DENSE else gram.sparse.form.supernodes.nbytes
+        return factor + 40 * gram.product_cost + 100 * (m + n) + 3e4
+
+    def precedent(self, places: tuple[Index, Index] | None) -> Precedent | None:
+        return None if self.exact_kind == DENSE else Precedent.of(self.gram.sparse.form, places)
+
+    def forget_factor(self) -> None:
+        self.gram.delta, self.shift = np.nan, _LEAST_SHIFT
 
     def attach(self, team: Team, monitor: Monitor) -> None:
         """Serve another solve, whose team has as many threads."""
@@ -108,6 +125,7 @@ def _refactor(normal: NormalEquations, delta: float, shift: float, retire: bool)
         if shift > _GREATEST_SHIFT:
             raise Breakdown
     gram.delta, normal.shift = delta, shift
+    normal.work += normal.factor_cost
 
 
 @kernel
@@ -133,7 +151,9 @@ def set_weights(normal: NormalEquations, d: Vector, delta: float) -> None:
         not changes or (is_cheaper and normal.updates <= _UPDATES_PER_FACTOR and _updated(normal, d))
     )
     assign(old, 1.0, d)
-    if not done:
+    if done:
+        normal.work += changes * normal.factor_cost / (normal.most_updates + 1)
+    else:
         _refactor(normal, delta, max(_LEAST_SHIFT, normal.shift / _SHIFT_DECAY), False)
 
 
@@ -142,6 +162,7 @@ def solve(normal: NormalEquations, rhs: Vector, tolerance: float, v: Out, image:
     """Aim for a residual whose norm is `tolerance` times that of the right-hand side. Returns the share left."""
     gram, room = normal.gram, normal.room
     while True:
+        before = room.steps
         fill(v, 0.0)
         fill(image, 0.0)
         if dot(rhs, rhs) == 0:
@@ -149,10 +170,12 @@ def solve(normal: NormalEquations, rhs: Vector, tolerance: float, v: Out, image:
         if gram.kind != normal.exact_kind:
             budget = normal.diagonal_budget if gram.kind == DIAGONAL else normal.single_budget
             error, shift = conjugate_gradients(gram, room, rhs, tolerance, budget - room.steps, v, image), _LEAST_SHIFT
+            normal.work += (room.steps - before) * gram.product_cost
             if error <= tolerance:
                 break
         else:
             error = minimal_residual(gram, room, rhs, tolerance, v, image)
+            normal.work += (room.steps - before) * normal.pass_cost
             is_last = normal.shift >= _HARMLESS_SHIFT and not normal.updates
             if error <= max(100 * tolerance, _POOR_ERROR) or (is_last and error < np.inf):
                 break

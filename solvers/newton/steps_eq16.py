@@ -26,6 +26,7 @@ _LEAST_DELTA = 1e-12
 _GROWTHS = ((4, 5.0), (10, 2.5), (25, 1.5), (np.inf, 1.2))  # of beta, after a round of at most so many steps
 _INEXACTNESS = 0.1  # a proximal round may end at a gradient of this share of its own move
 _SOLVE_TOLERANCE = 1e-4
+_PRODUCTS_PER_STEP = 1.0  # what a step costs beside its linear system
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,16 @@ class Penalty:
     metric: Vector | float = 1.0
     greatest_beta: float = 1e6
     leap: float = 5.0  # the growth of beta after a round of one step
+    least_growth: float = 1.0
+    least_delta: float = _LEAST_DELTA
     smoothing: float = 0.0  # the reach of the secants in D, as a share of the gradient
 
     def after(self, steps: int) -> Penalty:
         """The next round's constants: the easier this one was, the bolder."""
         growth = self.leap if steps <= 1 else next(growth for most, growth in _GROWTHS if steps <= most)
+        growth = max(growth, self.least_growth)
         beta = min(self.beta * growth, max(self.beta, self.greatest_beta)) if self.adapts_beta else self.beta
-        delta = max(self.delta / growth**2, min(self.delta, _LEAST_DELTA)) if self.proximal else self.delta
+        delta = max(self.delta / growth**2, min(self.delta, self.least_delta)) if self.proximal else self.delta
         return replace(self, beta=beta, delta=delta)
 
 
@@ -86,6 +90,7 @@ class Maximizer(Record):
     delta: float
     pull: float  # the proximal term in p
     smoothing: float
+    most_work: float = np.inf  # a round ends once `normal.work` has reached this
 
     def __init__(self, problem: BoxProblem, normal: NormalEquations, monitor: Monitor) -> None:
         (m, n), self.monitor = problem.A.shape, monitor
@@ -101,7 +106,7 @@ class Maximizer(Record):
 
 
 @interpreted
-def _begin_step(state: Maximizer, primal: float, dual: float, gap: float) -> None:
+def begin_step(state: Maximizer, primal: float, dual: float, gap: float) -> None:
     state.monitor.begin_step("newton", primal, dual, gap)
 
 
@@ -186,6 +191,7 @@ def _step(state: Maximizer, reach: float) -> int:
     for j in range(z.size):
         z[j] += t * w[j] * image[j]
     add(state.p, t, direction)
+    state.normal.work += _PRODUCTS_PER_STEP * state.normal.gram.product_cost
     return crossings
 
 
@@ -199,8 +205,8 @@ def _maximize(state: Maximizer, steps: int) -> tuple[int, tuple[float, float, fl
         size = peak(state.gradient)
         enough = _INEXACTNESS * max(state.pull * peak(state.p), move / state.beta) if state.pull else 0.0
         settled = size <= max(enough, _ROUNDING * peak(state.x)) or (on_last_piece and size > previous / 2)
-        if taken >= steps or not size > 0 or (taken and settled):
+        if taken >= steps or state.normal.work >= state.most_work or not size > 0 or (taken and settled):
             return taken, errors
-        _begin_step(state, errors[0], errors[1], errors[2])
+        begin_step(state, errors[0], errors[1], errors[2])
         crossings = _step(state, state.smoothing * size if taken and not on_last_piece else 0.0)
         taken, on_last_piece, previous = taken + 1, crossings == 0, size

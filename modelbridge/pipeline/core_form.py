@@ -1,0 +1,80 @@
+"""A program as the core sees it: scaled, with a slack for each inequality, and analysed.
+
+All that is costly here depends on A alone, so one form serves while the sides, the bounds and the costs change.
+"""
+
+import numpy as np
+
+from glenewton.pipeline.job import Job
+from glenewton.program import LinearProgram
+from glenewton.reductions.chain import Chain, Point, Undo
+from glenewton.reductions.scaling import Scaling, choose_scaling, exact_factors
+from glenewton.reductions.slacks import add_slacks
+from glenewton.solvers.arrays import Matrix
+from glenewton.solvers.columns.blocks import BlockMatrix
+from glenewton.solvers.linalg.forms import Precedent
+from glenewton.solvers.linalg.normal_equations import NormalEquations
+from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.problem import BoxProblem
+
+FOLLOWED = 1.0  # times the size of a value; a priced bound that has moved farther from it is likely to be left
+
+
+def _arrays(A: Matrix) -> tuple[np.ndarray, ...]:
+    return (A,) if isinstance(A, np.ndarray) else (A.data, A.indices, A.indptr)
+
+
+class CoreForm:
+    """`problem` and `undo` belong to the program that was last given."""
+
+    problem: BoxProblem
+    undo: Undo
+
+    def __init__(self, lp: LinearProgram, job: Job, precedent: Precedent | None = None) -> None:
+        self._factors = exact_factors(lp.A) if job.options.scaling else None
+        self._slacked = lp.row_lower != lp.row_upper
+        self._scaled: Matrix | None = None
+        self._equations: Matrix | None = None
+        self._source: tuple[np.ndarray, ...] = ()
+        equations = self._convert(lp)
+        job.monitor.check_time()
+        self._A = BlockMatrix(equations.A, job.team)
+        self.problem = BoxProblem(self._A, equations.row_lower, equations.c, equations.lower, equations.upper)
+        self.normal = NormalEquations(self._A, job.monitor, precedent)
+
+    def _convert(self, lp: LinearProgram) -> LinearProgram:
+        scaling: tuple[Scaling, ...] = ()
+        if self._factors is not None:
+            scaling = (choose_scaling(lp, self._factors),)
+            lp = scaling[0].apply(lp, self._scaled)
+        equations, slacks = add_slacks(lp, self._slacked, self._equations)
+        self._scaled, self._equations, self.undo = lp.A, equations.A, Chain((*scaling, slacks))
+        return equations
+
+    def on_priced_sides(self, point: Point) -> Point:
+        """A point of the form, with the slack of each row that an optimum priced on the side that it priced."""
+        x, y, first = point.x.copy(), point.y[self._slacked], point.x.size - np.count_nonzero(self._slacked)
+        s, side = x[first:], np.where(y > 0, self.problem.lower[first:], self.problem.upper[first:])
+        np.copyto(s, side, where=(y != 0) & (abs(side - s) <= FOLLOWED * (1 + abs(s))))
+        return Point(x, point.y)
+
+    def detach(self, lp: LinearProgram) -> None:
+        """Let go of the solve, and of the user's arrays, which may be written to before the next one."""
+        self._source = self._source or tuple(array.copy() for array in _arrays(lp.A))
+        self.normal.attach(self._A.team, Monitor())
+
+    def adopt(self, lp: LinearProgram, job: Job) -> bool:
+        """Take the data of a program with the same A. False, and no change, if it has another."""
+        given = _arrays(lp.A)
+        if (
+            lp.A.shape[0] != self._slacked.size
+            or job.team.size != self._A.team.size
+            or len(given) != len(self._source)
+            or not all(map(np.array_equal, given, self._source))
+            or ((lp.row_lower != lp.row_upper) > self._slacked).any()
+        ):
+            return False
+        equations = self._convert(lp)
+        self.problem = BoxProblem(self._A, equations.row_lower, equations.c, equations.lower, equations.upper)
+        self.normal.attach(job.team, job.monitor)
+        return True

@@ -1,0 +1,104 @@
+"""What a solve leaves for the next one that starts from its result.
+
+It is held beside the result and not in it, so no pickle or copy has it, and it goes when the result does. It is
+checked against each new program, and the judge never sees it.
+"""
+
+import collections
+import threading
+import weakref
+from dataclasses import dataclass, field
+from typing import Any
+
+from glenewton.pipeline.core_form import CoreForm
+from glenewton.pipeline.input_checks import Rearranged, as_rearranged
+from glenewton.pipeline.job import Job
+from glenewton.program import LinearProgram
+from glenewton.result import Result, Status
+from glenewton.solvers.arrays import Index
+
+_MOST_BYTES = 500e6  # for the forms of all results together, apart from the newest
+_USUAL_STEPS = 15
+
+
+@dataclass(eq=False)
+class Lineage:
+    """What a result shares with those that started from it. `forms` is empty while a solve is using the form."""
+
+    forms: list[CoreForm] = field(default_factory=list)
+    cold_steps: int = _USUAL_STEPS
+    cold_step_cost: float = 0.0  # after presolve; 0 if it is not known
+    needs_presolve: bool = False
+    version: int = 0  # of the result whose factor the form holds
+
+
+class _Shelf:
+    """The lineages of living results. Those that were used longest ago lose their forms first."""
+
+    def __init__(self) -> None:
+        self.lineages: weakref.WeakKeyDictionary[Result, tuple[Lineage, int]] = weakref.WeakKeyDictionary()
+        self._uses: collections.deque[tuple[weakref.ref[Lineage], int, float]] = collections.deque()
+        self._bytes, self._lock = 0.0, threading.Lock()
+
+    def note_use(self, lineage: Lineage, nbytes: float) -> None:
+        if not self._lock.acquire(blocking=False):  # never waited for, as a fork may have left it locked
+            return
+        try:
+            while self._uses and self._uses[-1][0]() in (lineage, None):
+                self._bytes -= self._uses.pop()[2]
+            while self._bytes > _MOST_BYTES and self._uses:
+                reference, version, size = self._uses.popleft()
+                self._bytes -= size
+                if (old := reference()) is not None and old.version == version:
+                    old.forms.clear()
+            self._uses.append((weakref.ref(lineage), lineage.version, nbytes))
+            self._bytes += nbytes
+        finally:
+            self._lock.release()
+
+
+_shelf = _Shelf()
+
+
+class Reuse:
+    """One solve's access to what its start has left. It `is_hot` if that start was an optimum."""
+
+    def __init__(self, start: Any, lp: LinearProgram) -> None:
+        start = as_rearranged(start, lp.A.shape)
+        earlier = start.result if isinstance(start, Rearranged) else start
+        self.is_hot = isinstance(earlier, Result) and earlier.status is Status.optimal
+        self.lineage, self._version = (self.is_hot and _shelf.lineages.get(earlier)) or (Lineage(), 0)
+        self._places: tuple[Index, Index] | None = start[1:] if isinstance(start, Rearranged) else None
+        self._used: tuple[CoreForm, LinearProgram] | None = None
+
+    def form_for(self, lp: LinearProgram, job: Job) -> CoreForm:
+        """The kept form if A is the same, and otherwise a new one, with the old order of pivots where that serves."""
+        try:
+            kept = self.lineage.forms.pop()
+        except IndexError:
+            kept = None
+        if kept is not None and job.options.scaling and kept.adopt(lp, job):
+            form = kept
+            if self._version != self.lineage.version:
+                form.normal.forget_factor()  # or the answer would depend on other solves from the same start
+        else:
+            precedent, kept = kept and kept.normal.precedent(self._places), None
+            form = CoreForm(lp, job, precedent)
+        self._used = (form, lp) if job.options.scaling else None  # unscaled, it would share the user's arrays
+        return form
+
+    def discard_form(self) -> None:
+        self._used = None
+
+    def leave_for(self, result: Result) -> None:
+        lineage = self.lineage
+        lineage.version += 1
+        if result.status is Status.optimal:
+            _shelf.lineages[result] = lineage, lineage.version
+            if not self.is_hot:
+                lineage.cold_steps = result.phases.get("interior", _USUAL_STEPS)
+        if self._used is not None and (self.is_hot or result.status is Status.optimal):
+            form, lp = self._used
+            form.detach(lp)
+            lineage.forms[:] = [form]
+            _shelf.note_use(lineage, form.normal.nbytes)
