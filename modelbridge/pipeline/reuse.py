@@ -82,7 +82,8 @@ class Reuse:
             if self._version != self.lineage.version:
                 form.normal.forget_factor()  # or the answer would depend on other solves from the same start
         else:
-            precedent, kept = kept and kept.normal.precedent(self._places), None
+            precedent = None if kept is None else kept.normal.precedent(self._places)
+            del kept  # whose memory the new form may need
             form = CoreForm(lp, job, precedent)
         self._used = (form, lp) if job.options.scaling else None  # unscaled, it would share the user's arrays
         return form

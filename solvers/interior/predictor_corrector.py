@@ -102,9 +102,10 @@ def _step(path: Path) -> tuple[bool, tuple[float, float, float]]:
 def interior_points(
     problem: BoxProblem, normal: NormalEquations, monitor: Monitor, start: tuple[Vector, Vector] | None
 ) -> Iterator[Central]:
-    """The iterates, without end."""
+    """The iterates, without end; or none, from a start that is clearly poor."""
     bounds = Bounds(problem)
-    point = warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)
+    if not (point := warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)):
+        return
     path = Path(problem, bounds, normal, point, _WARM_DRIFT if start else _COLD_DRIFT)
     is_new, errors = True, _linearize(path)
     while True:

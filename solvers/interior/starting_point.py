@@ -10,6 +10,7 @@ from glenewton.solvers.problem import BoxProblem
 from glenewton.solvers.vectors import median_size
 
 _LEAST_SIZE = 1e-9
+_COLD_MU = 10.0  # on a scaled problem
 _CENTERING = 1.0  # a priced variable starts this many misfits from its bound
 
 
@@ -32,10 +33,11 @@ def cold_start(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> 
     return Variables(x, y, s, np.where(near, z, np.mean(s[near] * z[near]) / s))
 
 
-def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector) -> Variables:
+def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector) -> Variables | None:
     """The given point, moved onto the central path just far enough out for its residuals to be mended.
 
-    With s and z in comparable units, each pair keeps its difference and takes the product mu.
+    With s and z in comparable units, each pair keeps its difference and takes the product mu. None if that is
+    no smaller than a cold start's would be.
     """
     x = problem.clip(x)
     d = bounds.movable * (problem.gradient(x) - problem.A.transposed_times(y))
@@ -49,6 +51,8 @@ def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector) -> Var
     misfit = max(typical_size(problem.b - problem.A.times(x)), ratio * typical_size(unpriced))
     gap = np.mean((s * z)[pressing]) if pressing.any() else 0.0
     mu = max(gap, misfit**2 / ratio / 2, _CENTERING * misfit * dual_size, 1e-10 * primal_size * dual_size)
+    if not mu <= _COLD_MU:
+        return None
     difference = s - ratio * z
     larger = (abs(difference) + np.sqrt(difference**2 + 4 * ratio * mu)) / 2
     s = np.where(difference > 0, larger, ratio * mu / larger)

@@ -114,9 +114,8 @@ class Precedent(NamedTuple):
 def _following(A: BothWays, precedent: Precedent) -> Form | None:
     """The form in the order of the precedent, unless that has become a poor one."""
     counts, m = np.diff(A.starts), A.by_rows.starts.size - 1
-    rows, columns = (
-        np.append(ranks, np.full(size, np.inf))[:size] for ranks, size in zip(precedent, (m, counts.size), strict=False)
-    )
+    rows = np.append(precedent.rows, np.full(m, np.inf))[:m]
+    columns = np.append(precedent.columns, np.full(counts.size, np.inf))[: counts.size]
     border = np.flatnonzero((columns < np.inf) | (counts > precedent.longest))
     new = np.count_nonzero(rows == np.inf) + np.count_nonzero(columns[border] == np.inf)
     if new > _MOST_NEW * m:

@@ -80,6 +80,7 @@ def test_a_limit_near_the_end_returns_a_good_point():
     assert lp.c @ result.x + lp.offset == pytest.approx(whole.objective, rel=1e-3)
 
 
+@pytest.mark.usefixtures("presolve_all")
 def test_time_that_runs_out_in_presolve_stops_it(monkeypatch):
     calls = []
 
@@ -107,6 +108,7 @@ def test_an_interruption_ends_the_solve_at_that_step(kind, stop):
         signal.signal(signal.SIGINT, handler)
 
 
+@pytest.mark.usefixtures("presolve_all")
 def test_ctrl_c_in_presolve(monkeypatch):
     def interrupted_rule(survey):
         raise KeyboardInterrupt

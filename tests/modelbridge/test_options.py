@@ -121,6 +121,7 @@ def test_the_algorithm_decides_the_phases(algorithm, phases):
     assert [step.iteration for step in result.history] == list(range(1, sum(result.phases.values()) + 1))
 
 
+@pytest.mark.usefixtures("presolve_all")
 def test_presolve_alone_solves_a_problem_of_bounds():
     lp = glenewton.LinearProgram([1, -1], [[2, 0], [0, 1]], [2, 0], [9, 5])
     with_presolve, without = glenewton.solve(lp), glenewton.solve(lp, presolve=False)

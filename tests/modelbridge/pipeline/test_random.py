@@ -18,6 +18,7 @@ PATTERNS = list(itertools.product(problems.BOUND_PATTERNS, problems.ROW_PATTERNS
 @pytest.mark.parametrize("presolve", [True, False])
 @pytest.mark.parametrize("formulation", ["bounded", "standard"])
 @pytest.mark.parametrize("algorithm", ["auto", "newton", "interior"])
+@pytest.mark.usefixtures("presolve_all")
 class TestEveryRoute:
     def test_each_pair_of_bound_and_row_patterns(self, algorithm, formulation, presolve):
         for seed, (bound, row) in enumerate(PATTERNS):
@@ -47,6 +48,7 @@ def test_without_scaling(seed):
 
 
 @pytest.mark.parametrize("family", families.FAMILIES, ids=lambda family: family.__name__)
+@pytest.mark.usefixtures("either_route")
 def test_awkward_families_get_no_wrong_answer(family):
     """`inaccurate` is not wrong, but must be rare."""
     wrong, inaccurate = {}, []

@@ -126,6 +126,7 @@ def assert_dualized(shapes, lp):
 
 @pytest.mark.parametrize("formulation", ["bounded", "standard"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.usefixtures("presolve_all")
 def test_tall_with_every_pattern(seed, formulation, shapes):
     lp, value = problems.planted_lp(seed, 600, 12, rows=("at_least", "at_most", "range"), density=0.9)
     problems.assert_solved(lp, glenewton.solve(lp, formulation=formulation), ("optimal", value))
@@ -133,6 +134,7 @@ def test_tall_with_every_pattern(seed, formulation, shapes):
 
 
 @pytest.mark.parametrize("make", [problems.infeasible_lp, problems.unbounded_lp])
+@pytest.mark.usefixtures("presolve_all")
 def test_tall_with_no_optimum(make, shapes):
     lp = make(0, m=400, n=12, rows=("at_least", "at_most"), density=0.9)
     problems.assert_solved(lp, glenewton.solve(lp))
@@ -153,6 +155,7 @@ def test_tall_with_a_wide_dual_and_no_optimum(spoil, status):
     problems.assert_solved(lp, glenewton.solve(lp), (status, None))
 
 
+@pytest.mark.usefixtures("presolve_all")
 def test_least_absolute_deviations_needs_only_a_row_for_each_coefficient(shapes):
     rng, samples = np.random.default_rng(0), 400
     X, b, t = sp.csc_array(rng.normal(size=(samples, 4))), rng.normal(size=samples), sp.eye_array(samples)

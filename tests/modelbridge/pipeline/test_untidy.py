@@ -43,6 +43,7 @@ def test_the_check_sees_a_wrong_status_and_a_wrong_value():
     assert "missed by 1.0e-05" in found("optimal", [0.99999, 0.00001])
 
 
+@pytest.mark.usefixtures("either_route")
 def test_untidy_programs():
     faults = {}
     for seed in range(CASES):

@@ -1,0 +1,17 @@
+"""Fixtures for all tests."""
+
+import pytest
+
+from glenewton.pipeline import routing
+
+
+@pytest.fixture
+def presolve_all(monkeypatch):
+    """Make small problems take the route of large ones."""
+    monkeypatch.setattr(routing, "_TOO_SMALL_TO_PRESOLVE", -1)
+
+
+@pytest.fixture(params=["straight", "presolved"])
+def either_route(request):
+    if request.param == "presolved":
+        request.getfixturevalue("presolve_all")
