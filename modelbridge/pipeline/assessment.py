@@ -13,6 +13,7 @@ from glenewton.pipeline.job import Job
 from glenewton.pipeline.judge import Measured, Model
 from glenewton.pipeline.line_errors import ROUNDING
 from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import contiguous
 from glenewton.reductions.chain import Point
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.norms import largest
@@ -132,7 +133,7 @@ def judged(assessor: Assessor, point: Point) -> Measured:
     y, activity = judge.signed(model, point.y), judge.activities(model, x)
     _drop_slack_duals(*activity, model.row_lower, model.row_upper, judge.row_floor(model, activity), y)
     clean = Point(x.copy(), y.copy())
-    dusty = _sweep(*clean, lp.lower, lp.upper, model.side_scale, largest(lp.c))
+    dusty = _sweep(*clean, *contiguous(lp.lower, lp.upper), model.side_scale, largest(lp.c))
     tidy = assessor.measure(clean)
     if not dusty or assessor.remoteness(tidy) <= 1:
         return tidy

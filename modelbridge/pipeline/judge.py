@@ -13,6 +13,7 @@ import numpy as np
 from glenewton.pipeline import line_errors
 from glenewton.pipeline.line_errors import ROUNDING, greater
 from glenewton.program import LinearProgram
+from glenewton.reductions.array_operations import contiguous
 from glenewton.reductions.chain import Point
 from glenewton.result import Residuals
 from glenewton.solvers.arrays import Index, Vector
@@ -20,7 +21,6 @@ from glenewton.solvers.columns.exact_sums import Sums, dot, product, transposed_
 from glenewton.solvers.columns.pricing import rest
 from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.columns.store import Columns, ColumnStore, MemoryStore
-from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime.jit import Integers
 from glenewton.solvers.runtime.threads import Team
 
@@ -52,8 +52,8 @@ class Model:
 
     @staticmethod
     def of(lp: LinearProgram, team: Team) -> "Model":
-        store = MemoryStore(lp.A, lp.c, lp.lower, lp.upper, team)
-        return Model(store, store.spans, np.ascontiguousarray(lp.row_lower), np.ascontiguousarray(lp.row_upper))
+        store = MemoryStore(lp.A, np.ascontiguousarray(lp.c, float), *contiguous(lp.lower, lp.upper), team)
+        return Model(store, store.spans, *contiguous(lp.row_lower, lp.row_upper))
 
     @property
     def width(self) -> int:
@@ -143,8 +143,8 @@ def violations(model: Model, activity: Sums) -> Vector:
     return np.maximum(activity.minus(model.row_upper), 0.0) + np.minimum(activity.minus(model.row_lower), 0.0)
 
 
-def _image(block: Columns, y: Vector) -> Vector:
-    image = np.empty(block.c.size)
+def _image(block: Columns, y: Vector, room: Vector | None = None) -> Vector:
+    image = np.empty(block.c.size) if room is None else room
     block.A.transposed_product(y, image)
     return image
 
@@ -168,26 +168,30 @@ class _BlockReport(NamedTuple):
     within_bounds: bool
 
 
-def _inspect(block: Columns, support: Integers, values: Vector, y: Vector) -> _BlockReport:
+def _inspect(block: Columns, support: Integers, values: Vector, y: Vector, room: Vector | None) -> _BlockReport:
     A, c, lower, upper = block
-    d, places, x = _image(block, y), np.empty(c.size, np.int64), np.empty(c.size)
-    count, within_bounds = line_errors.find_loose(c, lower, upper, support, values, d, places, x)
+    d, places, x = _image(block, y, room), np.empty(c.size, np.int64), np.empty(c.size)
+    count, largest_cost, within_bounds = line_errors.find_loose(c, lower, upper, support, values, d, places, x)
     # Rounding in d may hide an error in a column that is between its bounds, so all those are computed again.
     places, x = places[:count].copy(), x[:count].copy()
     image, own = transposed_product(A, y, places), c[places]
     costs = -image.minus(own)
     loose = _LooseColumns(places, costs, abs(own) + image.terms, x, facing(costs, lower[places], upper[places]))
-    return _BlockReport(product(A, values, support), d, dot(c[support], values), largest(c), loose, within_bounds)
+    return _BlockReport(product(A, values, support), d, dot(c[support], values), largest_cost, loose, within_bounds)
 
 
-def _joined(reports: list[_BlockReport], spans: list[slice]) -> _BlockReport:
-    if len(reports) == 1:
+def _inspect_all(model: Model, x: Vector, y: Vector) -> _BlockReport:
+    """Blocks that share our memory write their reduced costs in place, which spares a copy of a long vector."""
+    spans, d = model.spans, np.empty(model.width) if isinstance(model.store, MemoryStore) else None
+    rooms = [None if d is None else d[span] for span in spans]
+    reports = model.store.map(_inspect, [(*own, y, room) for own, room in zip(model.supports(x), rooms, strict=True)])
+    if d is not None and len(reports) == 1:
         return reports[0]
     activities, reduced_costs, values, costs, loose, within_bounds = zip(*reports, strict=True)
     parts = (part._replace(places=part.places + span.start) for part, span in zip(loose, spans, strict=True))
     return _BlockReport(
         activity=reduce(Sums.plus, activities),
-        reduced_costs=np.concatenate(reduced_costs),
+        reduced_costs=np.concatenate(reduced_costs) if d is None else d,
         value=reduce(Sums.plus, values),
         largest_cost=max(costs),
         loose=_LooseColumns(*map(np.concatenate, zip(*parts, strict=True))),
@@ -203,8 +207,7 @@ def signed(model: Model, y: Vector) -> Vector:
 def measure(model: Model, point: Point, cost_terms: Vector | None = None) -> Measured:
     """The residuals of a point, in one pass. Costs that were themselves computed come with their `cost_terms`."""
     x, y = point.x, signed(model, point.y)
-    reports = model.store.map(_inspect, [(*support, y) for support in model.supports(x)])
-    activity, reduced_costs, objective, largest_cost, loose, within_bounds = _joined(reports, model.spans)
+    activity, reduced_costs, objective, largest_cost, loose, within_bounds = _inspect_all(model, x, y)
     value, value_terms = float(objective.value), float(objective.terms)
     if cost_terms is not None:
         loose = loose._replace(terms=loose.terms + cost_terms[loose.places])

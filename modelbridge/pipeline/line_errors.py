@@ -43,23 +43,24 @@ def _error(miss: float, terms: float, floor: float) -> float:
 @kernel
 def find_loose(
     c: Vector, lower: Vector, upper: Vector, support: Integers, values: Vector, d: Out, places: OutIntegers, at: Out
-) -> tuple[int, bool]:
+) -> tuple[int, float, bool]:
     """Turn d from A'y into c - A'y, and list the columns that are not at the bound which it prices, with their x.
 
-    x has the `values` on its `support`. Returns the length of the list, and whether x is within its bounds.
+    x has the `values` on its `support`. Returns the length of the list, the largest cost, and whether x is in its box.
     """
-    count, passed, within = 0, 0, True
+    count, passed, largest, within = 0, 0, 0.0, True
     for j in range(c.size):
         x = 0.0
         if passed < support.size and support[passed] == j:
             x = values[passed]
             passed += 1
         d[j] = cost = c[j] - d[j]
+        largest = max(largest, abs(c[j]))
         within &= (lower[j] <= x) & (x <= upper[j])
         if not ((cost >= 0) & (x == lower[j])) | ((cost <= 0) & (x == upper[j])):
             places[count], at[count] = j, x
             count += 1
-    return count, within
+    return count, largest, within
 
 
 @kernel

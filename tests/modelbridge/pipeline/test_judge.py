@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import glenewton
 from glenewton import LinearProgram
 from glenewton.pipeline import judge
+from glenewton.program import derived
 from glenewton.reductions.chain import Point
+from glenewton.solvers.columns import blocks
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.runtime.threads import Team
 
@@ -53,6 +56,23 @@ def test_residuals_by_hand(x, y, residuals):
 def test_what_is_not_finite_is_never_close(x, y):
     with np.errstate(all="ignore"):
         assert measure(LP, x, y).error == INF
+
+
+@pytest.mark.parametrize("storage", [np.array, sp.csc_array])
+def test_blocks_and_strides_change_no_finding(monkeypatch, storage):
+    """Large enough to be compiled. The point is wrong in rows and columns of every block."""
+    rng, m, n = np.random.default_rng(0), 5, 700
+    lp = LinearProgram(rng.normal(size=n), storage(rng.normal(size=(m, n))), -1, 1, 0, rng.choice([1, INF], n))
+    x, y = rng.choice([0, 0.5, 1], n), rng.normal(size=m)
+    whole = measure(lp, x, y)
+    assert whole.residuals.primal == pytest.approx(abs(lp.A @ x).max() - 1)
+    assert whole.residuals.dual == pytest.approx((y @ lp.A - lp.c)[lp.upper == INF].max())
+    monkeypatch.setattr(blocks, "_LARGEST_BLOCK", 1000)
+    strided = derived(lp, lower=np.broadcast_to(0.0, n), row_upper=np.ones(2 * m)[::2])
+    assert len(model(strided).spans) > 1
+    parts = measure(strided, x, y)
+    assert [*parts.residuals, parts.dual_value] == pytest.approx([*whole.residuals, whole.dual_value], rel=1e-12)
+    np.testing.assert_allclose(parts.reduced_costs, lp.c - y @ lp.A, atol=1e-13)
 
 
 def test_a_large_row_does_not_hide_a_small_one():
