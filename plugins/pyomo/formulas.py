@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,10 @@ def _quotient(a: Vector, b: Vector) -> Vector:
     return np.where(b == 0, math.nan, a / b)
 
 
+def _columns(triples: list[int]) -> tuple[Any, ...]:
+    return tuple(np.array(triples).reshape(-1, 3).T.copy())
+
+
 class Formulas:
     """Each formula has a slot in the array that `evaluate` returns. Equal formulas share one.
 
@@ -54,8 +58,8 @@ class Formulas:
         self._constants: list[float] = []
         self._parameters: list[Any] = []
         self._parameter_slots: list[int] = []
-        # By depth: the slots and operands of each vector operation, and the functions that take one list of numbers.
-        self._steps: dict[int, dict[Any, list[tuple[int, int, int]]]] = defaultdict(lambda: defaultdict(list))
+        # By depth: for each vector operation, a slot and its two operands after another; and the other functions.
+        self._steps: dict[int, dict[Any, list[int]]] = defaultdict(lambda: defaultdict(list))
         self._calls: dict[int, list[tuple[int, Callable[[Any], Any], list[int]]]] = defaultdict(list)
         self._start = np.zeros(0)
         self.constant(1.0)
@@ -64,8 +68,9 @@ class Formulas:
         return len(self._depths)
 
     def constant(self, number: float) -> int:
-        key = ("constant", number)
-        return self._slots[key] if key in self._slots else self._new(key, 0, float(number))
+        if (slot := self._slots.get(key := ("constant", number))) is None:
+            slot = self._new(key, 0, float(number))
+        return slot
 
     def parameter(self, parameter: Any) -> int:
         if (slot := self._slots.get(id(parameter))) is None:
@@ -74,9 +79,9 @@ class Formulas:
             self._parameter_slots.append(slot)
         return slot
 
-    def call(self, source: Any, function: Callable[[Any], Any], operands: list[int]) -> int:
-        """`function` of a list of the operands' values. It must hold on to `source`, by which it is known."""
-        if (slot := self._slots.get(key := (id(source), *operands))) is None:
+    def call(self, name: Hashable, function: Callable[[Any], Any], operands: list[int]) -> int:
+        """`function` of a list of the operands' values. Functions of one name must be the same."""
+        if (slot := self._slots.get(key := (name, *operands))) is None:
             depth = 1 + max(map(self._depths.__getitem__, operands), default=0)
             slot = self._new(key, depth)
             self._calls[depth].append((slot, function, operands))
@@ -90,7 +95,7 @@ class Formulas:
 
     def total(self, operands: list[int]) -> int:
         if not 0 < len(operands) <= _LONGEST_CHAIN:
-            return self.call(sum, sum, operands)
+            return self.call("sum", sum, operands)
         slot = operands[0]
         for operand in operands[1:]:
             slot = self._step(np.add, slot, operand)
@@ -117,14 +122,14 @@ class Formulas:
 
     def _step(self, operation: Any, a: int, b: int) -> int:
         if (slot := self._slots.get(key := (operation, a, b))) is None:
-            depth = 1 + max(self._depths[a], self._depths[b])
-            slot = self._new(key, depth)
-            self._steps[depth][operation].append((slot, a, b))
+            first, second = self._depths[a], self._depths[b]
+            slot = self._new(key, depth := 1 + (first if first > second else second))
+            self._steps[depth][operation] += slot, a, b
         return slot
 
     def _prepare(self) -> None:
         self._start, self._parameters_at = np.array(self._constants), np.array(self._parameter_slots, dtype=np.intp)
         self._levels = [
-            ([(how, tuple(np.array(at).T.copy())) for how, at in self._steps[depth].items()], self._calls[depth])
+            ([(how, _columns(at)) for how, at in self._steps[depth].items()], self._calls[depth])
             for depth in sorted({*self._steps, *self._calls})
         ]

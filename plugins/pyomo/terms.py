@@ -41,6 +41,8 @@ def _kind(node_type: Any) -> str:
         "quotient": expr.DivisionExpression,
         "negation": expr.NegationExpression,
         "function": (expr.PowExpression, expr.UnaryFunctionExpression),
+        "condition": (expr.EqualityExpression, expr.InequalityExpression, expr.RangedExpression),
+        "choice": expr.Expr_ifExpression,
     }
     return next((kind for kind, types in kinds.items() if issubclass(node_type, types)), "other")
 
@@ -91,6 +93,8 @@ class TermReader:
         elif kind == "product":
             left, right = node.args
             self._add_product(terms, left, right, factor, slot)
+        elif kind == "choice":
+            self._add_choice(terms, node, factor, slot)
         elif kind == "quotient":
             dividend, divisor = node.args
             if type(divisor) in NUMBERS:
@@ -118,34 +122,40 @@ class TermReader:
             return formulas.parameter(node)
         if node_type in NUMBERS:
             return formulas.constant(node)
-        if (kind := _kind(node.__class__)) == "other":
+        if (kind := _kind(node.__class__)) == "product":
+            left, right = node.args
+            return formulas.product(self.formula(left), self.formula(right))
+        if kind == "other":
             return self._other_formula(node)
-        operands = [self.formula(each) for each in node.args]
-        if kind == "product":
-            return formulas.product(*operands)
+        operands = list(map(self.formula, node.args))
+        if kind == "sum":
+            return formulas.total(operands)
         if kind == "quotient":
             return formulas.quotient(*operands)
         if kind == "negation":
             return formulas.product(formulas.constant(-1.0), *operands)
-        return formulas.total(operands) if kind == "sum" else formulas.call(node, operation_of(node), operands)
+        name, operation = operation_of(node)
+        return formulas.call(name, (lambda both: int(operation(both))) if kind == "condition" else operation, operands)
 
     def _other_formula(self, node: Any) -> int:
         if node.is_variable_type() and node.fixed:
-            return self._formulas.call(node, lambda _: node.value if node.fixed else math.nan, [])
+            return self._formulas.call(id(node), lambda _: node.value if node.fixed else math.nan, [])
         if not node.is_potentially_variable():
-            return self._formulas.call(node, lambda _: node(exception=False), [])
+            return self._formulas.call(id(node), lambda _: node(exception=False), [])
         if node.is_named_expression_type():
             return self._once(node, self.formula)
         raise NotPlainError
 
     def _add_sum(self, terms: list[Term], node: Any, factor: float, slot: int) -> None:
-        """Most terms of a model pass through this loop, so it takes the two commonest kinds without a call."""
+        """Most terms of a model pass through this loop, so it takes the commonest kinds itself."""
         append, monomial = terms.append, expr.MonomialTermExpression
         for part in node.args:
             if (part_type := type(part)) is monomial:
                 coefficient, variable = part.args
                 if type(coefficient) in NUMBERS and type(variable) in PLAIN_VARIABLES:
                     append((variable, factor * float(coefficient), slot))
+                elif type(variable) in PLAIN_VARIABLES:
+                    append((variable, factor, self._formulas.product(slot, self.formula(coefficient))))
                 else:
                     self._add_product(terms, coefficient, variable, factor, slot)
             elif part_type in PLAIN_VARIABLES:
@@ -165,6 +175,15 @@ class TermReader:
         except NotPlainError:
             multiplier, right = self.formula(right), left
         self.add_terms(terms, right, factor, self._formulas.product(slot, multiplier))
+
+    def _add_choice(self, terms: list[Term], node: Any, factor: float, slot: int) -> None:
+        """Both branches of an `Expr_if`, one times 1 and the other times 0."""
+        condition, *branches = node.args
+        formulas, operands = self._formulas, [self.formula(condition)]
+        taken = formulas.call("true", lambda test: int(test[0] != 0), operands)
+        other = formulas.call("false", lambda test: int(test[0] == 0), operands)
+        for branch, weight in zip(branches, (taken, other), strict=True):
+            self.add_terms(terms, branch, factor, formulas.product(slot, weight))
 
     def _once(self, node: Any, read: Callable[[Any], Any]) -> Any:
         """Many rows may share a named expression, so it is read only once, even if that fails."""

@@ -88,16 +88,13 @@ class Variables:
             self._factors = np.hstack([self._factors, np.empty((2, added))])
             self._slots = np.hstack([self._slots, np.empty((2, added), np.intp)])
         for side, absent in enumerate(_ABSENT):
-            if changed := differences(now := settings[side], self._seen[side]):
-                read = {
-                    key: self._bound(each, absent) for key, each in {id(now[at]): now[at] for at in changed}.items()
-                }
-                table = np.array(list(read.values()))[_numbered([id(now[at]) for at in changed])]
-                self._factors[side, changed], self._slots[side, changed] = table.T
+            if changed := differences(settings[side], self._seen[side]):
+                first, which = _distinct(given := list(map(settings[side].__getitem__, changed)))
+                read, at = np.array([self._bound(given[each], absent) for each in first]), np.array(changed)
+                self._factors[side, at], self._slots[side, at] = read[which].T
         if differences(settings[2], self._seen[2]):
-            domains = list(map(id, settings[2]))
-            self._domain_examples = list(dict(zip(domains, self.members, strict=True)).values())
-            self._domain_of = _numbered(domains)
+            first, self._domain_of = _distinct(settings[2])
+            self._domain_examples = list(map(self.members.__getitem__, first))
         self._seen = tuple(settings)
 
     def _bound(self, given: Any, absent: float) -> tuple[float, int]:
@@ -107,10 +104,11 @@ class Variables:
             return math.nan, ONE
 
 
-def _numbered(keys: list[int]) -> Index:
-    """The number of each key among the distinct ones, in the order of their first appearance."""
-    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-    return np.fromiter(map(numbers.__getitem__, keys), np.intp, len(keys))
+def _distinct(objects: list[Any]) -> tuple[list[int], Index]:
+    """One position for each distinct object, and for each of the objects, which of those it is."""
+    identities = np.fromiter(map(id, objects), np.uintp, len(objects))
+    _, first, which = np.unique(identities, return_index=True, return_inverse=True)
+    return first.tolist(), which
 
 
 def _domain_bounds(variable: Any) -> tuple[float, float]:

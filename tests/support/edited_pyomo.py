@@ -3,7 +3,9 @@
 import math
 from contextlib import contextmanager
 
+import numpy as np
 import pyomo.environ as pyo
+from pyomo.version import version_info
 from random_pyomo import DOMAINS, RandomModel
 
 
@@ -14,6 +16,11 @@ class EditedModel(RandomModel):
         edits = [getattr(self, name) for name in dir(self) if name.startswith("edit_")]
         for _ in range(self.rng.integers(1, 4)):
             self.pick(*edits)()
+
+    def pick(self, *choices):
+        """An older Pyomo cannot multiply every expression by a NumPy number."""
+        chosen = super().pick(*choices)
+        return float if chosen is np.float64 and version_info < (6, 10, 1) else chosen
 
     def all(self, kind, **keywords):
         return list(self.model.component_data_objects(kind, **keywords))

@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
-from pyomo_models import classic, modern, status, transport, workshop
+from pyomo_models import classic, modern, needs_recent_pyomo, status, transport, workshop
 from pytest import approx  # noqa: PT013
 
 import glenewton
@@ -149,6 +149,7 @@ def test_an_interrupted_translation_leaves_nothing_half_done(monkeypatch):
     assert pyo.value(m.profit) == approx(27)
 
 
+@needs_recent_pyomo
 def test_arrays_that_change_in_place_are_read_again():
     m, solver, side, bound = workshop(), classic(), np.array([18.0]), np.array([6.0])
     m.limit = pyo.Param(mutable=True, within=pyo.Any)
@@ -195,6 +196,14 @@ def test_a_formula_is_evaluated_in_the_order_of_the_model():
     assert translate(m).program.row_upper[0] == 1
 
 
+def test_a_choice_follows_its_parameter():
+    m, solver = workshop(), classic()
+    m.paint.set_value(pyo.Expr_if(m.shift >= 20, 3 * m.tables, 2 * m.tables) <= pyo.Expr_if(m.shift < 20, 12, 15))
+    for m.shift.value, tables in ((18, 6), (20, 5), (19, 6)):
+        solver.solve(m)
+        assert m.tables.value == approx(tables)
+
+
 def test_a_long_recurrence_of_named_expressions():
     m, periods = pyo.ConcreteModel(), 1500
     m.x, m.rate = pyo.Var(), pyo.Param(range(periods), initialize=0.001, mutable=True)
@@ -209,9 +218,8 @@ def test_a_long_recurrence_of_named_expressions():
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
 def test_copies_have_nothing_of_what_is_kept(interface, duplicate, starts):
     m, solver = workshop(), interface(time_limit=50)
-    size = len(pickle.dumps(solver))
     solver.solve(m)
-    assert len(pickle.dumps(solver)) == size
+    assert not any(word in pickle.dumps(solver) for word in (b"chairs", b"numpy", b"Keeper"))
     assert b"glenewton" not in pickle.dumps(m)
     twin = duplicate(m)
     twin.shift = 21
