@@ -1,6 +1,6 @@
 """Every name of Pyomo's that the plugin uses and that Pyomo keeps private, or has moved between supported versions."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cached_property
 from itertools import repeat
 from operator import attrgetter
@@ -53,7 +53,7 @@ active_flag = attrgetter("_active")
 parameter_value = attrgetter("_value")
 
 
-def operation_of(node: Any) -> tuple[Hashable, Callable[[Any], Any]]:
+def operation_of(node: Any) -> tuple[tuple[Any, ...], Callable[[Any], Any]]:
     """What tells the operation of a node from others, and a function from its arguments' values to its own."""
     return (type(node), getattr(node, "_fcn", None), getattr(node, "strict", None)), node._apply_operation
 

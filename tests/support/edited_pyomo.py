@@ -121,12 +121,13 @@ class EditedModel(RandomModel):
     def spoilt(self):
         """For a while, the model may be no linear program."""
         variable, other = self.pick(*self.variables), self.pick(*self.variables)
-        choices = [(variable, "domain", pyo.Integers), (variable, "upper", math.nan)]
+        choices = [(variable, "domain", pyo.Integers)]
+        choices += [(each, "upper", math.nan) for each in self.some(self.all(pyo.Var, active=True))]
         choices += [(each, "fixed", False) for each in self.some([v for v in self.all(pyo.Var) if v.fixed], 2)]
         choices += [(each, "value", self.pick(math.nan, math.inf, 0)) for each in self.some(self.parameters, 2)]
         choices += [(each, "expr", variable * other) for each in (*self.some(self.named), self.objective)]
         part, name, bad = self.pick(*choices)
-        good = variable.ub if name == "upper" else getattr(part, name)
+        good = part.ub if name == "upper" else getattr(part, name)
         setattr(part, name, bad)
         yield
         setattr(part, name, good)
