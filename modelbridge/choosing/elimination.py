@@ -11,7 +11,7 @@ import numpy as np
 from glenewton.reductions.array_operations import Compressed
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.runtime.jit import Indices, Out, OutIntegers, Record, interpreted, kernel, signed
+from glenewton.solvers.runtime.jit import Indices, Out, OutIndices, OutIntegers, Record, interpreted, kernel, signed
 
 _CANCELLED = 1e-13  # an entry this small beside the largest term that went into it is a zero
 _CLEAR = 1e-4  # and one above this share of that term may be a pivot of L U,
@@ -19,6 +19,7 @@ _LEAST_PIVOT = 1e-7  # if it is also above this share of its column
 _PIVOT_SHARE = 0.1  # of the largest possible pivot; among such pivots, sparsity decides
 _MOST_TERM = 100.0  # times an entry, as it is passed on; a worst case would soon drown the true entries
 _TOUCHED = 1e-300  # the least term, which marks a row as listed
+_LONG, _SAMPLE = 32, 8  # once all rows are listed, the terms of such long etas are noted for one in so many
 _BATCH = 5_000_000  # operations between two looks at the clock
 
 
@@ -47,7 +48,7 @@ class Basis(Record):
     lasts: OutIntegers
     earlier: OutIntegers  # the eta before it with the same pivot row; 0 is no eta
     latest: OutIntegers  # the last eta of each row
-    eta_rows: OutIntegers
+    eta_rows: OutIndices
     eta_values: Out
     stored: int  # entries of etas
     first_exchange: int  # the number of that eta
@@ -73,7 +74,7 @@ class Basis(Record):
         self.solution, self.terms = np.zeros((2, m + 1))
         self.pivots, self.firsts, self.lasts, self.earlier, self.heap = np.empty((5, etas), np.int64)
         self.diagonal, self.eta_values = np.empty(etas), np.empty(2 * entries)
-        self.eta_rows, self.heads = np.empty(2 * entries, np.int64), np.empty(2 * m + 2, np.int64)
+        self.eta_rows, self.heads = np.empty(2 * entries, np.uint32), np.empty(2 * m + 2, np.int64)
         self.chosen, self.counts = np.ones((2, n + m), np.int64)
         self.links, self.members = np.empty((2, 2 * entries + n + m + 1), np.int64)
 
@@ -94,7 +95,6 @@ def _make_room(basis: Basis) -> None:
 def solve(basis: Basis, rows: Indices, values: Vector, first: int, last: int, end: int) -> None:
     """Apply the etas before `end` to the column that has these entries."""
     v, terms, pattern, heap, earlier = basis.solution, basis.terms, basis.pattern, basis.heap, basis.earlier
-    eta_rows, eta_values = basis.eta_rows, basis.eta_values
     for at in range(basis.count):
         v[pattern[at]] = terms[pattern[at]] = 0.0
     count = waiting = eta = 0
@@ -103,9 +103,12 @@ def solve(basis: Basis, rows: Indices, values: Vector, first: int, last: int, en
         basis.work += last - first + 1
         if eta >= basis.first_exchange:
             basis.exchange_work += last - first + 1
+        if count == v.size - 1 and last - first > _LONG and eta % _SAMPLE:
+            for k in range(first, last):
+                v[rows[np.uint32(k)]] += factor * values[np.uint32(k)]
+            first = last
         for k in range(first, last):
-            i = eta_rows[k] if eta else signed(rows[k])
-            entry = eta_values[k] if eta else values[k]
+            i, entry = rows[np.uint32(k)], values[np.uint32(k)]
             if terms[i] == 0.0:
                 terms[i], pattern[count] = _TOUCHED, i
                 count += 1
@@ -132,20 +135,21 @@ def solve(basis: Basis, rows: Indices, values: Vector, first: int, last: int, en
             at *= 2
         heap[at >> 1] = later
         waiting -= 1
-        i, first, last = basis.pivots[eta], basis.firsts[eta], basis.lasts[eta]
-        if abs(v[i]) <= _CANCELLED * terms[i]:
-            v[i], terms[i], last = 0.0, 0.0, first
-        factor = -v[i] / basis.diagonal[eta]
-        term = min(terms[i] / abs(basis.diagonal[eta]), _MOST_TERM * abs(factor))
-        v[i], terms[i] = -factor, term + _TOUCHED
+        rows, values, first, last = basis.eta_rows, basis.eta_values, basis.firsts[eta], basis.lasts[eta]
+        pivot, diagonal = basis.pivots[eta], basis.diagonal[eta]
+        factor = -v[pivot] / diagonal
+        if abs(v[pivot]) <= _CANCELLED * terms[pivot]:
+            factor, last = 0.0, first
+        term = min(terms[pivot] / abs(diagonal), _MOST_TERM * abs(factor))
+        v[pivot], terms[pivot] = -factor, term + _TOUCHED
     basis.count = 0
     for at in range(count):
-        i = pattern[at]
-        if abs(v[i]) > _CANCELLED * terms[i]:
-            pattern[basis.count] = i
+        row = pattern[at]
+        if abs(v[row]) > _CANCELLED * terms[row]:
+            pattern[basis.count] = row
             basis.count += 1
         else:
-            v[i] = terms[i] = 0.0
+            v[row] = terms[row] = 0.0
     if basis.work > basis.next_look:
         _look_at_clock(basis)
 
@@ -195,11 +199,14 @@ def _pivot_row(basis: Basis) -> int:
 
 
 @kernel
-def _list_columns(basis: Basis) -> int:
-    """Make the chosen columns wait, and the rows whose unit columns are not chosen open. Returns the next free node."""
+def _list_columns(basis: Basis) -> tuple[int, int]:
+    """Make the chosen columns wait, and open each row whose unit column is not chosen.
+
+    Returns the next free node, and how many open rows hold an entry.
+    """
     starts, counts, chosen, heads = basis.starts, basis.counts, basis.chosen, basis.heads
     weights, checksums = basis.weights, basis.checksums
-    n, m, node = starts.size - 1, basis.basic.size - 1, 1
+    n, m, node, most_rank = starts.size - 1, basis.basic.size - 1, 1, 0
     heads[2 * m] = heads[2 * m + 1] = 0
     for i in range(m):
         basis.basic[i], counts[n + i] = n + i, -chosen[n + i]
@@ -218,9 +225,10 @@ def _list_columns(basis: Basis) -> int:
                     node = _link(basis, unit - n, j, node)
             node = _link(basis, m + (counts[j] or m + 1), j, node)
     for i in range(m):
+        most_rank += counts[n + i] > 0
         if counts[n + i] == 1:
             node = _link(basis, m, basis.members[heads[i]], node)
-    return node
+    return node, most_rank
 
 
 @kernel
@@ -229,30 +237,32 @@ def eliminate(basis: Basis) -> None:
 
     This is left-looking Gaussian elimination. A row is open until it has its variable. Next comes a column that is
     alone in an open row, or else one with the fewest open rows, so a triangular matrix is peeled with no fill. Columns
-    that have no open row left come last.
+    that have no open row left come last. The counts are lower bounds, as fill is not traced, and steer only the order.
     """
     rows, counts, heads, links, members = basis.rows, basis.counts, basis.heads, basis.links, basis.members
-    n, m, node = basis.starts.size - 1, basis.basic.size - 1, _list_columns(basis)
+    n, m, (node, most_rank) = basis.starts.size - 1, basis.basic.size - 1, _list_columns(basis)
     least, rank, basis.stored = m, 0, 0
-    while rank < m and least < heads.size:
+    while rank < most_rank and least < heads.size:
         if not heads[least]:
             least += 1
             continue
         j, heads[least] = members[heads[least]], links[heads[least]]
-        if counts[j] < (least <= 2 * m):  # taken already, or since listed among the last
+        if counts[j] < 0 or (least > m and least != m + (counts[j] or m + 1)):  # taken, or since listed elsewhere
             continue
         counts[j], first, last = -1, signed(basis.starts[j]), signed(basis.starts[j + 1])
         solve(basis, rows, basis.values, first, last, rank + 1)
         pivot = _pivot_row(basis)
         if pivot >= 0:
             rank += 1
+            fill = -basis.stored
             add_eta(basis, rank, pivot, True)
+            fill += basis.stored
             add_eta(basis, basis.first_exchange - rank, pivot, False)
             basis.basic[pivot], basis.chosen[j], counts[n + pivot], at = j, 1, -1, heads[pivot]
             while at:
                 other, at = members[at], links[at]
-                counts[other] -= 1
-                if counts[other] >= 0:
+                if counts[other] > 0:
+                    counts[other] = max(counts[other] - 1, fill)
                     head = m + (counts[other] or m + 1)
                     node, least = _link(basis, head, other, node), min(least, head)
         for k in range(first, last):

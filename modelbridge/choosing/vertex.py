@@ -14,7 +14,7 @@ from glenewton.reductions.array_operations import FAR, Compressed
 from glenewton.solvers.arrays import Index, Matrix, Vector
 from glenewton.solvers.columns.exact_sums import Sums
 
-_MOST_WALKS = 8
+_FAR_IN_WALKS = (FAR,) * 2 + (np.inf,) * 6  # for each walk, from what size it tries to leave a bound that is met
 _CANCELLED = 1e-4  # a correction that leaves this share of itself to a bound, or to 0, was heading there
 
 
@@ -32,6 +32,14 @@ class Vertex(NamedTuple):
         return x
 
 
+class _Rows(NamedTuple):
+    """A row that is held has both bounds at that side."""
+
+    activity: Sums
+    lower: Vector
+    upper: Vector
+
+
 def vertex_from(assessor: Assessor, optimum: Measured) -> Vertex:
     """A set of optima that contains a whole line has no vertex, and gives a point of one of its smallest faces.
 
@@ -39,10 +47,10 @@ def vertex_from(assessor: Assessor, optimum: Measured) -> Vertex:
     """
     lp, x, y, moved = assessor.lp, optimum.point.x.copy(), optimum.point.y, False
     lower, upper = np.where(y < 0, lp.row_upper, lp.row_lower), np.where(y > 0, lp.row_lower, lp.row_upper)
-    activity = optimum.activity
-    for _ in range(_MOST_WALKS):
-        columns = _unpriced(assessor, x, optimum.reduced_costs)
-        n, walk = columns.size, _walk_at(assessor, optimum, x[columns], columns, activity, lower, upper)
+    rows, activity = _Rows(optimum.activity, lower, upper), optimum.activity
+    for far in _FAR_IN_WALKS:
+        columns = _unpriced(assessor, x, optimum.reduced_costs, far)
+        n, walk = columns.size, _walk_at(assessor, optimum, x[columns], columns, rows, far)
         push_all(walk)
         if pushed := bool(walk.fixed and np.count_nonzero(walk.z[:n] != x[columns])):
             x[columns], moved = walk.z[:n], True
@@ -50,15 +58,15 @@ def vertex_from(assessor: Assessor, optimum: Measured) -> Vertex:
         sides, tight = -walk.z[n:], walk.lower[n:] == walk.upper[n:]
         if not (pushed and walk.doubtful):
             return Vertex(x, columns, _solved(walk, activity.minus(sides) * tight), moved)
-        held = tight & (abs(sides) < FAR)
-        lower, upper = np.where(held, sides, lower), np.where(held, sides, upper)
+        held = tight & (abs(sides) < far)
+        rows = _Rows(activity, np.where(held, sides, lower), np.where(held, sides, upper))
     raise NotReached
 
 
-def _unpriced(assessor: Assessor, x: Vector, d: Vector) -> Index:
+def _unpriced(assessor: Assessor, x: Vector, d: Vector, far: float) -> Index:
     """The variables that are inside their bounds or on a far one. A priced one is put exactly on its bound instead."""
     lp = assessor.lp
-    columns = (((lp.lower < x) & (x < lp.upper)) | (abs(x) >= FAR)).nonzero()[0]
+    columns = (((lp.lower < x) & (x < lp.upper)) | (abs(x) >= far)).nonzero()[0]
     if np.count_nonzero(d := d[columns]):
         bound = judge.facing(d, lp.lower[columns], lp.upper[columns])
         held = abs(x[columns] - bound) < np.minimum(abs(d), assessor.job.options.tolerance)
@@ -72,15 +80,14 @@ def _compressed(A: Matrix, columns: Index) -> Compressed:
     return Compressed.of(A).select(columns, np.arange(A.shape[0], dtype=np.int64))
 
 
-def _walk_at(
-    assessor: Assessor, optimum: Measured, x: Vector, columns: Index, activity: Sums, lower: Vector, upper: Vector
-) -> Walk:
+def _walk_at(assessor: Assessor, optimum: Measured, x: Vector, columns: Index, rows: _Rows, far: float) -> Walk:
     """Rows are weighed by the sizes of their terms (Skeel's scaling), so the units of the variables play no part."""
-    lp, sizes, value = assessor.lp, judge.row_sizes(assessor.model, activity), activity.value
+    lp, (activity, lower, upper) = assessor.lp, rows
+    sizes, value = judge.row_sizes(assessor.model, activity), activity.value
     noise = NOISE * sizes
     at_lower, at_upper = value - lower <= noise, upper - value <= noise
     value = np.where(at_lower, lower, np.where(at_upper, upper, value))
-    tight = (at_lower | at_upper) & (abs(value) < FAR)
+    tight = (at_lower | at_upper) & (abs(value) < far)
     return Walk(
         Basis(_compressed(lp.A, columns), 1 / np.concatenate([1 + abs(x), sizes]), assessor.job.monitor),
         np.concatenate([x, -value]),

@@ -69,6 +69,15 @@ def test_a_shuffled_triangular_matrix_takes_no_fill():
     assert (basis.chosen[:80].sum(), basis.stored) == (80, np.count_nonzero(A) - 80)
 
 
+def test_a_ring_with_a_few_dense_columns_takes_little_fill():
+    rng, one = np.random.default_rng(0), sp.eye_array(2000)
+    ring = one - 0.9 * (sp.eye_array(2000, k=-1) + sp.eye_array(2000, k=1999))
+    A = sp.block_array([[ring, one, None], [one, 2 * one, rng.random((2000, 3))]], format="csc")
+    basis = eliminated(A)
+    assert basis.chosen[: A.shape[1]].sum() == 4000
+    assert basis.stored < 2 * A.nnz
+
+
 @pytest.mark.parametrize("dense", [False, True])
 @pytest.mark.parametrize(("m", "n", "rank"), [(6, 12, 3), (40, 60, 25), (120, 150, 90), (60, 200, 60)])
 def test_rounding_does_not_pass_for_rank(m, n, rank, dense):
@@ -122,6 +131,13 @@ def test_a_far_bound_is_avoided_and_left(far, share):
 def test_a_far_bound_is_met_if_there_is_no_other():
     lp = LinearProgram([0, 0], [[1, -1]], 0, 0, lower=-1e9, upper=1e9)
     assert abs(walked(lp, [3, 3])).tolist() == [1e9, 1e9]
+
+
+def test_many_far_bounds_that_must_be_met_end_the_walk():
+    rng = np.random.default_rng(0)
+    A, x = rng.integers(1, 9, (60, 90)) * (rng.random((60, 90)) < 0.1), rng.uniform(-1e7, 1e7, 90)
+    lp = LinearProgram(np.zeros(90), A, A @ x - 1e7, A @ x + 1e7, -2e7, 2e7)
+    assert_vertex(lp, walked(lp, x))
 
 
 def test_lines_among_many_rows_are_left_alone():
