@@ -13,9 +13,9 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import recession, unit_columns, without_zeros
+from glenewton.reductions.array_operations import recession, take_columns, unit_columns, without_zeros
 from glenewton.reductions.chain import Chain, Point, Reduced, apply
-from glenewton.reductions.scaling import matrix_factors
+from glenewton.reductions.scaling import column_norms, matrix_factors, scaled_matrix
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
@@ -33,7 +33,8 @@ _MOST_GROUP_ENTRIES = 1e7
 
 def _nearly_parallel(unit: sp.csc_array) -> Mask:
     """The columns, all of norm 1, that have a twin which is close but not the same."""
-    spread = unit.power(4).sum(axis=0) < _ONE_ENTRY  # or all that is parallel is one large entry
+    owners = np.repeat(np.arange(unit.shape[1]), np.diff(unit.indptr))
+    spread = np.bincount(owners, unit.data**4, unit.shape[1]) < _ONE_ENTRY  # or only one large entry is parallel
     marks = abs(unit.T @ np.random.default_rng(0).standard_normal((unit.shape[0], 4)))
     keys = np.round(marks / _GRID) @ np.sqrt([2.0, 3e8, 5e16, 7e-8]) + np.pi * spread
     _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
@@ -44,8 +45,13 @@ def _nearly_parallel(unit: sp.csc_array) -> Mask:
 def _components(unit: sp.csc_array, marked: Mask) -> list[Index]:
     """The marked columns in groups of two or more that share no row."""
     columns = np.flatnonzero(marked)
-    part = unit[:, columns]
-    labels = connected_components(sp.block_array([[None, part.T], [part, None]]), directed=False)[1][: columns.size]
+    if columns.size < 2:
+        return []
+    # The graph has a node for each row, and after those one for each column.
+    part, m = take_columns(unit, columns), unit.shape[0]
+    starts = np.concatenate([np.zeros(m, part.indptr.dtype), part.indptr])
+    graph = sp.csr_array((np.ones(part.nnz), part.indices, starts), shape=(starts.size - 1,) * 2)
+    labels = connected_components(graph, directed=False)[1][m:]
     shared = np.bincount(labels, minlength=1)[labels] > 1
     columns, labels = columns[shared], labels[shared]
     order = np.argsort(labels, kind="stable")
@@ -108,10 +114,8 @@ def _separation(A: sp.csc_array, free: Mask) -> tuple[sp.csc_array, sp.csc_array
 def _separation_in(
     A: sp.csc_array, row_factors: Vector, free: Mask, only_twins: bool = False
 ) -> tuple[sp.csc_array, sp.csc_array] | None:
-    n, scaled = A.shape[1], sp.csc_array(sp.diags_array(row_factors) @ A)
-    norms = np.sqrt(scaled.power(2).sum(axis=0))
-    norms[norms == 0] = 1.0
-    unit = sp.csc_array(scaled @ sp.diags_array(1 / norms))
+    n, norms = A.shape[1], column_norms(row_factors, A)
+    unit = scaled_matrix(A, row_factors, 1 / norms)
     steps, entries, kept = [], [], np.ones(n)
     for group, N in _near_dependences(unit, free, only_twins):
         N *= norms[group] / norms[group, None]
