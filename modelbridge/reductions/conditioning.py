@@ -48,7 +48,7 @@ def _components(unit: sp.csc_array, marked: Mask) -> list[Index]:
     if columns.size < 2:
         return []
     # The graph has a node for each row, and after those one for each column.
-    part, m = take_columns(unit, columns), unit.shape[0]
+    part, m = sp.csc_array(take_columns(unit, columns)), unit.shape[0]
     starts = np.concatenate([np.zeros(m, part.indptr.dtype), part.indptr])
     graph = sp.csr_array((np.ones(part.nnz), part.indices, starts), shape=(starts.size - 1,) * 2)
     labels = connected_components(graph, directed=False)[1][m:]

@@ -82,7 +82,9 @@ def assert_vertex(lp, x):
 
 
 def _nullity(A):
-    return A.shape[1] - (np.linalg.matrix_rank(A) if A.size else 0)
+    """Each row is scaled to size 1, or its units would decide what counts as rounding."""
+    A = A[A.any(axis=1)]
+    return A.shape[1] - (np.linalg.matrix_rank(A / abs(A).max(axis=1, keepdims=True)) if A.size else 0)
 
 
 def _optimal_face(lp, magnification):

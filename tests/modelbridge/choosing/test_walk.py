@@ -69,13 +69,29 @@ def test_a_shuffled_triangular_matrix_takes_no_fill():
     assert (basis.chosen[:80].sum(), basis.stored) == (80, np.count_nonzero(A) - 80)
 
 
-def test_a_ring_with_a_few_dense_columns_takes_little_fill():
-    rng, one = np.random.default_rng(0), sp.eye_array(2000)
+def rings(gain):
+    """4,000 independent rows, and three dense columns. With a gain above 1, errors grow from one row to the next."""
+    one, dense = sp.eye_array(2000), np.random.default_rng(0).random((2000, 3))
     ring = one - 0.9 * (sp.eye_array(2000, k=-1) + sp.eye_array(2000, k=1999))
-    A = sp.block_array([[ring, one, None], [one, 2 * one, rng.random((2000, 3))]], format="csc")
-    basis = eliminated(A)
+    return sp.block_array([[ring, one, None], [one, gain * one, dense]], format="csc")
+
+
+def test_a_ring_with_a_few_dense_columns_takes_little_fill():
+    basis = eliminated(A := rings(0.2))
     assert basis.chosen[: A.shape[1]].sum() == 4000
     assert basis.stored < 2 * A.nnz
+
+
+def test_columns_that_the_elimination_doubts_enter_by_an_exchange():
+    assert eliminated(A := rings(2.0)).chosen[: A.shape[1]].sum() < 4000
+    lp = through(A, x := np.random.default_rng(0).uniform(1, 2, 4003))
+    problems.assert_feasible(lp, x := walked(lp, x))
+    assert np.count_nonzero(x) == 4000
+
+
+def test_repeated_and_zero_entries():
+    A = sp.csc_array(([1.0, 1.0, 0.0, 1.0, 1.0, 1.0], [0, 0, 1, 1, 1, 1], [0, 3, 5, 6]), shape=(2, 3))
+    assert walked(through(A, np.ones(3)), np.ones(3)).tolist() in ([1, 1.5, 0], [1, 0, 3])
 
 
 @pytest.mark.parametrize("dense", [False, True])
