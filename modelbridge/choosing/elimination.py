@@ -16,7 +16,7 @@ from glenewton.solvers.runtime.jit import Indices, Out, OutIndices, OutIntegers,
 _CANCELLED = 1e-13  # an entry this small beside the largest term that went into it is a zero
 _CLEAR = 1e-4  # and one above this share of that term may be a pivot of L U,
 _LEAST_PIVOT = 1e-7  # if it is also above this share of its column
-_PIVOT_SHARE = 0.1  # of the largest possible pivot; among such pivots, sparsity decides
+_MOST_GROWTH = 1e20  # and if the inverse of U stays below this, which along a chain it need not
 _MOST_TERM = 100.0  # times an entry, as it is passed on; a worst case would soon drown the true entries
 _TOUCHED = 1e-300  # the least term, which marks a row as listed
 _LONG, _SAMPLE = 32, 8  # once all rows are listed, the terms of such long etas are noted for one in so many
@@ -36,6 +36,9 @@ class Basis(Record):
     checksums: Out  # of each variable: a generic combination of its entries, in those shares
     basic: OutIntegers  # the variable of each row
     chosen: OutIntegers  # whether each variable is basic
+
+    pivot_share: float  # of the largest possible pivot; among such pivots, sparsity decides
+    growth: Out  # solves U'g = e, with signs of e that make it large, as in LINPACK's estimate of the condition
 
     solution: Out  # of the last solve
     terms: Out  # the largest term in each of its entries
@@ -63,15 +66,15 @@ class Basis(Record):
     exchange_work: int  # those spent on exchanges since the elimination
     next_look: int  # at the clock
 
-    def __init__(self, A: Compressed, weights: Vector, monitor: Monitor) -> None:
+    def __init__(self, A: Compressed, weights: Vector, pivot_share: float, monitor: Monitor) -> None:
         n, entries = A.starts.size - 1, A.rows.size
         m = weights.size - n
         self.monitor, self.first_exchange, self.next_look = monitor, 2 * min(m, n) + 1, _BATCH
         etas = self.first_exchange + n
-        self.starts, self.rows, self.values, self.weights = *A, weights
+        self.starts, self.rows, self.values, self.weights, self.pivot_share = *A, weights, pivot_share
         self.checksums = weights * np.cos(np.arange(n + m))
         self.basic, self.pattern, self.latest = np.empty((3, m + 1), np.int64)
-        self.solution, self.terms = np.zeros((2, m + 1))
+        self.solution, self.terms, self.growth = np.zeros((3, m + 1))
         self.pivots, self.firsts, self.lasts, self.earlier, self.heap = np.empty((5, etas), np.int64)
         self.diagonal, self.eta_values = np.empty(etas), np.empty(2 * entries)
         self.eta_rows, self.heads = np.empty(2 * entries, np.uint32), np.empty(2 * m + 2, np.int64)
@@ -145,7 +148,7 @@ def solve(basis: Basis, rows: Indices, values: Vector, first: int, last: int, en
     basis.count = 0
     for at in range(count):
         row = pattern[at]
-        if abs(v[row]) > _CANCELLED * terms[row]:
+        if not abs(v[row]) < _CANCELLED * terms[row]:  # so that an overflow shows
             pattern[basis.count] = row
             basis.count += 1
         else:
@@ -182,19 +185,21 @@ def _link(basis: Basis, head: int, member: int, node: int) -> int:
 def _pivot_row(basis: Basis) -> int:
     """The open row with the fewest waiting columns among the large entries of the last solution, or -1."""
     v, n = basis.solution, basis.starts.size - 1
-    size = largest = 0.0
+    size = largest = growth = 0.0
     for at in range(basis.count):
         i = basis.pattern[at]
         share = abs(v[i]) * basis.weights[n + i]
-        size = max(size, share)
+        size, growth = max(size, share), growth + v[i] * basis.growth[i]
         if basis.counts[n + i] >= 0 and abs(v[i]) > _CLEAR * basis.terms[i]:
             largest = max(largest, share)
     pivot, best = -1, np.inf
-    for at in range(basis.count if largest > _LEAST_PIVOT * size else 0):
+    for at in range(basis.count if largest > _LEAST_PIVOT * size + abs(growth) / _MOST_GROWTH else 0):
         i = basis.pattern[at]
         share, count = abs(v[i]) * basis.weights[n + i] / largest, basis.counts[n + i]
-        if count >= 0 and share >= _PIVOT_SHARE and abs(v[i]) > _CLEAR * basis.terms[i] and count - share < best:
+        if count >= 0 and share >= basis.pivot_share and abs(v[i]) > _CLEAR * basis.terms[i] and count - share < best:
             pivot, best = i, count - share
+    if pivot >= 0:
+        basis.growth[pivot] = -(growth + (size if growth > 0 else -size)) / v[pivot]
     return pivot
 
 
@@ -210,7 +215,7 @@ def _list_columns(basis: Basis) -> tuple[int, int]:
     heads[2 * m] = heads[2 * m + 1] = 0
     for i in range(m):
         basis.basic[i], counts[n + i] = n + i, -chosen[n + i]
-        basis.latest[i] = heads[i] = heads[m + i] = 0
+        basis.growth[i] = basis.latest[i] = heads[i] = heads[m + i] = 0
     for j in range(n):
         counts[j] = chosen[j] - 1
         if chosen[j]:

@@ -19,6 +19,7 @@ NOISE = 1e-14
 _NEGLIGIBLE = 1e-14  # share of the largest rate of a direction
 _STABLE = 1e-6  # a pivot below this share of it, or of its own terms, leaves the rank in doubt
 _DRIFT = 1e-12  # a direction that misses the checksum by this share of it calls for a new elimination
+_LOST = 1e-7  # and by this share, it is not followed at all
 _EXCHANGE_WORK = 2  # times the work of an elimination, which the exchanges may cost before the next
 _LONG = 1e3  # times the size of a row: a move that is as unwelcome as a far bound
 _UPHILL, _DISTANT, _ENDLESS = 1, 2, 4  # what speaks against a move, in rising order
@@ -34,7 +35,8 @@ class Walk(Record):
     costs: Vector  # reduced costs
     least_rise: float  # of the objective, that speaks against a move
     fixed: int = 0  # variables that have met a bound
-    drifted: bool = False  # whether the last direction missed the checksum
+    error: float = 0.0  # by what share of it the last direction missed the checksum
+    lost: bool = False  # whether the walk ended early, for want of a true direction
     doubtful: bool = False  # whether a pivot was small or a move was distant
 
 
@@ -51,7 +53,7 @@ def _ratio_test(walk: Walk, way: float) -> tuple[int, float, int, float]:
         largest = max(largest, abs(v[i]) * weights[basic[i]])
         slope += way * v[i] * walk.costs[basic[i]]
         error += v[i] * basis.checksums[basic[i]]
-    walk.drifted = abs(error) > _DRIFT * largest
+    walk.error = abs(error) / largest
     reach = step = end = np.inf
     row, best = -1, 0.0
     for choosing in range(2):
@@ -73,7 +75,7 @@ def _ratio_test(walk: Walk, way: float) -> tuple[int, float, int, float]:
 def _push(walk: Walk, j: int, eta: int, may_wait: bool) -> bool:
     """Move column j towards its nearer bound, unless less speaks against the other way. An exchange makes this eta.
 
-    Returns whether the push waits for a new elimination instead.
+    Returns whether the push is put off, as its direction is not accurate.
     """
     basis, z, lower, upper = walk.basis, walk.z, walk.lower, walk.upper
     v, basic, own = basis.solution, basis.basic, basis.basic.size - 1
@@ -82,7 +84,8 @@ def _push(walk: Walk, j: int, eta: int, may_wait: bool) -> bool:
     basis.count += 1
     way = 1.0 if z[j] - lower[j] <= upper[j] - z[j] else -1.0
     against, step, row, share = _ratio_test(walk, way)
-    if may_wait and walk.drifted:
+    if not walk.error <= (_DRIFT if may_wait else _LOST):
+        walk.lost = not may_wait
         return True
     if against:
         other = _ratio_test(walk, -way)
@@ -114,7 +117,7 @@ def _push(walk: Walk, j: int, eta: int, may_wait: bool) -> bool:
 def push_all(walk: Walk) -> None:
     """Some variable is fixed between any two eliminations, so the walk ends."""
     basis, lower, upper, unfinished = walk.basis, walk.lower, walk.upper, True
-    while unfinished:
+    while unfinished and not walk.lost:
         for j in range(lower.size):
             basis.chosen[j] &= lower[j] < upper[j]
         before, fixed, eta, unfinished = basis.work, walk.fixed, basis.first_exchange, False

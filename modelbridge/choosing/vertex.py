@@ -15,6 +15,7 @@ from glenewton.solvers.arrays import Index, Matrix, Vector
 from glenewton.solvers.columns.exact_sums import Sums
 
 _FAR_IN_WALKS = (FAR,) * 2 + (np.inf,) * 6  # for each walk, from what size it tries to leave a bound that is met
+_PIVOT_SHARES = 0.1, 1.0  # the second gives up sparsity, once a walk has lost its way
 _CANCELLED = 1e-4  # a correction that leaves this share of itself to a bound, or to 0, was heading there
 
 
@@ -43,21 +44,22 @@ class _Rows(NamedTuple):
 def vertex_from(assessor: Assessor, optimum: Measured) -> Vertex:
     """A set of optima that contains a whole line has no vertex, and gives a point of one of its smallest faces.
 
-    A walk that met a small pivot or a far bound is followed by another.
+    A walk that met a small pivot or a far bound, or that lost its way, is followed by another.
     """
     lp, x, y, moved = assessor.lp, optimum.point.x.copy(), optimum.point.y, False
     lower, upper = np.where(y < 0, lp.row_upper, lp.row_lower), np.where(y > 0, lp.row_lower, lp.row_upper)
-    rows, activity = _Rows(optimum.activity, lower, upper), optimum.activity
+    rows, activity, lost = _Rows(optimum.activity, lower, upper), optimum.activity, False
     for far in _FAR_IN_WALKS:
         columns = _unpriced(assessor, x, optimum.reduced_costs, far)
-        n, walk = columns.size, _walk_at(assessor, optimum, x[columns], columns, rows, far)
+        n, walk = columns.size, _walk_at(assessor, optimum, x[columns], columns, rows, far, _PIVOT_SHARES[lost])
         push_all(walk)
         if pushed := bool(walk.fixed and np.count_nonzero(walk.z[:n] != x[columns])):
             x[columns], moved = walk.z[:n], True
             activity = judge.activities(assessor.model, x)
         sides, tight = -walk.z[n:], walk.lower[n:] == walk.upper[n:]
-        if not (pushed and walk.doubtful):
+        if not (walk.lost or (pushed and walk.doubtful)):
             return Vertex(x, columns, _solved(walk, activity.minus(sides) * tight), moved)
+        lost |= walk.lost
         held = tight & (abs(sides) < far)
         rows = _Rows(activity, np.where(held, sides, lower), np.where(held, sides, upper))
     raise NotReached
@@ -80,7 +82,9 @@ def _compressed(A: Matrix, columns: Index) -> Compressed:
     return Compressed.of(A).select(columns, np.arange(A.shape[0], dtype=np.int64))
 
 
-def _walk_at(assessor: Assessor, optimum: Measured, x: Vector, columns: Index, rows: _Rows, far: float) -> Walk:
+def _walk_at(
+    assessor: Assessor, optimum: Measured, x: Vector, columns: Index, rows: _Rows, far: float, pivot_share: float
+) -> Walk:
     """Rows are weighed by the sizes of their terms (Skeel's scaling), so the units of the variables play no part."""
     lp, (activity, lower, upper) = assessor.lp, rows
     sizes, value = judge.row_sizes(assessor.model, activity), activity.value
@@ -89,7 +93,7 @@ def _walk_at(assessor: Assessor, optimum: Measured, x: Vector, columns: Index, r
     value = np.where(at_lower, lower, np.where(at_upper, upper, value))
     tight = (at_lower | at_upper) & (abs(value) < far)
     return Walk(
-        Basis(_compressed(lp.A, columns), 1 / np.concatenate([1 + abs(x), sizes]), assessor.job.monitor),
+        Basis(_compressed(lp.A, columns), 1 / np.concatenate([1 + abs(x), sizes]), pivot_share, assessor.job.monitor),
         np.concatenate([x, -value]),
         np.concatenate([lp.lower[columns], -np.where(tight, value, upper)]),
         np.concatenate([lp.upper[columns], -np.where(tight, value, lower)]),

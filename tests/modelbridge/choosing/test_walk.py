@@ -44,7 +44,7 @@ def through(A, x, **bounds):
 
 def eliminated(A):
     m, n = A.shape
-    basis = elimination.Basis(Compressed.of(A), np.ones(n + m), Monitor())
+    basis = elimination.Basis(Compressed.of(A), np.ones(n + m), 0.1, Monitor())
     basis.chosen[n:] = 0
     elimination.eliminate(basis)
     return basis
@@ -82,11 +82,20 @@ def test_a_ring_with_a_few_dense_columns_takes_little_fill():
     assert basis.stored < 2 * A.nnz
 
 
-def test_columns_that_the_elimination_doubts_enter_by_an_exchange():
-    assert eliminated(A := rings(2.0)).chosen[: A.shape[1]].sum() < 4000
-    lp = through(A, x := np.random.default_rng(0).uniform(1, 2, 4003))
+@pytest.mark.parametrize("gain", [1.15, 1.3, 2.0, 5.0])
+def test_a_ring_along_which_errors_grow(gain):
+    lp = through(rings(gain), x := np.random.default_rng(0).uniform(1, 2, 4003))
     problems.assert_feasible(lp, x := walked(lp, x))
-    assert np.count_nonzero(x) == 4000
+    assert np.count_nonzero(x) <= 4000
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("kept", [0.5, 0.99, 2.0])
+def test_a_chain_whose_direction_is_beyond_the_range_of_floats(kept, order):
+    A = sp.csc_array(sp.eye_array(3000, 3001, k=1) - kept * sp.eye_array(3000, 3001))[:, ::order]
+    lp = through(A, x := np.random.default_rng(0).uniform(1, 2, 3001), upper=3)
+    problems.assert_feasible(lp, x := walked(lp, x))
+    assert np.count_nonzero(x % 3) <= 3000
 
 
 def test_repeated_and_zero_entries():
