@@ -12,6 +12,7 @@ from glenewton.choosing.projection import project
 from glenewton.choosing.uniqueness import other_point
 from glenewton.choosing.vertex import Vertex, vertex_from
 from glenewton.options import OptionError, Options
+from glenewton.pipeline import judge
 from glenewton.pipeline.assessment import Assessor, Plan, judged
 from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.judge import Measured
@@ -79,13 +80,14 @@ def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job, am
 def _as_optimum(assessor: Assessor, x: Vector, optimum: Measured) -> Measured | None:
     """x with the duals of the known optimum, if the judge accepts the pair."""
     measured = polished(assessor, judged(assessor, Point(x, optimum.point.y)))
-    if (
-        not assessor.accepts(measured)
-        and measured.column_error <= assessor.job.options.tolerance
-        and measured.row_error <= _ROUNDING_OF_MOVES * (1 + largest(optimum.point.x))
-    ):
-        measured = next(filter(assessor.accepts, refinements(assessor, measured)), measured)
-    return measured if assessor.accepts(measured) else None
+    if assessor.accepts(measured):
+        return measured
+    # The errors of rows are relative where their sizes are below 1.
+    miss = measured.row_error * min(1.0, largest(judge.row_sizes(assessor.model, measured.activity)))
+    rounding = _ROUNDING_OF_MOVES * (1 + largest(optimum.point.x))
+    if measured.column_error <= assessor.job.options.tolerance and miss <= rounding:
+        return next(filter(assessor.accepts, refinements(assessor, measured)), None)
+    return None
 
 
 def _in_whole_numbers(assessor: Assessor, vertex: Vertex, values: Vector, known: Measured) -> Measured | None:

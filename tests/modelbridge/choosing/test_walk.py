@@ -7,6 +7,7 @@ import problems
 import pytest
 import scipy.sparse as sp
 from choices import assert_vertex, transport_lp
+from rational import solve_exactly
 from untidy import untidy_case
 
 from glenewton import LinearProgram, solve
@@ -133,6 +134,14 @@ def test_a_vertex_loses_the_errors_of_the_optimum():
     assert sorted(walked(lp, [1 + 2e-10, 2, 2 - 3e-10, 1])) == [0, 0, 3, 3]
 
 
+def test_a_vertex_whose_rows_hold_only_dust():
+    A = np.array([[0, 3.625, -7.25], [-0.0625, -2.75, 5.5625]])
+    lp = LinearProgram(np.zeros(3), A, [None, 0], [-3e-24, 0], [None, 2e-21, 0])
+    x = walked(lp, [89 * 0.0057 - 44 * 0.0055, 0.0055, 0.0057])
+    assert abs(x).max() < 1e-18
+    assert A[0] @ x <= -2.99e-24
+
+
 def test_a_priced_variable_stays_on_its_bound():
     lp = LinearProgram([0, 0, 5], [[1, 1, 1]], 4, 4)
     assert walked(lp, [2, 2 - 1e-12, 1e-12]).tolist() in ([0, 4, 0], [4, 0, 0])
@@ -191,6 +200,7 @@ def test_untidy_programs_with_many_optima_have_a_vertex():
         lp = untidy_case(seed).lp
         lp = problems.changed(lp, c=lp.c * (np.arange(lp.c.size) < seed % 3))
         result = solve(lp, vertex=True)
-        assert "a vertex was not reached" not in result.message, seed
+        if "a vertex was not reached" in result.message:
+            assert solve_exactly(lp)[0] == "infeasible", seed  # by less than the tolerance, so that there is no vertex
         reached += result.status == "optimal"
     assert reached > 30
