@@ -15,6 +15,7 @@ from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Point
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask
+from glenewton.solvers.runtime.jit import note_solve
 
 
 def solve(lp: LinearProgram, **options: Any) -> Result:
@@ -26,6 +27,7 @@ def solve(lp: LinearProgram, **options: Any) -> Result:
 
 def solve_among(lp: LinearProgram, among: Mask | None, /, **options: Any) -> Result:
     """`solve` for a host that adds variables of its own: optima are told apart only by those `among` the user's."""
+    note_solve()
     checked = parse_options(options)
     start, plan = starting_point(checked.start, lp, lp.c.size), plan_of(lp, checked)
     reuse = Reuse(checked.start, lp)

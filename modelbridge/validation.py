@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from glenewton.solvers.arrays import Matrix, Vector, unchecked_csc
 from glenewton.solvers.columns.scans import is_canonical, size_range
+from glenewton.solvers.runtime.jit import is_compiled
 
 INFINITE_BOUND = 1e20
 Namer = Callable[[int], str]
@@ -90,10 +91,13 @@ def _held(csc: Any) -> sp.csc_array:
 
 
 def _is_canonical(A: sp.csc_array) -> bool:
-    """A quick test that passes only sound matrices with sorted, distinct indices, and nearly all of those."""
+    """A quick test that passes only sound matrices with sorted, distinct indices, and nearly all of those.
+
+    It is skipped while it would wait for the compiler.
+    """
     starts, rows = A.indptr, A.indices
     fits = rows.dtype == np.int32 and rows.ndim == starts.ndim == 1 and rows.shape == A.data.shape
-    return fits and is_canonical(starts.view(np.uint32), rows.view(np.uint32), A.shape[0])
+    return fits and is_compiled() and is_canonical(starts.view(np.uint32), rows.view(np.uint32), A.shape[0])
 
 
 def _check_structure(matrix: Any) -> None:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.runtime.jit import Indices, Integers, kernel, signed
+from glenewton.solvers.runtime.jit import Indices, Integers, is_compiled, kernel, signed
 
 # Without its sign, a float's bits sort as its size does, and NaN comes after infinity.
 _SIZE_BITS = 2**63 - 1
 _INFINITY_BITS = 0x7FF << 52
+_PIECE = 2**16
 
 
 class SizeRange(NamedTuple):
@@ -41,7 +42,16 @@ def _size_range(bits: Integers) -> tuple[float, float, bool, bool]:
 
 
 def size_range(values: Vector) -> SizeRange:
-    return SizeRange(*_size_range(values.ravel("K").astype(np.float64, copy=False).view(np.int64)))
+    """NumPy serves until a solve has needed the kernels, so that building a program never waits for the compiler."""
+    flat = values.ravel("K").astype(np.float64, copy=False)
+    if is_compiled():
+        return SizeRange(*_size_range(flat.view(np.int64)))
+    least, largest = np.inf, 0.0
+    for first in range(0, flat.size, _PIECE):
+        sizes = abs(flat[first : first + _PIECE])
+        least = sizes.min(initial=least, where=sizes > 0)
+        largest = sizes.max(initial=largest, where=sizes < np.inf)
+    return SizeRange(least, largest, bool(flat.max(initial=0) < np.inf), bool(flat.min(initial=0) > -np.inf))
 
 
 @kernel

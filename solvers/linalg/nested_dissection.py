@@ -1,8 +1,6 @@
 """METIS's order. METIS holds the interpreter until it is done, so a large graph goes to a process that can be ended."""
 
-import os
 import subprocess
-import sys
 import tempfile
 from contextlib import suppress
 
@@ -12,6 +10,7 @@ from glenewton.solvers.linalg.graph import HUB_DEGREE, Graph
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime import memory
 from glenewton.solvers.runtime.jit import Integers
+from glenewton.solvers.runtime.processes import python_process
 
 _NODE_COST, _EDGE_COST = 4500.0, 250.0
 _NODE_BYTES, _EDGE_BYTES = 400, 100  # well above what METIS takes, since it may abort when it runs short
@@ -49,22 +48,14 @@ def nested_dissection(graph: Graph, monitor: Monitor) -> Integers | None:
 
 
 def _in_a_process(starts: Integers, neighbours: Integers, monitor: Monitor) -> Integers | None:
-    if getattr(sys, "frozen", False) or not os.path.basename(sys.executable or "").lower().startswith("python"):
-        return None  # the executable is an application that embeds Python
-    command = [sys.executable, "-P", "-c", _SCRIPT, str(starts.size)]
-    variables = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
     with tempfile.TemporaryFile() as source, tempfile.TemporaryFile() as result:
         source.writelines([starts.data, neighbours.data])
         source.seek(0)
-        process = subprocess.Popen(command, stdin=source, stdout=result, stderr=subprocess.DEVNULL, env=variables)
-        try:
+        with python_process(_SCRIPT, str(starts.size), stdin=source, stdout=result) as process:
             while process.poll() is None:
                 monitor.check_time()
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(_POLL_SECONDS)
-        finally:
-            process.kill()
-            process.wait()
         result.seek(0)
         order = result.read()
     return np.frombuffer(order, np.int64) if not process.returncode and len(order) == 8 * (starts.size - 1) else None

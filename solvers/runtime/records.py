@@ -3,6 +3,7 @@
 Passing a dozen arrays one by one is slow to call, slow to compile and hard to read.
 """
 
+import ctypes
 import sys
 from typing import Any, ClassVar, NamedTuple, TypeAlias, dataclass_transform
 
@@ -34,6 +35,7 @@ ARRAYS = {
     )
     for name in names
 }
+_first_byte: Any = ctypes.c_char.from_buffer
 Kind: TypeAlias = "ArrayKind | type"
 
 
@@ -49,6 +51,9 @@ class Field:
     def __init__(self, name: str, kind: Kind, place: int) -> None:
         self.name, self.kind, self.place = name, kind, place
 
+    def __set__(self, record: "Record", value: Any) -> None:
+        raise NotImplementedError
+
 
 class _Array(Field):
     kind: ArrayKind
@@ -57,8 +62,10 @@ class _Array(Field):
         flags, (dtype, writable) = array.flags, self.kind
         if array.dtype != dtype or array.ndim != 1 or not flags.c_contiguous or writable > flags.writeable:
             raise TypeError(f"{type(record).__name__}.{self.name} cannot hold this array of {array.dtype}")
-        record.__dict__[self.name] = array
-        record.table[self.place], record.table[self.place + 1] = array.ctypes.data, array.size
+        record.__dict__[self.name], table, size = array, record.table, array.size
+        # The first way to the address is ten times as fast, but is closed to some arrays.
+        table[self.place] = ctypes.addressof(_first_byte(array)) if size and flags.writeable else array.ctypes.data
+        table[self.place + 1] = size
 
 
 class _Inner(Field):
@@ -76,12 +83,12 @@ class _Whole(Field):
         return self.kind(record.table[self.place])
 
     def __set__(self, record: "Record", value: int) -> None:
-        record.table[self.place] = value
+        record.table[self.place] = int(value)
 
 
 class _Real(Field):
     def __get__(self, record: "Record", owner: type) -> Any:
-        return record.floats[self.place]
+        return np.float64(record.floats[self.place])  # which divides by zero as compiled code does
 
     def __set__(self, record: "Record", value: float) -> None:
         record.floats[self.place] = value
@@ -97,7 +104,7 @@ class Record:
 
     fields: ClassVar[dict[str, Field]]
     _defaults: ClassVar[dict[str, Any]]
-    _words: ClassVar[int]
+    _tables: ClassVar[tuple[Any, Any]]  # the types of a table, read as integers and as floats
 
     def __init_subclass__(cls) -> None:
         cls.fields, cls._defaults, place = {}, {}, 1  # the first place leads back to the object
@@ -111,21 +118,23 @@ class Record:
             cls.fields[name] = make(name, kind, place)
             setattr(cls, name, cls.fields[name])
             place += 1 + (make is _Array)
-        cls._words = place
+        cls._tables = ctypes.c_int64 * place, ctypes.c_double * place
 
     def __new__(cls, *_: Any, **__: Any) -> Any:
         record = super().__new__(cls)
-        record.table = table = np.zeros(cls._words, np.int64)
-        record.floats, record.address, table[0] = table.view(np.float64), table.ctypes.data, id(record)
+        record.table = table = cls._tables[0]()
+        record.floats, record.address, table[0] = cls._tables[1].from_buffer(table), ctypes.addressof(table), id(record)
         for name, value in cls._defaults.items():
             setattr(record, name, value)
         return record
 
     def __init__(self, *values: Any, **named: Any) -> None:
-        self.table: NDArray[np.int64]
-        self.floats: NDArray[np.float64]
+        self.table: Any
+        self.floats: Any
         self.address: int
-        for name, value in (*zip(self.fields, values, strict=False), *named.items()):
+        for field, value in zip(self.fields.values(), values, strict=False):
+            field.__set__(self, value)
+        for name, value in named.items():
             setattr(self, name, value)
 
     def __reduce__(self) -> Any:

@@ -8,13 +8,15 @@ import pytest
 import scipy.sparse as sp
 
 from glenewton.solvers.arrays import unchecked_csc
-from glenewton.solvers.columns import exact_sums
+from glenewton.solvers.columns import exact_sums, scans
 from glenewton.solvers.columns.blocks import split
 from glenewton.solvers.columns.scans import is_canonical, size_range
 
 
 @pytest.mark.parametrize("padding", [0, 700])
-def test_size_range(padding):
+@pytest.mark.parametrize("by_kernel", [False, True])
+def test_size_range(monkeypatch, padding, by_kernel):
+    monkeypatch.setattr(scans, "is_compiled", lambda: by_kernel)
     for pair in itertools.product([0.0, -0.0, 5e-324, -2.0, 3.0, 1.7e308, inf, -inf, nan, -nan], repeat=2):
         values = np.insert(np.zeros(padding), [padding // 3, padding], pair)
         sizes = abs(values[np.isfinite(values) & (values != 0)])

@@ -14,7 +14,7 @@ import pytest
 
 import glenewton
 from glenewton.solvers.linalg import forms, normal_equations, sparse_gram
-from glenewton.solvers.runtime import jit
+from glenewton.solvers.runtime import compiler, jit
 
 ROOT = Path(__file__).parents[3]
 LARGE_SOLVE = """
@@ -64,6 +64,37 @@ def test_a_tiny_model_imports_neither_numba_nor_a_host(tmp_path):
     """
     run = probes.run_python(script, tmp_path)
     assert run.stdout == run.stderr == ""
+
+
+@pytest.mark.parametrize("cached", [True, False])
+def test_a_loop_of_tiny_models_loads_the_kernels_but_waits_for_no_compiler(tmp_path, cached):
+    jit._library.compile_all()
+    script = """
+        import glenewton
+        from glenewton.solvers.runtime import jit
+
+        for side in range(1, 8):
+            assert glenewton.solve(glenewton.LinearProgram([1, 2], [[1, 1]], side)).objective == side
+        print(jit.is_compiled())
+    """
+    run = probes.run_python(script, tmp_path, **{} if cached else {"NUMBA_CACHE_DIR": os.fspath(tmp_path)})
+    assert (run.stdout.strip(), run.stderr) == (str(cached), "")
+
+
+def test_a_large_program_is_built_and_checked_without_numba(tmp_path):
+    script = """
+        import sys
+        import numpy as np, pytest, scipy.sparse as sp
+        import glenewton
+
+        A = sp.eye_array(100_000, format="csc")
+        assert glenewton.LinearProgram(A.data, A, upper=1e20 * A.data).upper.min() == np.inf
+        A.data[-1] = np.nan
+        with pytest.raises(glenewton.ModelError, match="variable 99999 in row 99999"):
+            glenewton.LinearProgram(np.ones(100_000), A)
+        assert "numba" not in sys.modules
+    """
+    probes.run_python(script, tmp_path)
 
 
 def test_a_later_process_loads_the_kernels_in_silence(tmp_path):
@@ -149,7 +180,7 @@ def test_ctrl_c_is_heard_while_the_compiler_works(monkeypatch):
         compiled.append(source(0))
         return source
 
-    monkeypatch.setattr(jit, "_compile", slow_compiler)
+    monkeypatch.setattr(compiler, "compile_kernel", slow_compiler)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     try:
         with pytest.raises(KeyboardInterrupt):
