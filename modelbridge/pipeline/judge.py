@@ -131,7 +131,11 @@ def activities(model: Model, x: Vector) -> Sums:
 
 
 def row_floor(model: Model, activity: Sums) -> float:
-    return size_floor(max(_worst(activity.terms), model.side_scale))
+    """Terms far beyond all the data are from a point that ran along a ray, and excuse no miss of a small row."""
+    scale = max(_worst(activity.terms), model.side_scale)
+    if _RUNAWAY * model.side_scale < min(scale, 1.0) and (data := max(model.side_scale, model.bound_scale)):
+        scale = min(scale, _RUNAWAY * data)
+    return size_floor(scale)
 
 
 def row_sizes(model: Model, activity: Sums) -> Vector:

@@ -198,3 +198,11 @@ def test_a_proof_that_needs_every_column_of_streamed_blocks():
     assert result.status == "infeasible"
     most = sum(np.maximum(result.certificate @ loader().A, 0).sum() for loader in loaders)
     assert result.certificate @ demand > most
+
+
+@pytest.mark.usefixtures("either_route")
+@pytest.mark.parametrize("unit", [1e-9, 1e-14])
+def test_a_ray_hides_no_infeasibility_in_tiny_units(unit):
+    """The last row cannot be met, however large the others grow."""
+    lp = LinearProgram([0, 0, 0], [[1, -2, 1], [3, 1, -1], [0, 0, 0]], [0, -INF, -INF], [INF, 0, -unit])
+    assert solve(lp).status == solve(lp, presolve=False).status == "infeasible"
