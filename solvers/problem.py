@@ -48,10 +48,11 @@ class Errors(NamedTuple):
     primal: float
     dual: float
     gap: float
+    worst: float
 
-    @property
-    def worst(self) -> float:
-        return np.inf if math.isnan(sum(self)) else max(self)
+    @staticmethod
+    def of(primal: float, dual: float, gap: float) -> Errors:
+        return Errors(primal, dual, gap, math.inf if math.isnan(primal + dual + gap) else max(primal, dual, gap))
 
 
 @kernel

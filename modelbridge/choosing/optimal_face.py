@@ -14,7 +14,7 @@ from glenewton.pipeline.job import Job
 from glenewton.pipeline.judge import Measured
 from glenewton.pipeline.routing import optimize
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.scaling import matrix_factors
+from glenewton.reductions.equilibration import matrix_factors
 from glenewton.result import Status
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.norms import largest, typical_size

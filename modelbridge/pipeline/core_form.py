@@ -5,8 +5,9 @@ All that is costly here depends on A alone, so one form serves while the sides, 
 
 import numpy as np
 
+from glenewton.pipeline.following import followed
 from glenewton.pipeline.job import Job
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Chain, Point, Undo
 from glenewton.reductions.scaling import Scaling, choose_scaling, exact_factors
 from glenewton.reductions.slacks import add_slacks
@@ -16,8 +17,6 @@ from glenewton.solvers.linalg.forms import Precedent
 from glenewton.solvers.linalg.normal_equations import NormalEquations
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.problem import BoxProblem
-
-FOLLOWED = 1.0  # times the size of a value; a priced bound that has moved farther from it is likely to be left
 
 
 def _arrays(A: Matrix) -> tuple[np.ndarray, ...]:
@@ -30,8 +29,10 @@ class CoreForm:
     problem: BoxProblem
     undo: Undo
 
-    def __init__(self, lp: LinearProgram, job: Job, precedent: Precedent | None = None) -> None:
-        self._factors = exact_factors(lp.A) if job.options.scaling else None
+    def __init__(self, lp: LinearProgram, job: Job, scales: bool, precedent: Precedent | None = None) -> None:
+        if isinstance(lp.A, np.ndarray):
+            lp = derived(lp, A=np.asfortranarray(lp.A))  # columns are read and copied whole
+        self._factors = exact_factors(lp.A) if scales else None
         self._slacked = lp.row_lower != lp.row_upper
         self._scaled: Matrix | None = None
         self._equations: Matrix | None = None
@@ -53,9 +54,8 @@ class CoreForm:
 
     def on_priced_sides(self, point: Point) -> Point:
         """A point of the form, with the slack of each row that an optimum priced on the side that it priced."""
-        x, y, first = point.x.copy(), point.y[self._slacked], point.x.size - np.count_nonzero(self._slacked)
-        s, side = x[first:], np.where(y > 0, self.problem.lower[first:], self.problem.upper[first:])
-        np.copyto(s, side, where=(y != 0) & (abs(side - s) <= FOLLOWED * (1 + abs(s))))
+        x, slacks = point.x.copy(), slice(point.x.size - np.count_nonzero(self._slacked), None)
+        x[slacks] = followed(x[slacks], point.y[self._slacked], self.problem.lower[slacks], self.problem.upper[slacks])
         return Point(x, point.y)
 
     def detach(self, lp: LinearProgram) -> None:

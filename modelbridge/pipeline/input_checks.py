@@ -6,7 +6,7 @@ import numpy as np
 
 from glenewton import validation
 from glenewton.options import OptionError
-from glenewton.pipeline.core_form import FOLLOWED
+from glenewton.pipeline.following import followed
 from glenewton.pipeline.job import Miss, Outcome
 from glenewton.pipeline.line_errors import ROUNDING
 from glenewton.pipeline.near_feasibility import DATA_ROUNDING
@@ -80,8 +80,7 @@ def _from_result(start: Result | Rearranged, lp: LinearProgram) -> tuple[Vector,
     if isinstance(start, Rearranged):
         x, y, d = np.append(x, 0.0)[start.columns], np.append(y, 0.0)[start.rows], np.append(d, 0.0)[start.columns]
     if result.status is Status.optimal and x.size == lp.c.size:
-        bound = np.where(d < 0 if lp.maximize else d > 0, lp.lower, lp.upper)
-        x = np.where((d != 0) & (abs(bound - x) <= FOLLOWED * (1 + abs(x))), bound, x)
+        x = followed(x, -d if lp.maximize else d, lp.lower, lp.upper)
     return x, y
 
 

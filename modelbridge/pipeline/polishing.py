@@ -7,9 +7,10 @@ from glenewton.pipeline.assessment import NEAR, Assessor, judged
 from glenewton.pipeline.job import Job
 from glenewton.pipeline.judge import Measured
 from glenewton.program import derived
-from glenewton.reductions.array_operations import product_of_sizes, squares, submatrix, take_columns
+from glenewton.reductions.array_operations import product_of_sizes, submatrix, take_columns
 from glenewton.reductions.chain import Point
-from glenewton.reductions.scaling import equilibrating_factors, scaled_matrix
+from glenewton.reductions.equilibration import equilibrating_factors
+from glenewton.reductions.scaling import scaled_matrix, weighted_norms
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.exact_sums import transposed_product
@@ -43,12 +44,6 @@ class _LeastSquares:
         return self._rows * self._normal.solve(self._A.times(self._columns * residuals), _ACCURACY).v
 
 
-def _norms(A: Matrix, weights: Vector, of_columns: bool) -> Vector:
-    """Of the columns of diag(weights) A, or of the rows of A diag(weights); 1 for an empty one."""
-    norms = np.sqrt(product_of_sizes(squares(A), weights**2, transposed=of_columns))
-    return np.where((norms > 0) & (norms < np.inf), norms, 1.0)
-
-
 def _rows_met(A: Matrix, columns: Index) -> Mask:
     return product_of_sizes(take_columns(A, columns), np.ones(columns.size)) > 0
 
@@ -77,7 +72,7 @@ def _primal_step(assessor: Assessor, point: Point, weighted: bool) -> Vector:
     if not misses[rows].any():
         return x
     A = submatrix(lp.A, rows, columns)
-    factors = (weights[rows], 1 / _norms(A, weights[rows], of_columns=True)) if weighted else equilibrating_factors(A)
+    factors = (weights[rows], 1 / weighted_norms(A, weights[rows])) if weighted else equilibrating_factors(A)
     step = _LeastSquares(A, *factors, assessor.job).primal(-misses[rows])
     x = x.copy()
     x[columns] = _snapped(x[columns] + step, lp.lower[columns], lp.upper[columns], _CANCELLED * abs(step))
@@ -90,7 +85,7 @@ def _on_priced_bounds(assessor: Assessor, measured: Measured) -> Vector:
     columns = np.flatnonzero(((d < 0) & (x < lp.upper)) | ((d > 0) & (x > lp.lower)))
     A, bound = take_columns(lp.A, columns), judge.facing(d[columns], lp.lower[columns], lp.upper[columns])
     row_sizes = judge.row_sizes(assessor.model, measured.activity)
-    distance = abs(x[columns] - bound) * _norms(A, 1 / row_sizes, of_columns=True)
+    distance = abs(x[columns] - bound) * weighted_norms(A, 1 / row_sizes)
     terms = abs(assessor.costs(x)[columns]) + product_of_sizes(A, y, transposed=True)
     price = abs(d[columns]) / judge.sizes(terms, largest(lp.c))
     x, belongs = x.copy(), distance < np.minimum(price, NEAR)
@@ -113,7 +108,7 @@ def _dual_step(assessor: Assessor, point: Point, d: Vector, weighted: bool) -> V
     if weighted:
         terms = abs(costs) + image.terms + (0.0 if cost_terms is None else cost_terms[columns])
         weights = _weights(judge.sizes(terms, max(largest(terms), largest(lp.c))))
-        factors = 1 / _norms(A, weights, of_columns=False), weights
+        factors = 1 / weighted_norms(A, weights, of_columns=False), weights
     else:
         factors = equilibrating_factors(A)
     step, y = _LeastSquares(A, *factors, assessor.job).dual(errors), y.copy()

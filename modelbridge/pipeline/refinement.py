@@ -21,7 +21,8 @@ from glenewton.pipeline.polishing import polished
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import take_columns
 from glenewton.reductions.chain import Point
-from glenewton.reductions.scaling import Scaling, matrix_factors, ordinary_size, power_of_two, typical_magnitude
+from glenewton.reductions.equilibration import matrix_factors
+from glenewton.reductions.scaling import Scaling, ordinary_size, power_of_two, typical_magnitude
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product

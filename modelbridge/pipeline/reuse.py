@@ -18,7 +18,7 @@ from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Index
 
 _MOST_BYTES = 500e6  # for the forms of all results together, apart from the newest
-_USUAL_STEPS = 15
+_USUAL_STEPS, _MOST_STEPS = 15, 40  # of a cold solve
 
 
 @dataclass(eq=False)
@@ -71,8 +71,11 @@ class Reuse:
         self._places: tuple[Index, Index] | None = start[1:] if isinstance(start, Rearranged) else None
         self._used: tuple[CoreForm, LinearProgram] | None = None
 
-    def form_for(self, lp: LinearProgram, job: Job) -> CoreForm:
-        """The kept form if A is the same, and otherwise a new one, with the old order of pivots where that serves."""
+    def form_for(self, lp: LinearProgram, job: Job, has_all_rows: bool) -> CoreForm:
+        """The kept form if A is the same, and otherwise a new one, with the old order of pivots where that serves.
+
+        If `lp` has lost some of the user's rows, their places are unknown, and new ones are taken to come last.
+        """
         try:
             kept = self.lineage.forms.pop()
         except IndexError:
@@ -82,9 +85,9 @@ class Reuse:
             if self._version != self.lineage.version:
                 form.normal.forget_factor()  # or the answer would depend on other solves from the same start
         else:
-            precedent = None if kept is None else kept.normal.precedent(self._places)
+            precedent = None if kept is None else kept.normal.precedent(self._places if has_all_rows else None)
             del kept  # whose memory the new form may need
-            form = CoreForm(lp, job, precedent)
+            form = CoreForm(lp, job, job.options.scaling, precedent)
         self._used = (form, lp) if job.options.scaling else None  # unscaled, it would share the user's arrays
         return form
 
@@ -97,7 +100,7 @@ class Reuse:
         if result.status is Status.optimal:
             _shelf.lineages[result] = lineage, lineage.version
             if not self.is_hot:
-                lineage.cold_steps = result.phases.get("interior", _USUAL_STEPS)
+                lineage.cold_steps = min(result.phases.get("interior", _USUAL_STEPS), _MOST_STEPS)
         if self._used is not None and (self.is_hot or result.status is Status.optimal):
             form, lp = self._used
             form.detach(lp)

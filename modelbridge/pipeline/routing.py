@@ -11,14 +11,15 @@ import numpy as np
 from glenewton.pipeline.assessment import Assessor, judged
 from glenewton.pipeline.core_iterates import (
     Candidate,
+    attempt_on,
     candidates,
     candidates_on,
     core_form,
-    hot_candidates,
     restored,
     simplified,
     unpresolved,
 )
+from glenewton.pipeline.following import with_singleton_rows_followed
 from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.judge import Model
 from glenewton.pipeline.reuse import Reuse
@@ -28,10 +29,11 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import FAR
 from glenewton.reductions.chain import Chain, Point, Reduced
 from glenewton.result import Status
+from glenewton.solvers.newton.attempts import Attempt
 
 _FEW_COLUMNS = 50_000  # a working set may always grow to this, or to half of all
 _OUTWARD = {"lower": -1, "row_lower": -1, "upper": 1, "row_upper": 1}
-_TOO_SMALL_TO_PRESOLVE = 12_000  # entries, rows and columns
+_TOO_SMALL_TO_PRESOLVE = 15_000  # entries, rows and columns
 _HOT_SHARE = 0.7  # of the work of a cold solve's steps, which Newton steps from an optimum may take
 _DEARER_STEPS, _FAR_DEARER_STEPS = 1.4, 4.0  # than after presolve: too much for interior steps, and for Newton steps
 
@@ -57,16 +59,23 @@ def _goes_straight(lp: LinearProgram, job: Job, reuse: Reuse) -> bool:
     return _is_small(lp) or (reuse.is_hot and not reuse.lineage.needs_presolve)
 
 
+def _hot_attempt(job: Job, start: Point | None, reuse: Reuse, cold_step: float = 1.0) -> Attempt | None:
+    """`cold_step` is the cost of a cold solve's step, in steps of the form in hand."""
+    budget = _HOT_SHARE * reuse.lineage.cold_steps * cold_step
+    return job.settings.from_optimum(budget) if reuse.is_hot and start is not None else None
+
+
 def _straight(lp: LinearProgram, job: Job, start: Point | None, reuse: Reuse) -> Iterator[Candidate]:
     small, removal = unpresolved(lp, job)
-    form, lineage = reuse.form_for(small, job), reuse.lineage
+    form, lineage = reuse.form_for(small, job, has_all_rows := small.A.shape == lp.A.shape), reuse.lineage
     undo, cost = Chain((removal, form.undo)), form.normal.step_cost
     cold_cost = cost if _is_small(lp) else lineage.cold_step_cost or cost
     if cost > _FAR_DEARER_STEPS * cold_cost:
         lineage.needs_presolve = True
         reuse.discard_form()
-    elif reuse.is_hot and start is not None:
-        yield from hot_candidates(lp, form, undo, job, start, _HOT_SHARE * lineage.cold_steps * cold_cost)
+    elif start and (attempt := _hot_attempt(job, start, reuse, cold_cost / cost)):
+        point = start if has_all_rows else with_singleton_rows_followed(lp, start)
+        yield from attempt_on(lp, form, undo, job, point, attempt)
     if cost <= _DEARER_STEPS * cold_cost:
         yield from candidates_on(lp, form, undo, job, start)
     else:
@@ -75,7 +84,7 @@ def _straight(lp: LinearProgram, job: Job, start: Point | None, reuse: Reuse) ->
 
 def _simplified_first(lp: LinearProgram, job: Job, start: Point | None, reuse: Reuse) -> Outcome:
     reduced = simplified(lp, job)
-    if worth_sifting(reduced.lp) and (outcome := _sifted(lp, reduced, job, start)) is not None:
+    if worth_sifting(reduced.lp) and (outcome := _sifted(lp, reduced, job, start, reuse)) is not None:
         reuse.lineage.needs_presolve = True
         return outcome
 
@@ -107,10 +116,11 @@ def _without_far_bounds(lp: LinearProgram, job: Job, start: Point | None) -> Out
     return Outcome(Status.optimal, best) if assessor.accepts(best := judged(assessor, outcome.best.point)) else None
 
 
-def _sifted(lp: LinearProgram, reduced: Reduced, job: Job, start: Point | None) -> Outcome | None:
+def _sifted(lp: LinearProgram, reduced: Reduced, job: Job, start: Point | None, reuse: Reuse) -> Outcome | None:
     """None when the problem must be solved whole after all."""
     small, undo = reduced
-    outcome = sift(Model.of(small, job.team), job, start and undo.forward(start), max(small.c.size / 2, _FEW_COLUMNS))
+    most, hot = max(small.c.size / 2, _FEW_COLUMNS), _hot_attempt(job, start, reuse)
+    outcome = sift(Model.of(small, job.team), job, start and undo.forward(start), most, hot)
     if small is not lp and (outcome.certificate is not None or outcome.widening is not None):
         return None
     if outcome.best is None:

@@ -17,6 +17,7 @@ from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Point
 from glenewton.reductions.conditioning import recondition
 from glenewton.result import Status
+from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.monitor import Limit, Stop
 from glenewton.solvers.problem import State
 
@@ -34,7 +35,7 @@ def limit_of(stop: Stop | KeyboardInterrupt) -> Status:
 
 def _has_huge_entries(lp: LinearProgram) -> bool:
     values = lp.A if isinstance(lp.A, np.ndarray) else lp.A.data
-    return bool(values.size and max(values.max(), -values.min()) >= _HUGE)
+    return size_range(values).largest >= _HUGE
 
 
 class _Search:

@@ -15,7 +15,8 @@ from scipy.sparse.csgraph import connected_components
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, take_columns, unit_columns, without_zeros
 from glenewton.reductions.chain import Chain, Point, Reduced, apply
-from glenewton.reductions.scaling import column_norms, matrix_factors, scaled_matrix
+from glenewton.reductions.equilibration import matrix_factors
+from glenewton.reductions.scaling import scaled_matrix, weighted_norms
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
@@ -114,7 +115,7 @@ def _separation(A: sp.csc_array, free: Mask) -> tuple[sp.csc_array, sp.csc_array
 def _separation_in(
     A: sp.csc_array, row_factors: Vector, free: Mask, only_twins: bool = False
 ) -> tuple[sp.csc_array, sp.csc_array] | None:
-    n, norms = A.shape[1], column_norms(row_factors, A)
+    n, norms = A.shape[1], weighted_norms(A, row_factors)
     unit = scaled_matrix(A, row_factors, 1 / norms)
     steps, entries, kept = [], [], np.ones(n)
     for group, N in _near_dependences(unit, free, only_twins):

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import with_values
+from glenewton.reductions.array_operations import product_of_sizes, squares, with_values
 from glenewton.reductions.chain import Point, Reduced
-from glenewton.reductions.equilibration import equilibrating_factors, matrix_factors
+from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.magnitudes import ordinary_range
 from glenewton.solvers.arrays import Matrix, Vector
-
-__all__ = ["equilibrating_factors", "matrix_factors"]
 
 _OUTLIER = 1e3  # times the median
 
@@ -112,9 +110,9 @@ def choose_scaling(lp: LinearProgram, factors: tuple[Vector, Vector] | None = No
     return Scaling(rows / size, columns, 1 / _nearest_power(ordinary_size(lp.c, columns) or 1.0))
 
 
-def column_norms(rows: Vector, A: Matrix) -> Vector:
-    """Those of diag(rows) A, with 1 for an empty column."""
-    norms = np.sqrt(rows**2 @ (np.square(A) if isinstance(A, np.ndarray) else with_values(A, np.square(A.data))))
+def weighted_norms(A: Matrix, weights: Vector, of_columns: bool = True) -> Vector:
+    """Of the columns of diag(weights) A, or of the rows of A diag(weights); 1 for an empty one."""
+    norms = np.sqrt(product_of_sizes(squares(A), weights**2, transposed=of_columns))
     return np.where((norms > 0) & (norms < np.inf), norms, 1.0)
 
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton.solvers.arrays import Index, Matrix, Precision, Vector
+from glenewton.solvers.arrays import Index, Matrix, Precision, Vector, unchecked_csc
 from glenewton.solvers.columns import kernels
 from glenewton.solvers.runtime.jit import Indices, Record
 from glenewton.solvers.runtime.threads import Team
@@ -62,7 +62,7 @@ class SparseBlock:
         entries = slice(A.indptr[first], A.indptr[last])
         self.shape = (A.shape[0], last - first)
         self.arrays = (
-            unsigned(A.indptr[first : last + 1] - entries.start),
+            unsigned(A.indptr[first : last + 1] - entries.start if first else A.indptr[: last + 1]),
             unsigned(A.indices[entries]),
             A.data[entries],
         )
@@ -76,7 +76,7 @@ class SparseBlock:
         np.cumsum(self.arrays[0][columns + 1] - self.arrays[0][columns], out=starts[1:])
         rows, values = np.empty(starts[-1], np.uint32), np.empty(starts[-1])
         kernels.copy_columns(*self.arrays, unsigned(columns), rows, values)
-        return sp.csc_array((values, rows.view(np.int32), starts), shape=(self.shape[0], columns.size))
+        return unchecked_csc(values, rows.view(np.int32), starts, self.shape[0])
 
     def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
         best, leaders = np.full(self.shape[0] * classes, np.inf), np.empty(self.shape[0] * classes, np.uint32)
@@ -134,6 +134,8 @@ def split(A: Matrix, threads: int) -> list[Block]:
     n = A.shape[1]
     work = A.size + n
     count = -(-work // (_LARGEST_BLOCK * threads)) * max(1, min(threads, work // _SMALLEST_SHARE))
+    if count <= 1:
+        return [DenseBlock(A) if isinstance(A, np.ndarray) else SparseBlock(A, 0, n)]
     if isinstance(A, np.ndarray) or A.size < n:
         cuts = np.linspace(0, n, count + 1).astype(int)
     else:
@@ -157,7 +159,7 @@ def join(parts: Sequence[Matrix]) -> Matrix:
     pieces = [part.indptr[:-1].astype(index) + offset for part, offset in zip(sparse, offsets, strict=False)]
     starts = np.concatenate([*pieces, np.array(offsets[-1:], index)])
     rows, values = np.concatenate([part.indices for part in sparse]), np.concatenate([part.data for part in sparse])
-    return sp.csc_array((values, rows, starts), shape=(sparse[0].shape[0], starts.size - 1))
+    return unchecked_csc(values, rows.astype(index, copy=False), starts, sparse[0].shape[0])
 
 
 def spans_of(widths: Sequence[int]) -> list[slice]:
@@ -224,10 +226,15 @@ class BlockMatrix(Record):
         dtype = precision if all(isinstance(block, DenseBlock) for block, _ in self._parts) else np.float64
         return self._sum(self.shape[:1] * 2, lambda block, span, out: block.add_gram(d[span], out), dtype)
 
+    def take(self, columns: Index) -> Matrix:
+        """A copy of some columns, which are given in rising order."""
+        owns = np.split(columns, columns.searchsorted([span.start for _, span in self._parts[1:]]))
+        return join([block.take(own - span.start) for (block, span), own in zip(self._parts, owns, strict=True)])
+
     def sparse(self) -> sp.csc_array:
         if self._whole is not None:
             return self._whole
-        return sp.csc_array(join([block.take(np.arange(block.shape[1])) for block, _ in self._parts]))
+        return sp.csc_array(self.take(np.arange(self.shape[1])))
 
     def _sum(
         self, shape: tuple[int, ...], add: Callable[[Block, slice, Vector], None], dtype: Precision = np.float64

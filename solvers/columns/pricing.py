@@ -66,20 +66,25 @@ def survey(block: Columns, share: float, wanted: Index) -> Survey:
 
 
 def price(
-    block: Columns, y: Vector, with_costs: bool, plain: bool, working: Index, share: float, noise: float
+    block: Columns, y: Vector, with_costs: bool, plain: bool, working: Index, share: float, noise: float, lazy: bool
 ) -> Offer:
     """A few times this share of the columns outside the working set. Without costs, y is a Farkas ray.
 
     The most attractive of all tend to be alike, and to mend the same rows. So from a pool of good ones come also the
-    best of each stretch of columns, and the best that meet each row.
+    best of each stretch of columns, and the best that meet each row. If `lazy`, none come unless some violate.
     """
     scores = np.empty(block.c.size)
-    block.A.transposed_product(-y, scores)
+    if y.any():
+        block.A.transposed_product(-y, scores)
+    else:
+        scores.fill(0.0)
     if with_costs:
         scores += block.c
     if not plain:
         scores = directional_cost(scores, block.lower, block.upper)
     scores[working] = np.inf
+    if lazy and not scores.min(initial=0.0) < -noise:
+        return Offer(select(block, working[:0]), 0)
     quota = int(np.ceil(share * scores.size))
     breadth = 8 if 2 * quota < y.size else 32  # one of many blocks need not speak for every row
     pool = _pool(scores, breadth * quota * (1 if y.any() else 4))  # and costs alone say less than prices

@@ -100,16 +100,16 @@ def _step(path: Path) -> tuple[bool, tuple[float, float, float]]:
 
 
 def interior_points(
-    problem: BoxProblem, normal: NormalEquations, monitor: Monitor, start: tuple[Vector, Vector] | None
+    problem: BoxProblem, normal: NormalEquations, monitor: Monitor, start: tuple[Vector, Vector] | None, resumes: bool
 ) -> Iterator[Central]:
     """The iterates, without end; or none, from a start that is clearly poor."""
     bounds = Bounds(problem)
-    if not (point := warm_start(problem, bounds, *start) if start else cold_start(problem, bounds, normal)):
+    if not (point := warm_start(problem, bounds, *start, resumes) if start else cold_start(problem, bounds, normal)):
         return
     path = Path(problem, bounds, normal, point, _WARM_DRIFT if start else _COLD_DRIFT)
     is_new, errors = True, _linearize(path)
     while True:
         if is_new:
-            yield Central(path.x.copy(), path.y.copy(), Errors(*errors), path.d.copy(), bounds, path.s < path.z)
+            yield Central(path.x.copy(), path.y.copy(), Errors.of(*errors), path.d.copy(), bounds, path.s < path.z)
         monitor.begin_step("interior", *errors)
         is_new, errors = _step(path)

@@ -11,7 +11,7 @@ from glenewton.solvers.vectors import median_size
 
 _LEAST_SIZE = 1e-9
 _COLD_MU = 10.0  # on a scaled problem
-_CENTERING = 1.0  # a priced variable starts this many misfits from its bound
+_CENTERING, _INTERIOR_CENTERING = 1.0, 0.1  # a priced variable starts this many misfits from its bound
 
 
 def cold_start(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> Variables:
@@ -33,24 +33,24 @@ def cold_start(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> 
     return Variables(x, y, s, np.where(near, z, np.mean(s[near] * z[near]) / s))
 
 
-def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector) -> Variables | None:
+def warm_start(problem: BoxProblem, bounds: Bounds, x: Vector, y: Vector, is_interior: bool) -> Variables | None:
     """The given point, moved onto the central path just far enough out for its residuals to be mended.
 
     With s and z in comparable units, each pair keeps its difference and takes the product mu. None if that is
-    no smaller than a cold start's would be.
+    no smaller than a cold start's would be. A point that `is_interior` has many tiny entries, and needs less room.
     """
     x = problem.clip(x)
     d = bounds.movable * (problem.gradient(x) - problem.A.transposed_times(y))
     s, z = bounds.distances(x), np.maximum(bounds.multipliers(d), 0.0)
-    primal_size = median_size(x, x.copy()) + _LEAST_SIZE
-    prices = z[s <= _LEAST_SIZE * primal_size]
-    dual_size = max(median_size(prices, prices.copy()), 1e-3 * typical_size(d)) + _LEAST_SIZE
+    primal_size = (typical_size(x) if is_interior else median_size(x, x.copy())) + _LEAST_SIZE
+    dual_size = median_size(d, d.copy()) + _LEAST_SIZE
     ratio = primal_size / dual_size
     pressing = ratio * z > s
     unpriced = d - np.bincount(bounds.column, bounds.sign * z * pressing, x.size)
     misfit = max(typical_size(problem.b - problem.A.times(x)), ratio * typical_size(unpriced))
     gap = np.mean((s * z)[pressing]) if pressing.any() else 0.0
-    mu = max(gap, misfit**2 / ratio / 2, _CENTERING * misfit * dual_size, 1e-10 * primal_size * dual_size)
+    centering = _INTERIOR_CENTERING if is_interior else _CENTERING
+    mu = max(gap, misfit**2 / ratio / 2, centering * misfit * dual_size, 1e-10 * primal_size * dual_size)
     if not mu <= _COLD_MU:
         return None
     difference = s - ratio * z

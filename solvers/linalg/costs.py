@@ -11,6 +11,12 @@ HANDOVER = 1e5  # to wake the helpers of a team and wait for them
 BETWEEN_CHECKS = 5e7  # the work between two looks at the clock
 
 
+@helper
+def product_cost(entries: float, m: int, n: int) -> float:
+    """With A' and then with A."""
+    return 2.0 * entries + 5.0 * (m + n)
+
+
 def dense_cost(m: int) -> float:
     return m**3 / 3 / LAPACK_FLOPS + m**2
 

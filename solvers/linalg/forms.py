@@ -12,7 +12,7 @@ from numpy import uint64 as at
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.blocks import unsigned
 from glenewton.solvers.linalg import costs
-from glenewton.solvers.linalg.graph import Graph, elimination_tree, inverse
+from glenewton.solvers.linalg.graph import ROOT, Graph, Tree, elimination_tree, inverse
 from glenewton.solvers.linalg.minimum_degree import minimum_degree
 from glenewton.solvers.linalg.nested_dissection import dissection_cost, nested_dissection
 from glenewton.solvers.linalg.supernodes import Supernodes
@@ -188,6 +188,18 @@ def bordered(A: BothWays, border: Integers, monitor: Monitor, rival: float = mat
     return Form(A, border, graph, Supernodes(elimination_tree(graph, order)), assembly_cost)
 
 
+def complete_form(A: BothWays) -> Form:
+    """For a matrix that will fill in any order: one supernode, which needs no graph."""
+    m, counts = A.by_rows.starts.size - 1, np.diff(A.starts).astype(float)
+    tree = Tree(np.arange(m), np.append(np.arange(1, m), ROOT), np.arange(m - 1, -1, -1))
+    graph, assembly_cost = Graph(np.zeros(m + 1, np.int64), np.empty(0, np.uint32)), _assembly_cost(A, counts @ counts)
+    return Form(A, np.empty(0, np.int64), graph, Supernodes(tree), assembly_cost)
+
+
+def _assembly_cost(A: BothWays, pairs: float) -> float:
+    return pairs / 2 + 5 * A.values.size
+
+
 def _graph(A: BothWays, border: Integers) -> tuple[Graph, float]:
     """With the cost of assembling its matrix."""
     m, inner = A.by_rows.starts.size - 1, np.diff(A.starts).astype(float)
@@ -205,7 +217,7 @@ def _graph(A: BothWays, border: Integers) -> tuple[Graph, float]:
     if starts[-1] + starts.size > neighbours.size:
         memory.require(16 * starts[-1], f"the matrix A A' of {m} rows and {starts[-1]} entries")
         neighbours = fill(starts[-1])
-    return Graph(starts, neighbours[: starts[-1]].copy()), pairs / 2 + 5 * A.values.size
+    return Graph(starts, neighbours[: starts[-1]].copy()), _assembly_cost(A, pairs)
 
 
 @kernel

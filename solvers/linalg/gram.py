@@ -6,9 +6,9 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
-from glenewton.solvers.linalg.costs import dense_cost
+from glenewton.solvers.linalg.costs import dense_cost, product_cost
 from glenewton.solvers.linalg.dense_gram import DenseGram, factor_dense, solve_dense, update_dense
-from glenewton.solvers.linalg.forms import Precedent, both_ways, choose_form
+from glenewton.solvers.linalg.forms import Precedent, both_ways, choose_form, complete_form
 from glenewton.solvers.linalg.gram_product import GramProduct
 from glenewton.solvers.linalg.ldl import solve_ldl
 from glenewton.solvers.linalg.sparse_gram import SparseGram, factor_sparse, update_sparse
@@ -19,7 +19,8 @@ DIAGONAL, SINGLE, DENSE, SPARSE = range(4)  # the kinds of inverse; SINGLE is th
 
 _NO_BORDER = np.empty(0, np.int64)
 _ALWAYS_DENSE = 130  # rows
-_DENSE_IF_BUSY = 700  # rows; with many products in A A', a sparse analysis would not repay itself
+_LAPACK_ROWS = 1500  # from which its threads and single precision pay
+_BUSY = 0.15  # products in A A', beside the cost of a dense factorisation, at which an analysis would not repay itself
 _LONG_COLUMN = 50  # entries
 _WORTH_TIMING = 1e6  # the cost of a product and a solve, from which the clock is read between them
 
@@ -31,7 +32,6 @@ class Gram(Record):
     """
 
     product: GramProduct
-    unbordered: GramProduct  # for the stand-ins
     dense: DenseGram
     sparse: SparseGram
     kind: int
@@ -48,9 +48,8 @@ class Gram(Record):
             self.dense, self.kind, border = exact, DENSE, _NO_BORDER
         else:
             self.sparse, self.kind, border = exact, SPARSE, exact.form.border
-        self.product_cost = 2.0 * A.counts.sum() + 5 * (m + n) + (0 if A.is_one_block else 5e4)
+        self.product_cost = product_cost(A.counts.sum(), m, n) + (0 if A.is_one_block else 5e4)
         super().__init__(GramProduct(A, border), height=m + border.size, d=np.zeros(n), delta=np.nan)
-        self.unbordered = GramProduct(A, _NO_BORDER) if border.size else self.product
         self.is_slow = self.product_cost + exact.solve_cost > _WORTH_TIMING
 
 
@@ -113,21 +112,25 @@ def _has_few_long_columns(A: BlockMatrix) -> bool:
 
 
 def _looks_dense(A: BlockMatrix) -> bool:
-    """Whether a typical row of A A' is a quarter full, judged by five rows."""
-    m = A.shape[0]
-    if np.sum(A.counts**2.0) < m**2 / 4:
+    """Whether a typical row of A A' is a quarter full, judged by five rows; or so busy that it hardly matters."""
+    m, pairs = A.shape[0], float(np.sum(A.counts**2.0))
+    if pairs < m**2 / 4:
         return False
-    if m <= _DENSE_IF_BUSY:
+    if pairs > _BUSY * dense_cost(m):
         return True
     probes = (np.eye(1, m, row).ravel() for row in np.linspace(0, m, 7)[1:-1].astype(int))
-    return bool(np.median([np.count_nonzero(A.times(abs(A.transposed_times(probe)))) for probe in probes]) > m / 4)
+    return sorted(int(np.count_nonzero(A.times(abs(A.transposed_times(probe))))) for probe in probes)[2] > m / 4
 
 
 def choose_gram(A: BlockMatrix, monitor: Monitor, precedent: Precedent | None) -> DenseGram | SparseGram:
+    """On a sparse A with some hundreds of rows, the supernodal factorisation beats LAPACK's even when it is full."""
     m = A.shape[0]
-    if m <= _ALWAYS_DENSE or (precedent is None and not _has_few_long_columns(A) and _looks_dense(A)):
+    if m <= _ALWAYS_DENSE:
         return DenseGram(A)
+    suits_lapack = not A.is_sparse or m >= _LAPACK_ROWS
+    if precedent is None and not _has_few_long_columns(A) and _looks_dense(A):
+        return DenseGram(A) if suits_lapack else SparseGram(complete_form(both_ways(A.sparse())), A.team, monitor)
     form = choose_form(both_ways(A.sparse()), monitor, precedent)
-    if dense_cost(m) < form.factor_cost and (dense := DenseGram(A)).factor_cost < form.factor_cost:
+    if suits_lapack and dense_cost(m) < form.factor_cost and (dense := DenseGram(A)).factor_cost < form.factor_cost:
         return dense
     return SparseGram(form, A.team, monitor)

@@ -1,7 +1,12 @@
-"""The product with the true matrix A D A' + delta I, or with its bordered form. Only active columns take part."""
+"""The product with the true matrix A D A' + delta I, or with its bordered form.
+
+Only the active columns take part: those with a weight. An image under A' has one entry for each of them, in their
+order, until `complete_image` spreads it over all the columns.
+"""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -10,11 +15,13 @@ from numpy import uint64 as at
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix, unsigned
-from glenewton.solvers.linalg import costs, sharing
-from glenewton.solvers.runtime.jit import Indices, Integers, Out, Record, interpreted, kernel
+from glenewton.solvers.linalg import costs
+from glenewton.solvers.linalg.costs import product_cost
+from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, Record, interpreted, kernel
 from glenewton.solvers.vectors import fill
 
 _WORTH_SHARING = 6 * costs.HANDOVER
+_WORTH_PACKING = 0.6  # the share of active columns, below which those of dense blocks are copied together
 
 
 class GramProduct(Record):
@@ -24,80 +31,118 @@ class GramProduct(Record):
     rows: Indices
     values: Vector
     node: Indices
+    active: OutIndices
+    count: int  # of the active columns
     m: int
-    is_serial: bool
+    cost: float
+    shared_from: float  # a cost
 
     def __init__(self, A: BlockMatrix, border: Integers) -> None:
         (m, n), self.A = A.shape, A
-        self.spans: list[tuple[int, int]] = []
+        self.packed, self.starts = A, np.empty(0, np.uint32)
         if A.is_sparse or border.size:
-            node, whole = np.zeros(n, np.uint32), None if A.is_sparse else A.sparse()
+            sparse, node = A.sparse(), np.zeros(n, np.uint32)
             node[border] = np.arange(m, m + border.size)
-            arrays = (
-                (A.starts, A.rows, A.values)
-                if whole is None
-                else (*map(unsigned, (whole.indptr, whole.indices)), whole.data)
-            )
-            super().__init__(*arrays, node)
-            if A.team.size > 1 and 2 * self.values.size + 5 * n > _WORTH_SHARING:
-                shares = sharing.even_stage(2.0 * A.counts + 5, A.team.size)
-                self.spans = [(share[0][0], share[-1][1]) for share in shares]
-            self.is_serial = not self.spans
-        self.m = m
+            super().__init__(unsigned(sparse.indptr), unsigned(sparse.indices), sparse.data, node)
+            self.shared_from = _WORTH_SHARING if A.team.size > 1 else np.inf
+        self.active, self.m = np.empty(n, np.uint32), m
+
+
+@interpreted
+def _pack(product: GramProduct) -> None:
+    A, n = product.A, product.active.size
+    product.packed = A
+    if product.count < _WORTH_PACKING * n:
+        product.packed = BlockMatrix(A.take(product.active[: product.count].astype(np.intp)), A.team)
+    else:
+        product.count, product.active[:] = n, np.arange(n)
+    product.cost = product_cost(product.packed.counts.sum(), product.m, product.count)
+
+
+@kernel
+def select_active(product: GramProduct, d: Vector) -> None:
+    starts, active, count, entries = product.starts, product.active, 0, 0
+    for j in range(d.size):
+        if d[j] != 0.0:
+            active[at(count)], count = j, count + 1
+            if starts.size:
+                entries += starts[j + 1] - starts[j]
+    product.count, product.cost = count, product_cost(entries, product.m, count)
+    if not starts.size:
+        _pack(product)
 
 
 @kernel
 def _add_columns(product: GramProduct, d: Vector, z: Vector, begin: int, end: int, image: Out, out: Out) -> None:
-    starts, rows, values, node = product.starts, product.rows, product.values, product.node
-    for j in range(at(begin), at(end)):
-        total = 0.0
-        if d[j] != 0.0:
-            first, last = starts[j], starts[at(j + 1)]
-            for k in range(first, last):
-                total += values[at(k)] * z[rows[at(k)]]
-            if node[j]:
-                root = math.sqrt(d[j])
-                out[node[j]], total = root * total - z[node[j]], z[node[j]] / root
-            factor = total * d[j]
-            for k in range(first, last):
-                out[rows[at(k)]] += values[at(k)] * factor
-        elif node[j]:
-            out[node[j]] = -z[node[j]]
-        image[j] = total
+    starts, rows, values, node, is_bordered = (
+        product.starts,
+        product.rows,
+        product.values,
+        product.node,
+        z.size > product.m,
+    )
+    active = product.active
+    for place in range(at(begin), at(end)):
+        j, total = active[place], 0.0
+        first, last = starts[j], starts[at(j + 1)]
+        for k in range(first, last):
+            total += values[at(k)] * z[rows[at(k)]]
+        if is_bordered and node[j]:
+            root = math.sqrt(d[j])
+            out[node[j]], total = root * total, z[node[j]] / root
+        image[place], factor = total, total * d[j]
+        for k in range(first, last):
+            out[rows[at(k)]] += values[at(k)] * factor
 
 
 @interpreted
 def _multiply_on_team(product: GramProduct, d: Vector, z: Vector, image: Out, out: Out) -> None:
-    def part(spans: Sequence[tuple[int, int]]) -> Vector:
+    def share(spans: Sequence[tuple[int, int]]) -> Vector:
         own = np.zeros(z.size)
         _add_columns(product, d, z, spans[0][0], spans[-1][1], image, own)
         return own
 
-    if product.spans:
-        out[:] = sum(product.A.team.share(part, product.spans))
+    team, active = product.A.team, product.active[: product.count]
+    if product.starts.size:
+        entries = np.arange(1, team.size) * product.values.size // team.size
+        cuts = active.searchsorted(product.starts.searchsorted(entries.astype(np.uint32)).astype(np.uint32)).tolist()
+        out[:] = sum(team.share(share, list(itertools.pairwise([0, *cuts, active.size]))))
     else:
-        image[:] = product.A.transposed_times(z)
-        out[:] = product.A.times(d * image)
+        image[:] = product.packed.transposed_times(z)
+        out[:] = product.packed.times(d[active] * image)
 
 
 @kernel
 def multiply(product: GramProduct, d: Vector, delta: float, z: Vector, image: Out, out: Out) -> None:
-    """The product with z, and the image of z under A'. That of columns with no weight waits for `complete_image`."""
-    if product.is_serial:
+    """The product with z, and the image of z. It has the border if z has entries for that."""
+    if product.cost < product.shared_from:
         fill(out, 0.0)
-        _add_columns(product, d, z, 0, d.size, image, out)
+        _add_columns(product, d, z, 0, product.count, image, out)
     else:
         _multiply_on_team(product, d, z, image, out)
-    for i in range(product.m):
-        out[i] += delta * z[i]
+    for i in range(z.size):
+        out[i] += (delta if i < product.m else -1.0) * z[i]
+
+
+@interpreted
+def _complete_by_blocks(product: GramProduct, v: Vector, image: Out) -> None:
+    known = image[: product.count].copy()
+    image[:] = product.A.transposed_times(v)
+    image[product.active[: product.count]] = known
 
 
 @kernel
 def complete_image(product: GramProduct, d: Vector, v: Vector, image: Out) -> None:
-    starts, rows, values = product.starts, product.rows, product.values
-    for j in range(product.node.size):
-        if d[j] == 0.0:
+    starts, rows, values, place = product.starts, product.rows, product.values, product.count
+    if place < d.size and (not starts.size or values.size > product.shared_from):
+        _complete_by_blocks(product, v, image)
+    elif place < d.size:
+        for j in range(d.size - 1, -1, -1):
             total = 0.0
-            for k in range(starts[j], starts[j + 1]):
-                total += values[at(k)] * v[rows[at(k)]]
-            image[j] = total
+            if d[at(j)] != 0.0:
+                place -= 1
+                total = image[at(place)]
+            else:
+                for k in range(starts[at(j)], starts[at(j + 1)]):
+                    total += values[at(k)] * v[rows[at(k)]]
+            image[at(j)] = total

@@ -47,11 +47,11 @@ class Krylov(Record):
 def conjugate_gradients(
     gram: Gram, room: Krylov, rhs: Vector, tolerance: float, steps: int, v: Out, image: Out
 ) -> float:
-    """For a rough inverse, which is without a border. It fails unless it meets the tolerance in so many steps."""
+    """For a rough inverse, which is without a border. It takes at most so many steps."""
     m = rhs.size
     residual, direction, preconditioned = part(room.residual, 0, m), part(room.goal, 0, m), part(room.solutions, 0, m)
     direction_image, product = part(room.images, 0, image.size), part(room.products, 0, m)
-    size, least, idle, previous = length(rhs), np.inf, 0, 1.0
+    size, error, least, idle, previous = length(rhs), np.inf, np.inf, 0, 1.0
     fill(direction, 0.0)
     assign(residual, 1.0, rhs)
     for _ in range(steps):
@@ -61,7 +61,7 @@ def conjugate_gradients(
             break
         for i in range(rhs.size):
             direction[i] = preconditioned[i] + energy / previous * direction[i]
-        multiply(gram.unbordered, gram.d, gram.delta, direction, direction_image, product)
+        multiply(gram.product, gram.d, gram.delta, direction, direction_image, product)
         step, previous = energy / dot(direction, product), energy
         add(v, step, direction)
         add(image, step, direction_image)
@@ -69,16 +69,16 @@ def conjugate_gradients(
         room.steps += 1
         error = length(residual) / size
         if error <= tolerance:
-            return error
+            break
         least, idle = (error, 0) if error < least else (least, idle + 1)
         check_time(gram)
-    return np.inf
+    return error
 
 
 @kernel
 def _extend(gram: Gram, room: Krylov, k: int, vector: Vector) -> float:
     """Step k: the inverse's solution for a vector, with its image and its product. Returns vector'solution."""
-    solution, image = part(room.solutions, k, vector.size), part(room.images, k, gram.d.size)
+    solution, image = part(room.solutions, k, vector.size), part(room.images, k, gram.product.count)
     precondition(gram, vector, solution)
     multiply(gram.product, gram.d, gram.delta, solution, image, part(room.products, k, room.goal.size))
     room.steps += 1

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +13,10 @@ from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.linalg.costs import SOLVES_PER_STEP, dense_update_cost
 from glenewton.solvers.linalg.forms import Precedent
 from glenewton.solvers.linalg.gram import DENSE, DIAGONAL, SINGLE, Gram, choose_gram, factor, update
-from glenewton.solvers.linalg.gram_product import complete_image
+from glenewton.solvers.linalg.gram_product import complete_image, select_active
 from glenewton.solvers.linalg.krylov import Krylov, conjugate_gradients, minimal_residual
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.runtime.jit import Out, Record, kernel
+from glenewton.solvers.runtime.jit import Out, Record, kernel, part
 from glenewton.solvers.runtime.threads import Team
 from glenewton.solvers.vectors import assign, dot, fill
 
@@ -25,7 +27,9 @@ _POOR_ERROR, _HARMLESS_SHIFT = 1e-3, 1e-12  # a solve with a larger error is tri
 _MOST_GRADIENT_STEPS = 1000
 _WORTH_AVOIDING = 150  # the cost of a factorisation, in products, from which the diagonal is tried first
 _WORTH_HALVING = 8  # and in solves, from which single precision is
-_LEAST_HALVED = 1e6  # if it also costs this much, which repays the calls of the interpreter
+_LEAST_HALVED = 5e6  # if it also costs this much, which repays the calls of the interpreter
+_WORTH_TRUNCATING, _MOST_TRUNCATED_STEPS = 25, 60  # the same two for a rough Newton step,
+_ROUGH = 0.9  # to which any fall of the residual is of use
 _SINGLE_SHIFT = 5e-7
 _UPDATES_PER_FACTOR = 200  # after which their rounding is cleared
 
@@ -60,6 +64,7 @@ class NormalEquations(Record):
     updates: int  # since the last factorisation
     diagonal_budget: int
     single_budget: int
+    rough: float  # an error that is good enough when a budget has run out
     factor_cost: float  # of the exact inverse, in the units of `costs`
     pass_cost: float  # of one solve with it, and one product
     work: float  # that has been done
@@ -91,7 +96,27 @@ class NormalEquations(Record):
         return factor + 40 * gram.product_cost + 100 * (m + n) + 3e4
 
     def precedent(self, places: tuple[Index, Index] | None) -> Precedent | None:
-        return None if self.exact_kind == DENSE else Precedent.of(self.gram.sparse.form, places)
+        is_ordered = self.exact_kind != DENSE and self.gram.sparse.form.graph.neighbours.size
+        return Precedent.of(self.gram.sparse.form, places) if is_ordered else None
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a factorisation costs so much that the diagonal is tried first."""
+        return self.gram.kind == DIAGONAL
+
+    @contextmanager
+    def truncating(self, active: float) -> Iterator[None]:
+        """For rough Newton steps with about this many active columns, where a few steps with the diagonal may do."""
+        gram, (m, n) = self.gram, self.gram.A.shape
+        before = gram.kind, self.diagonal_budget
+        products = self.factor_cost / (gram.product_cost * min(1.0, active / max(n, 1)) + 10 * m + 1)
+        if products >= _WORTH_TRUNCATING:
+            gram.kind, gram.delta, self.rough = DIAGONAL, np.nan, _ROUGH
+            self.diagonal_budget = int(min(products, _MOST_TRUNCATED_STEPS))
+        try:
+            yield
+        finally:
+            (gram.kind, self.diagonal_budget), gram.delta, self.rough = before, np.nan, 0.0
 
     def forget_factor(self) -> None:
         self.gram.delta, self.shift = np.nan, _LEAST_SHIFT
@@ -117,6 +142,7 @@ def _refactor(normal: NormalEquations, delta: float, shift: float, retire: bool)
     gram.delta, normal.room.steps, normal.updates = np.nan, 0, 0  # an exception leaves no weights set
     while gram.kind != normal.exact_kind:
         if not retire and factor(gram, delta, _SINGLE_SHIFT):
+            normal.work += normal.factor_cost / 2 if gram.kind == SINGLE else gram.product.cost
             gram.delta = delta
             return
         gram.kind, retire = SINGLE if gram.kind == DIAGONAL and normal.single_budget else normal.exact_kind, False
@@ -151,6 +177,8 @@ def set_weights(normal: NormalEquations, d: Vector, delta: float) -> None:
         not changes or (is_cheaper and normal.updates <= _UPDATES_PER_FACTOR and _updated(normal, d))
     )
     assign(old, 1.0, d)
+    if changes or not done:
+        select_active(gram.product, d)
     if done:
         normal.work += changes * normal.factor_cost / (normal.most_updates + 1)
     else:
@@ -160,22 +188,23 @@ def set_weights(normal: NormalEquations, d: Vector, delta: float) -> None:
 @kernel
 def solve(normal: NormalEquations, rhs: Vector, tolerance: float, v: Out, image: Out) -> float:
     """Aim for a residual whose norm is `tolerance` times that of the right-hand side. Returns the share left."""
-    gram, room = normal.gram, normal.room
+    gram, room, active = normal.gram, normal.room, part(image, 0, normal.gram.product.count)
     while True:
         before = room.steps
         fill(v, 0.0)
-        fill(image, 0.0)
+        fill(active, 0.0)
         if dot(rhs, rhs) == 0:
+            fill(image, 0.0)
             return 0.0
         if gram.kind != normal.exact_kind:
             budget = normal.diagonal_budget if gram.kind == DIAGONAL else normal.single_budget
-            error, shift = conjugate_gradients(gram, room, rhs, tolerance, budget - room.steps, v, image), _LEAST_SHIFT
-            normal.work += (room.steps - before) * gram.product_cost
-            if error <= tolerance:
+            error, shift = conjugate_gradients(gram, room, rhs, tolerance, budget - room.steps, v, active), _LEAST_SHIFT
+            normal.work += (room.steps - before) * gram.product.cost
+            if error <= max(tolerance, normal.rough):
                 break
         else:
-            error = minimal_residual(gram, room, rhs, tolerance, v, image)
-            normal.work += (room.steps - before) * normal.pass_cost
+            error = minimal_residual(gram, room, rhs, tolerance, v, active)
+            normal.work += (room.steps - before) * (normal.pass_cost - gram.product_cost + gram.product.cost)
             is_last = normal.shift >= _HARMLESS_SHIFT and not normal.updates
             if error <= max(100 * tolerance, _POOR_ERROR) or (is_last and error < np.inf):
                 break
@@ -183,5 +212,5 @@ def solve(normal: NormalEquations, rhs: Vector, tolerance: float, v: Out, image:
             if shift > _GREATEST_SHIFT:
                 raise Breakdown
         _refactor(normal, gram.delta, shift, True)
-    complete_image(gram.product if gram.kind == normal.exact_kind else gram.unbordered, gram.d, v, image)
+    complete_image(gram.product, gram.d, v, image)
     return error

@@ -80,4 +80,4 @@ def _refit(state: Maximizer) -> tuple[int, tuple[float, float, float]]:
 def refit(state: Maximizer, x: Vector, y: Vector) -> Refitted:
     state.x[:], state.y[:] = x, y
     violations, errors = _refit(state)
-    return Refitted(state.x.copy(), state.y.copy(), Errors(*errors), peak(state.dual), violations)
+    return Refitted(state.x.copy(), state.y.copy(), Errors.of(*errors), peak(state.dual), violations)

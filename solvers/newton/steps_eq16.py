@@ -7,6 +7,7 @@ Clipping to the box takes the place of ( )+. The duals are y = p / beta.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -48,6 +49,9 @@ class Penalty:
     least_growth: float = 1.0
     least_delta: float = _LEAST_DELTA
     smoothing: float = 0.0  # the reach of the secants in D, as a share of the gradient
+    damping: float = 0.0  # this share of the gradient adds to delta, in the Hessian alone (Levenberg and Marquardt)
+    laxity: float = 0.0  # a round may end at a gradient of this share of the move of x
+    solve_tolerance: float = _SOLVE_TOLERANCE  # for the system of a step that is still far from meeting the rows
 
     def after(self, steps: int) -> Penalty:
         """The next round's constants: the easier this one was, the bolder."""
@@ -90,6 +94,9 @@ class Maximizer(Record):
     delta: float
     pull: float  # the proximal term in p
     smoothing: float
+    damping: float
+    laxity: float
+    solve_tolerance: float
     most_work: float = np.inf  # a round ends once `normal.work` has reached this
 
     def __init__(self, problem: BoxProblem, normal: NormalEquations, monitor: Monitor) -> None:
@@ -100,9 +107,10 @@ class Maximizer(Record):
         """One round, of at most this many Newton steps."""
         self.x_k[:], self.y_k[:], self.metric[:] = x_k, y_k, penalty.metric
         self.beta, self.delta, self.smoothing = penalty.beta, penalty.delta, penalty.smoothing
+        self.damping, self.laxity, self.solve_tolerance = penalty.damping, penalty.laxity, penalty.solve_tolerance
         self.pull = penalty.delta if penalty.proximal else 0.0
         taken, errors = _maximize(self, steps)
-        return Round(self.x.copy(), self.y.copy(), Errors(*errors), taken, penalty)
+        return Round(self.x.copy(), self.y.copy(), Errors.of(*errors), taken, penalty)
 
 
 @interpreted
@@ -164,7 +172,7 @@ def _evaluate(state: Maximizer) -> tuple[float, tuple[float, float, float]]:
 
 
 @kernel
-def _step(state: Maximizer, reach: float) -> int:
+def _step(state: Maximizer, reach: float, tolerance: float) -> int:
     """One step (16). Returns how many components entered or left the box.
 
     D is 1 inside the box and 0 outside; or there the slope of the secant to a point `reach` inside. Where the active
@@ -183,9 +191,9 @@ def _step(state: Maximizer, reach: float) -> int:
     for j in range(z.size):
         share = 1.0 if z[j] == x[j] else reach / (reach + abs(z[j] - x[j])) if reach else 0.0
         d[j] = w[j] * share if lower[j] < upper[j] else 0.0
-    set_weights(state.normal, d, state.delta)
+    set_weights(state.normal, d, state.delta + state.damping * peak(state.gradient))
     direction = state.direction
-    solve(state.normal, state.gradient, _SOLVE_TOLERANCE, direction, image)
+    solve(state.normal, state.gradient, tolerance, direction, image)
     slope, curvature = dot(state.gradient, direction), state.pull * dot(direction, direction)
     t, crossings = exact_step(state.problem, z, w, image, slope, curvature, state.breakpoints)
     for j in range(z.size):
@@ -204,9 +212,11 @@ def _maximize(state: Maximizer, steps: int) -> tuple[int, tuple[float, float, fl
         move, errors = _evaluate(state)
         size = peak(state.gradient)
         enough = _INEXACTNESS * max(state.pull * peak(state.p), move / state.beta) if state.pull else 0.0
+        enough = max(enough, state.laxity * move)
         settled = size <= max(enough, _ROUNDING * peak(state.x)) or (on_last_piece and size > previous / 2)
         if taken >= steps or state.normal.work >= state.most_work or not size > 0 or (taken and settled):
             return taken, errors
+        tolerance = max(_SOLVE_TOLERANCE, min(state.solve_tolerance, math.sqrt(errors[0])))
         begin_step(state, errors[0], errors[1], errors[2])
-        crossings = _step(state, state.smoothing * size if taken and not on_last_piece else 0.0)
+        crossings = _step(state, state.smoothing * size if taken and not on_last_piece else 0.0, tolerance)
         taken, on_last_piece, previous = taken + 1, crossings == 0, size

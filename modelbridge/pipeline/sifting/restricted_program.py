@@ -13,7 +13,7 @@ from glenewton.pipeline.certificates import elastic_columns
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import widened, with_columns
 from glenewton.reductions.chain import Chain, Reduced
-from glenewton.reductions.scaling import Scaling, choose_scaling, column_norms, power_of_two
+from glenewton.reductions.scaling import Scaling, choose_scaling, power_of_two, weighted_norms
 from glenewton.solvers.arrays import Vector
 
 _FIRST_PRICE = 300  # times the cost of moving a row as far with a typical column
@@ -33,7 +33,7 @@ class Restriction:
     @staticmethod
     def of(first: LinearProgram) -> "Restriction":
         scaling, elastic = choose_scaling(first), elastic_columns(first)
-        norm = float(np.median(column_norms(scaling.rows, first.A) * scaling.columns)) if first.c.size else 1.0
+        norm = float(np.median(weighted_norms(first.A, scaling.rows) * scaling.columns)) if first.c.size else 1.0
         return Restriction(scaling, norm, elastic, _FIRST_PRICE / norm / scaling.cost * scaling.rows[elastic.indices])
 
     @property
@@ -49,7 +49,9 @@ class Restriction:
     def scaled(self, lp: LinearProgram, wanted: bool) -> Reduced:
         if not wanted:
             return Reduced(lp, Chain())
-        scaling = replace(self.scaling, columns=power_of_two(self.column_norm / column_norms(self.scaling.rows, lp.A)))
+        scaling = replace(
+            self.scaling, columns=power_of_two(self.column_norm / weighted_norms(lp.A, self.scaling.rows))
+        )
         return Reduced(scaling.apply(lp), scaling)
 
     def is_paid(self, y: Vector) -> bool:

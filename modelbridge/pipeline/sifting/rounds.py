@@ -1,9 +1,10 @@
 """Solving a wide problem on a working set of its columns, with passes over all of them only to choose and to confirm.
 
-The restricted problem is solved as any other, but watched: now and then a pass prices the columns outside. If some want
-to move, they come in and the solve restarts from where it stood.
+Now and then a pass prices the columns outside, and those that want to move come in. Newton rounds go on from where they
+stood, since a column that rests at its bound had no part in them. Interior steps start again from near there.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,22 +13,29 @@ import numpy as np
 
 from glenewton.feedback.log_routing import logger
 from glenewton.pipeline import judge
-from glenewton.pipeline.core_iterates import Candidate, candidates
+from glenewton.pipeline.core_iterates import Candidate, attempt_on, core_form, iterates_on
 from glenewton.pipeline.job import Job, Outcome, Widening
 from glenewton.pipeline.judge import Model
 from glenewton.pipeline.near_feasibility import clearly_infeasible
 from glenewton.pipeline.sifting.infeasibility import decomposition_proof
 from glenewton.pipeline.sifting.restricted_program import Restriction
 from glenewton.pipeline.sifting.working_set import WorkingSet
-from glenewton.pipeline.termination import conclude
+from glenewton.pipeline.termination import conclude, limit_of
 from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Point
 from glenewton.result import Status
 from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.pricing import Offer, directional_cost
+from glenewton.solvers.monitor import Stop
+from glenewton.solvers.newton.attempts import Attempt, FromOptimum
 from glenewton.solvers.norms import typical_size
+from glenewton.solvers.problem import State
 
 _DROPPING_ROUNDS = 2  # later ones only add columns, so that the rounds cannot cycle
+_SAMPLE = 3.0  # batches
+_FEW_VIOLATORS = 0.3  # batches; once they have entered, the working set is likely to be complete
+_GAIN_BETWEEN_PASSES = 10  # that find nothing
 _STEADY_ROUNDS = 12  # after these, each batch is larger than the last, which bounds the number of passes
 
 
@@ -44,13 +52,20 @@ def _batch(rows: LinearProgram | Model, columns: int) -> int:
 def worth_sifting(lp: LinearProgram) -> bool:
     """Whether there are many batches of columns, nearly all with a bound to rest at."""
     m, n = lp.A.shape
-    batch, unsigned = _batch(lp, n), (lp.lower < 0) & (lp.upper > 0)
-    return n >= 6 * (1 + _equations(lp) / (m or 1)) * batch and int(np.count_nonzero(unsigned)) <= batch
+    batch = _batch(lp, n)
+    if n < 6 * (1 + _equations(lp) / (m or 1)) * batch:
+        return False
+    return lp.lower.min() >= 0 or int(np.count_nonzero((lp.lower < 0) & (lp.upper > 0))) <= batch
 
 
-def sift(model: Model, job: Job, start: Point | None = None, most_columns: float = math.inf) -> Outcome:
-    """The outcome on the whole model. It is inaccurate, with no point, if the working set outgrows `most_columns`."""
-    state: _Round | Outcome = _first_round(model, job, start)
+def sift(
+    model: Model, job: Job, start: Point | None = None, most_columns: float = math.inf, hot: Attempt | None = None
+) -> Outcome:
+    """The outcome on the whole model. It is inaccurate, with no point, if the working set outgrows `most_columns`.
+
+    `hot` is the attempt to begin with, if the start is an optimum.
+    """
+    state: _Round | Outcome = _first_round(model, job, start, hot)
     while isinstance(state, _Round):
         if state.working.size > most_columns:
             return state.proof_of_shortage() or Outcome(Status.inaccurate)
@@ -59,35 +74,33 @@ def sift(model: Model, job: Job, start: Point | None = None, most_columns: float
     return state
 
 
-def _first_round(model: Model, job: Job, start: Point | None) -> "_Round":
+def _first_round(model: Model, job: Job, start: Point | None, attempt: Attempt | None) -> "_Round":
     m = model.row_lower.size
     batch = _batch(model, model.width)
     if start is None:
-        working = WorkingSet.sample(model, 1.5 * batch, np.empty(0, np.intp))
-        working, _ = working.exchange(working.rest, working.price(np.zeros(m), batch).entering)
+        working = WorkingSet.sample(model, _SAMPLE * batch, np.empty(0, np.intp))
+        if attempt := job.settings.from_nothing(BlockMatrix(working.lp.A, job.team), True):
+            attempt.is_open, kept = True, None
+        else:
+            kept = np.arange(working.size) % 2 == 0  # an interior step pays for every column
+        working, _ = working.exchange(working.rest, working.price(np.zeros(m), batch).entering, kept)
     else:
         working = WorkingSet.sample(model, 0, np.flatnonzero(start.x != 0))
         working, x = working.exchange(start.x[working.columns.places], working.price(start.y, batch).entering)
         start = Point(x, start.y)
-    return _Round(job, working, Restriction.of(working.lp), start, batch)
-
-
-class _Interruption(Exception):
-    """Ends a restricted solve early, because it is the wrong problem."""
-
-    def __init__(self, successor: "_Round") -> None:
-        self.successor = successor
+    return _Round(job, working, Restriction.of(working.lp), start, batch, attempt)
 
 
 @dataclass(frozen=True)
 class _Round:
-    """One restricted solve. The start may leave out the elastic columns."""
+    """One restricted solve. The start may leave out the elastic columns. An attempt needs none."""
 
     job: Job
     working: WorkingSet
     restriction: Restriction
     start: Point | None
     batch: int
+    attempt: Attempt | None
     number: int = 0
     widening: Widening | None = None  # already in the rows of the working set's model
 
@@ -99,11 +112,34 @@ class _Round:
         return decomposition_proof(model, self.job, self.start.y if self.start else np.zeros(model.row_lower.size))
 
     def play(self) -> "_Round | Outcome":
-        lp = self.restriction.program(self.working.lp)
+        lp = self.working.lp if self.attempt else self.restriction.program(self.working.lp)
+        offers, last, threshold = self._candidates(lp), None, self._first_look()
         try:
-            outcome = conclude(lp, self.job, self._watched(lp))
-        except _Interruption as interruption:
-            return interruption.successor
+            for last in offers:
+                if last.iterate.state is not State.UNDER_WAY:
+                    break
+                if self._is_time_to_price(last, threshold):
+                    if (successor := self._after_pass(last.point())) is not None:
+                        return successor
+                    threshold = last.iterate.error / _GAIN_BETWEEN_PASSES
+        except (Stop, KeyboardInterrupt) as stop:
+            point = last.point() if last else self.start or Point(self.working.rest, np.zeros(lp.row_lower.size))
+            return self._after_point(limit_of(stop), point, None)
+        if self.attempt and not (last and last.iterate.state is State.CONVERGED):
+            return self._after_attempt(last)
+        return self._after_solve(conclude(lp, self.job, itertools.chain([last] if last else [], offers)))
+
+    def _after_attempt(self, last: Candidate | None) -> "_Round":
+        if isinstance(self.attempt, FromOptimum) or last is None:
+            return replace(self, attempt=None)
+        point = last.point()
+        kept = self._worth_keeping(point.x, point.y)
+        working, x = self.working.exchange(point.x, self.working.price(point.y, self.batch).entering, kept)
+        return replace(self, working=working, start=Point(x, point.y), attempt=None, number=min(self.number, 3))
+
+    def _after_solve(self, outcome: Outcome) -> "_Round | Outcome":
+        if self.attempt and (outcome.widening or outcome.status in (Status.inaccurate, Status.unbounded)):
+            return replace(self, attempt=None)
         if outcome.status is Status.infeasible and outcome.certificate is not None:
             return self._after_infeasible(outcome.certificate)
         if outcome.best is None:
@@ -122,22 +158,32 @@ class _Round:
         working = replace(self.working, model=replace(model, row_lower=lower, row_upper=upper))
         return replace(self, working=working, widening=widening)
 
-    def _watched(self, lp: LinearProgram) -> Iterator[Candidate]:
-        """The candidates, with a pass once their duals are nearly feasible, and again at each tenfold gain."""
+    def _candidates(self, lp: LinearProgram) -> Iterator[Candidate]:
         start = self.start and Point(np.concatenate([self.start.x, np.zeros(lp.c.size)])[: lp.c.size], self.start.y)
-        reduced = self.restriction.scaled(lp, self.job.options.scaling)
-        threshold = self._first_look()
-        for count, candidate in enumerate(candidates(lp, reduced, self.job.using(scaling=False), start)):
-            errors = candidate.iterate.errors
-            if count and 1e-6 < errors.worst < threshold and errors.dual < 0.03 * errors.gap + 1e-9:
-                point = candidate.point()
-                offer = self.working.price(point.y, self.batch)
-                if offer.violators:
-                    raise _Interruption(self._next(offer, point, self.restriction))
-                if self.restriction.is_paid(point.y):
-                    raise _Interruption(self._next(offer, point, self.restriction.with_higher_prices()))
-                threshold = errors.worst / 10
-            yield candidate
+        form, undo = core_form(self.restriction.scaled(lp, self.job.options.scaling), self.job, scaled=True)
+        if self.attempt:
+            yield from attempt_on(lp, form, undo, self.job, start, self.attempt)
+        else:
+            offers = iterates_on(lp, form, undo, self.job, start, self.number > 0)
+            yield from itertools.islice(offers, 1, None)  # the first is only the start
+
+    def _is_time_to_price(self, candidate: Candidate, threshold: float) -> bool:
+        """After each open Newton round; or once interior duals are nearly feasible, and again at each tenfold gain."""
+        errors = candidate.iterate.errors
+        if self.attempt:
+            return self.attempt.is_open
+        return 1e-6 < errors.worst < threshold and errors.dual < 0.03 * errors.gap + 1e-9
+
+    def _after_pass(self, point: Point) -> "_Round | None":
+        """None if the working set is still the right one."""
+        offer = self.working.price(point.y, self.batch, lazy=True)
+        if self.attempt:
+            self.attempt.is_open = offer.violators > _FEW_VIOLATORS * self.batch
+        if offer.violators:
+            return self._next(offer, point, self.restriction)
+        if not self.attempt and self.restriction.is_paid(point.y):
+            return self._next(offer, point, self.restriction.with_higher_prices())
+        return None
 
     def _first_look(self) -> float:
         """The error at which to price. It is lower when passes are expensive, and from the user's own start."""
@@ -166,6 +212,8 @@ class _Round:
         offer = working.price(point.y, self.batch, exactly=whole.column_error > tolerance)
         if status is Status.optimal and offer.violators:
             return self._next(offer, point, self.restriction)
+        if self.attempt:
+            return replace(self, attempt=None)
         if not self.restriction.is_elastic:
             return Outcome(Status.inaccurate, whole)
         if status is Status.optimal:
@@ -181,7 +229,8 @@ class _Round:
             working, x = self.working.exchange(point.x[:size], offer.entering, kept)
             start = Point(np.concatenate([x, point.x[size:]]), point.y)
         batch = self.batch if self.number < _STEADY_ROUNDS else int(1.3 * self.batch)
-        return replace(self, working=working, restriction=restriction, start=start, batch=batch, number=self.number + 1)
+        attempt = self.attempt if start and self.attempt and not self.attempt.is_over else None
+        return _Round(self.job, working, restriction, start, batch, attempt, self.number + 1, self.widening)
 
     def _worth_keeping(self, x: Vector, y: Vector) -> Mask:
         """The columns that are in use, and the cheapest to move of the rest."""

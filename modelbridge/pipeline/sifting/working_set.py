@@ -12,6 +12,8 @@ from glenewton.solvers.columns import pricing
 from glenewton.solvers.columns.pricing import Selection
 from glenewton.solvers.columns.store import Columns
 
+_FEW_BLOCKS = 2
+
 
 def _gathered(model: Model, parts: list[Selection]) -> Selection:
     return pricing.joined(
@@ -62,12 +64,17 @@ class WorkingSet:
         rows = {"row_lower": self.model.row_lower - outside, "row_upper": self.model.row_upper - outside}
         return derived(_EMPTY, A=A, c=c, lower=lower, upper=upper, **rows)
 
-    def price(self, y: Vector, count: float, *, with_costs: bool = True, exactly: bool = False) -> pricing.Offer:
-        """One pass over all the columns. Unless `exactly`, a gain that may be noise makes no violator."""
+    def price(
+        self, y: Vector, count: float, *, with_costs: bool = True, exactly: bool = False, lazy: bool = False
+    ) -> pricing.Offer:
+        """One pass over all the columns. Unless `exactly`, a gain that may be noise makes no violator.
+
+        If `lazy`, and the blocks are few, one with no violator offers nothing.
+        """
         noise = 0.0 if exactly else 1e-12 * float(abs(y) @ self.mean_column)
-        share = count / max(1, self.model.width)
+        share, lazy = count / max(1, self.model.width), lazy and len(self.model.spans) <= _FEW_BLOCKS
         arguments = [
-            (y, with_costs, self.plain, own, share, noise) for own in _by_block(self.model, self.columns.places)
+            (y, with_costs, self.plain, own, share, noise, lazy) for own in _by_block(self.model, self.columns.places)
         ]
         entering, violators = zip(*self.model.store.map(pricing.price, arguments), strict=True)
         return pricing.Offer(_gathered(self.model, list(entering)), sum(violators))

@@ -43,7 +43,7 @@ _MOST_ROUNDS = 20
 _LEAST_GAINS = 0.01, 0.05, 0.05  # shares of the rows, columns and entries; a round that reaches none is the last
 
 
-def _statistics_of(lp: LinearProgram) -> Statistics:
+def statistics_of(lp: LinearProgram) -> Statistics:
     """Stored zeros go, except from a wide program, whose few rules do not mind them."""
     stats = Statistics(lp)
     return stats if stats.wide or (A := without_zeros(lp.A)) is lp.A else Statistics(derived(lp, A=A))
@@ -57,7 +57,7 @@ class Presolver:
     """A program under presolve, and the way back from it."""
 
     def __init__(self, lp: LinearProgram, check_time: Callable[[], object]) -> None:
-        self.stats = _statistics_of(lp)
+        self.stats = statistics_of(lp)
         self._check_time = check_time
         self._undos: list[Undo] = []
         self._fruitless: set[Rule] = set()  # on the program as it now is
@@ -75,7 +75,7 @@ class Presolver:
             if rule in _SEARCHES:
                 self._waiting[rule] = _NEW_SEARCH * size
         else:
-            self.stats = (_statistics_of if self.stats.wide else Statistics)(reduced.lp)
+            self.stats = (statistics_of if self.stats.wide else Statistics)(reduced.lp)
             self._undos.append(reduced.undo)
             self._fruitless.clear()
 
