@@ -18,7 +18,7 @@ from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Index
 
 _MOST_BYTES = 500e6  # for the forms of all results together, apart from the newest
-_USUAL_STEPS, _MOST_STEPS = 15, 40  # of a cold solve
+_USUAL_STEPS, _MOST_STEPS = 12, 40  # of a cold solve; fewer than usual say more of its data than of the model
 
 
 @dataclass(eq=False)
@@ -100,7 +100,7 @@ class Reuse:
         if result.status is Status.optimal:
             _shelf.lineages[result] = lineage, lineage.version
             if not self.is_hot:
-                lineage.cold_steps = min(result.phases.get("interior", _USUAL_STEPS), _MOST_STEPS)
+                lineage.cold_steps = min(max(result.phases.get("interior", 0), _USUAL_STEPS), _MOST_STEPS)
         if self._used is not None and (self.is_hot or result.status is Status.optimal):
             form, lp = self._used
             form.detach(lp)

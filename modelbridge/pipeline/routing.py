@@ -28,6 +28,7 @@ from glenewton.pipeline.termination import conclude, conclude_from
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import FAR
 from glenewton.reductions.chain import Chain, Point, Reduced
+from glenewton.reductions.shrinking import Shrinking
 from glenewton.result import Status
 from glenewton.solvers.newton.attempts import Attempt
 
@@ -68,14 +69,16 @@ def _hot_attempt(job: Job, start: Point | None, reuse: Reuse, cold_step: float =
 def _straight(lp: LinearProgram, job: Job, start: Point | None, reuse: Reuse) -> Iterator[Candidate]:
     small, removal = unpresolved(lp, job)
     form, lineage = reuse.form_for(small, job, has_all_rows := small.A.shape == lp.A.shape), reuse.lineage
-    undo, cost = Chain((removal, form.undo)), form.normal.step_cost
+    shrinking = (Shrinking(small),) if job.options.presolve else ()
+    undo, cost = Chain((removal, *shrinking, form.undo)), form.normal.step_cost
     cold_cost = cost if _is_small(lp) else lineage.cold_step_cost or cost
     if cost > _FAR_DEARER_STEPS * cold_cost:
         lineage.needs_presolve = True
         reuse.discard_form()
     elif start and (attempt := _hot_attempt(job, start, reuse, cold_cost / cost)):
         point = start if has_all_rows else with_singleton_rows_followed(lp, start)
-        yield from attempt_on(lp, form, undo, job, point, attempt)
+        for offer in attempt_on(lp, form, undo, job, point, attempt):  # an optimum that still holds stays as it is
+            yield offer if job.monitor.history else offer._replace(undo=Chain((removal, form.undo)))
     if cost <= _DEARER_STEPS * cold_cost:
         yield from candidates_on(lp, form, undo, job, start)
     else:

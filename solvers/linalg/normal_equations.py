@@ -10,7 +10,7 @@ import numpy as np
 
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
-from glenewton.solvers.linalg.costs import SOLVES_PER_STEP, dense_update_cost
+from glenewton.solvers.linalg.costs import SOLVES_PER_STEP, STEP_OVERHEAD, dense_update_cost
 from glenewton.solvers.linalg.forms import Precedent
 from glenewton.solvers.linalg.gram import DENSE, DIAGONAL, SINGLE, Gram, choose_gram, factor, update
 from glenewton.solvers.linalg.gram_product import complete_image, select_active
@@ -86,7 +86,7 @@ class NormalEquations(Record):
     @property
     def step_cost(self) -> float:
         """That of a typical interior step."""
-        return self.factor_cost + SOLVES_PER_STEP * self.pass_cost
+        return self.factor_cost + SOLVES_PER_STEP * self.pass_cost + STEP_OVERHEAD
 
     @property
     def nbytes(self) -> float:

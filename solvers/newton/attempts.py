@@ -23,7 +23,7 @@ _FEW_STEPS = 30  # of a round that gains so much that another is cheaper than po
 
 # From an earlier optimum.
 _HOLDS = 1e-14  # the error at which the old active set is still the right one
-_PASSES_PER_VIOLATION = 1.5  # the least that it takes to mend one
+_PASSES_PER_VIOLATION = 2.5  # about what it takes to mend one
 _HOT_MOVE = 10.0  # the first beta moves the worst priced variable this far
 _HOT_GROWTH, _HOT_LEAP = 5.0, 50.0  # of beta: at the least, and after a round of one step
 _UNMET_ROUNDS = 3  # that leave the rows unmet, as when there is no solution

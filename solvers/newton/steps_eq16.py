@@ -15,6 +15,7 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.products import times, transposed_times
+from glenewton.solvers.linalg.costs import CALLBACK
 from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weights, solve
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton.line_search import Breakpoints, exact_step
@@ -27,7 +28,6 @@ _LEAST_DELTA = 1e-12
 _GROWTHS = ((4, 5.0), (10, 2.5), (25, 1.5), (np.inf, 1.2))  # of beta, after a round of at most so many steps
 _INEXACTNESS = 0.1  # a proximal round may end at a gradient of this share of its own move
 _SOLVE_TOLERANCE = 1e-4
-_PRODUCTS_PER_STEP = 1.0  # what a step costs beside its linear system
 
 
 @dataclass(frozen=True)
@@ -199,7 +199,7 @@ def _step(state: Maximizer, reach: float, tolerance: float) -> int:
     for j in range(z.size):
         z[j] += t * w[j] * image[j]
     add(state.p, t, direction)
-    state.normal.work += _PRODUCTS_PER_STEP * state.normal.gram.product_cost
+    state.normal.work += state.normal.gram.product_cost + CALLBACK
     return crossings
 
 

@@ -1,0 +1,76 @@
+"""The values and prices that an optimum leaves open are brought towards 0.
+
+Interior steps end in the middle of the optimal face. A capacity that costs nothing is then larger than it need be, and
+the price of a capacity of 0 is higher than any use of it would pay, which makes a weak Benders cut. Presolve's inverses
+give the least of each; this does the same where presolve is skipped.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import uint64 as at
+
+from glenewton.program import LinearProgram
+from glenewton.reductions.array_operations import Compressed, clipped, times
+from glenewton.reductions.chain import Point
+from glenewton.solvers.arrays import Vector
+from glenewton.solvers.runtime.jit import Indices, Out, kernel
+
+
+@kernel
+def _find_shares(
+    starts: Indices, rows: Indices, values: Vector, transposed: int, moves: Vector, room: Vector, use: Out, shares: Out
+) -> None:
+    """Lower each share, from 1, until the moves of the columns, or of the rows, fit together in the room of the others.
+
+    `room` and `use` have a place for each of those others to fall, and then one for each to rise. The first sweep stops
+    the moves that have no room, the second adds up the rest, and the third deals out the room in proportion.
+    """
+    for sweep in range(3):
+        for j in range(starts.size - 1):
+            for k in range(starts[j], starts[j + 1]):
+                mover, other = (at(rows[k]), at(j)) if transposed else (at(j), at(rows[k]))
+                change = values[k] * moves[mover]
+                if change != 0.0 and shares[mover] > 0.0:
+                    place = other + at(room.size // 2 if change > 0 else 0)
+                    if sweep == 1:
+                        use[place] += abs(change)
+                    elif room[place] <= use[place]:
+                        shares[mover] = min(shares[mover], room[place] / use[place] if room[place] > 0 else 0.0)
+
+
+def _moved(A: Compressed, transposed: bool, values: Vector, goal: Vector, fall: Vector, rise: Vector) -> Vector:
+    """The values, as near to their goal as lets each entry of their product with A fall or rise by so much."""
+    moves, room, shares = goal - values, np.concatenate([fall, rise]), np.ones(values.size)
+    _find_shares(*A, int(transposed), moves, room, np.zeros(room.size), shares)
+    return np.where(shares == 1, goal, values + shares * moves)
+
+
+@dataclass(frozen=True)
+class Shrinking:
+    """The inverse of no reduction, which picks among the optima."""
+
+    lp: LinearProgram
+
+    def point(self, point: Point) -> Point:
+        lp, (x, y), A = self.lp, point, Compressed.of(self.lp.A)
+        d, can_fall, can_rise = lp.c - times(lp.A, y, transposed=True), x > lp.lower, x < lp.upper
+        d[can_fall & can_rise] = 0.0
+        fall, rise = np.where(can_fall, -d, np.inf), np.where(can_rise, d, np.inf)  # of A'y, so that d keeps its sign
+        y = _moved(A, True, y, np.zeros(y.size), fall, rise)
+        if ((goal := np.where(lp.c == 0, clipped(0.0, lp.lower, lp.upper), x)) != x).any():
+            activity, is_open = times(lp.A, x), (y == 0) & (lp.row_lower < lp.row_upper)
+            fall, rise = (np.where(is_open, room, 0.0) for room in (activity - lp.row_lower, lp.row_upper - activity))
+            x = _moved(A, False, x, goal, fall, rise)
+        return Point(x, y)
+
+    def farkas(self, y: Vector) -> Vector:
+        return y
+
+    def ray(self, x: Vector) -> Vector:
+        return x
+
+    def forward(self, point: Point) -> Point:
+        return point
