@@ -66,7 +66,7 @@ def check_time(gram: Gram) -> None:
 
 @interpreted
 def _find_diagonal(gram: Gram, delta: float, shift: float) -> None:
-    gram.diagonal = gram.A.gram_diagonal(gram.d) * (1 + shift) + delta
+    gram.diagonal = gram.product.diagonal(gram.d) * (1 + shift) + delta
 
 
 @kernel

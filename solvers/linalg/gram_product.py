@@ -20,7 +20,7 @@ from glenewton.solvers.linalg.costs import product_cost
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, Record, interpreted, kernel
 from glenewton.solvers.vectors import fill
 
-_WORTH_SHARING = 6 * costs.HANDOVER
+_WORTH_SHARING = 20 * costs.HANDOVER
 _WORTH_PACKING = 0.6  # the share of active columns, below which those of dense blocks are copied together
 
 
@@ -46,6 +46,10 @@ class GramProduct(Record):
             super().__init__(unsigned(sparse.indptr), unsigned(sparse.indices), sparse.data, node)
             self.shared_from = _WORTH_SHARING if A.team.size > 1 else np.inf
         self.active, self.m = np.empty(n, np.uint32), m
+
+    def diagonal(self, d: Vector) -> Vector:
+        """That of A D A'."""
+        return self.packed.gram_diagonal(d if self.packed is self.A else d[self.active[: self.count]])
 
 
 @interpreted

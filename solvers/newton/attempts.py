@@ -29,7 +29,7 @@ _HOT_GROWTH, _HOT_LEAP = 5.0, 50.0  # of beta: at the least, and after a round o
 _UNMET_ROUNDS = 3  # that leave the rows unmet, as when there is no solution
 
 # From nothing. Beta is in units of x over the reduced costs.
-_FIRST_BETA, _LAST_BETA = 30.0, 1e5
+_FIRST_BETA, _LAST_BETA = 30.0, 3e4
 _GROWTH, _OPEN_GROWTH = 10.0, 3.0  # of beta; and while columns are still entering
 _HARD_GROWTH = 3.0
 _FIRST_PULL = 1e-2  # beta delta, which falls by `_GROWTH` in each round
