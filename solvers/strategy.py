@@ -58,9 +58,9 @@ class Settings:
     finish: float = 3e-11
     resumes: bool = False  # the start is an interior iterate of a similar problem
 
-    def from_optimum(self, budget: float) -> Attempt | None:
-        """The attempt that a re-solve begins with. The budget is in interior steps."""
-        return FromOptimum(budget) if self._may_attempt else None
+    def from_optimum(self, cold_steps: float) -> FromOptimum | None:
+        """The attempt that a re-solve begins with."""
+        return FromOptimum(cold_steps) if self._may_attempt else None
 
     def from_nothing(self, A: BlockMatrix, steps_are_costly: bool) -> Attempt | None:
         """The attempt that a cold solve begins with. `A` may be a sample of the columns."""

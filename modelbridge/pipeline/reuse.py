@@ -27,9 +27,16 @@ class Lineage:
 
     forms: list[CoreForm] = field(default_factory=list)
     cold_steps: int = _USUAL_STEPS
-    cold_step_cost: float = 0.0  # after presolve; 0 if it is not known
+    presolved_step_cost: float = 0.0  # if presolve made much difference
     needs_presolve: bool = False
     version: int = 0  # of the result whose factor the form holds
+    _dearness: float = 0.0
+
+    def dearness(self, form: CoreForm) -> float:
+        """What a step costs without presolve, beside one with it. It is taken once, as rows may be added later."""
+        if not self._dearness and self.presolved_step_cost:
+            self._dearness = form.normal.step_cost / self.presolved_step_cost
+        return self._dearness or 1.0
 
 
 class _Shelf:
@@ -92,7 +99,7 @@ class Reuse:
         return form
 
     def discard_form(self) -> None:
-        self._used = None
+        self._used, self.lineage.needs_presolve = None, True
 
     def leave_for(self, result: Result) -> None:
         lineage = self.lineage

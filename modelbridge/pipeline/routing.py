@@ -30,12 +30,12 @@ from glenewton.reductions.array_operations import FAR
 from glenewton.reductions.chain import Chain, Point, Reduced
 from glenewton.reductions.shrinking import Shrinking
 from glenewton.result import Status
-from glenewton.solvers.newton.attempts import Attempt
+from glenewton.solvers.newton.attempts import FromOptimum
 
 _FEW_COLUMNS = 50_000  # a working set may always grow to this, or to half of all
 _OUTWARD = {"lower": -1, "row_lower": -1, "upper": 1, "row_upper": 1}
 _TOO_SMALL_TO_PRESOLVE = 15_000  # entries, rows and columns
-_HOT_SHARE = 0.7  # of the work of a cold solve's steps, which Newton steps from an optimum may take
+_SLIGHT_PRESOLVE = 0.8  # one that leaves this share of the size cannot make the steps much cheaper
 _DEARER_STEPS, _FAR_DEARER_STEPS = 1.4, 4.0  # than after presolve: too much for interior steps, and for Newton steps
 
 
@@ -49,37 +49,34 @@ def optimize(lp: LinearProgram, job: Job, start: Point | None = None, reuse: Reu
     return better(outcome, _simplified_first(lp, job, None, reuse)) if outcome.status is Status.inaccurate else outcome
 
 
-def _is_small(lp: LinearProgram) -> bool:
-    return lp.A.size + sum(lp.A.shape) <= _TOO_SMALL_TO_PRESOLVE
+def _size(lp: LinearProgram) -> int:
+    return lp.A.size + sum(lp.A.shape)
 
 
 def _goes_straight(lp: LinearProgram, job: Job, reuse: Reuse) -> bool:
     """What presolve removes depends on the sides and the costs, so its form would not serve the next solve."""
     if job.options.formulation == "standard" or worth_sifting(lp):
         return False
-    return _is_small(lp) or (reuse.is_hot and not reuse.lineage.needs_presolve)
+    return _size(lp) <= _TOO_SMALL_TO_PRESOLVE or (reuse.is_hot and not reuse.lineage.needs_presolve)
 
 
-def _hot_attempt(job: Job, start: Point | None, reuse: Reuse, cold_step: float = 1.0) -> Attempt | None:
-    """`cold_step` is the cost of a cold solve's step, in steps of the form in hand."""
-    budget = _HOT_SHARE * reuse.lineage.cold_steps * cold_step
-    return job.settings.from_optimum(budget) if reuse.is_hot and start is not None else None
+def _hot_attempt(job: Job, reuse: Reuse, dearness: float = 1.0) -> FromOptimum | None:
+    return job.settings.from_optimum(reuse.lineage.cold_steps / dearness) if reuse.is_hot else None
 
 
 def _straight(lp: LinearProgram, job: Job, start: Point | None, reuse: Reuse) -> Iterator[Candidate]:
     small, removal = unpresolved(lp, job)
-    form, lineage = reuse.form_for(small, job, has_all_rows := small.A.shape == lp.A.shape), reuse.lineage
-    shrinking = (Shrinking(small),) if job.options.presolve else ()
-    undo, cost = Chain((removal, *shrinking, form.undo)), form.normal.step_cost
-    cold_cost = cost if _is_small(lp) else lineage.cold_step_cost or cost
-    if cost > _FAR_DEARER_STEPS * cold_cost:
-        lineage.needs_presolve = True
+    form = reuse.form_for(small, job, has_all_rows := small.A.shape == lp.A.shape)
+    undo = Chain((removal, *([Shrinking(small)] if job.options.presolve else []), form.undo))
+    dearness = reuse.lineage.dearness(form)
+    if dearness > _FAR_DEARER_STEPS:
         reuse.discard_form()
-    elif start and (attempt := _hot_attempt(job, start, reuse, cold_cost / cost)):
+    elif start and (attempt := _hot_attempt(job, reuse, dearness)):
         point = start if has_all_rows else with_singleton_rows_followed(lp, start)
         for offer in attempt_on(lp, form, undo, job, point, attempt):  # an optimum that still holds stays as it is
             yield offer if job.monitor.history else offer._replace(undo=Chain((removal, form.undo)))
-    if cost <= _DEARER_STEPS * cold_cost:
+        start = None if attempt.start_was_poor else start
+    if dearness <= _DEARER_STEPS:
         yield from candidates_on(lp, form, undo, job, start)
     else:
         yield from candidates(lp, simplified(lp, job), job, start)
@@ -93,7 +90,8 @@ def _simplified_first(lp: LinearProgram, job: Job, start: Point | None, reuse: R
 
     def offers() -> Iterator[Candidate]:
         form, undo = core_form(reduced, job)
-        reuse.lineage.cold_step_cost = form.normal.step_cost
+        if _size(reduced.lp) < _SLIGHT_PRESOLVE * _size(lp) or reduced.lp.A.shape[0] < _SLIGHT_PRESOLVE * lp.A.shape[0]:
+            reuse.lineage.presolved_step_cost = form.normal.step_cost
         yield from candidates_on(lp, form, undo, job, start)
 
     return conclude(lp, job, offers())
@@ -122,7 +120,7 @@ def _without_far_bounds(lp: LinearProgram, job: Job, start: Point | None) -> Out
 def _sifted(lp: LinearProgram, reduced: Reduced, job: Job, start: Point | None, reuse: Reuse) -> Outcome | None:
     """None when the problem must be solved whole after all."""
     small, undo = reduced
-    most, hot = max(small.c.size / 2, _FEW_COLUMNS), _hot_attempt(job, start, reuse)
+    most, hot = max(small.c.size / 2, _FEW_COLUMNS), start and _hot_attempt(job, reuse)
     outcome = sift(Model.of(small, job.team), job, start and undo.forward(start), most, hot)
     if small is not lp and (outcome.certificate is not None or outcome.widening is not None):
         return None

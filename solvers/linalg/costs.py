@@ -8,6 +8,7 @@ LAPACK_FLOPS = 40.0  # in one unit of time, on a large matrix
 PANEL_FLOPS = 25.0  # and in the products of a sparse factorisation
 SOLVES_PER_STEP = 6  # with one factorisation, refinement included
 STEP_OVERHEAD, CALLBACK = 4e4, 6e3  # the interpreter's share of an interior step, and of a Newton step
+SOLVE_OVERHEAD = 2e6  # and of a whole cold solve, beside its steps
 HANDOVER = 1e5  # to wake the helpers of a team and wait for them
 BETWEEN_CHECKS = 5e7  # the work between two looks at the clock
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
-from glenewton.solvers.newton.hot_start import HOT_DELTA, refit
+from glenewton.solvers.linalg.costs import SOLVE_OVERHEAD
+from glenewton.solvers.newton.hot_start import HOT_DELTA, Misfit, misfit, refit
 from glenewton.solvers.newton.rounds_eq14_15 import NEARLY_SOLVED, rounds, watched
 from glenewton.solvers.newton.steps_eq16 import Maximizer, Penalty, Round
 from glenewton.solvers.norms import norm
@@ -26,6 +27,8 @@ _HOLDS = 1e-14  # the error at which the old active set is still the right one
 _PASSES_PER_VIOLATION = 2.5  # about what it takes to mend one
 _HOT_MOVE = 10.0  # the first beta moves the worst priced variable this far
 _HOT_GROWTH, _HOT_LEAP = 5.0, 50.0  # of beta: at the least, and after a round of one step
+_SHARE, _SHARE_IF_POOR, _POOR_MISFIT = 0.35, 0.2, 0.03
+_TRIAL_STEPS, _TOGETHER = 2, 0.3  # in which this share of too many violations must be mended
 _UNMET_ROUNDS = 3  # that leave the rows unmet, as when there is no solution
 
 # From nothing. Beta is in units of x over the reduced costs.
@@ -80,26 +83,47 @@ class Attempt:
 
 
 class FromOptimum(Attempt):
-    """From that of a similar problem. A step mends about one violation, and mostly updates the factor."""
+    """From that of a similar problem. A step mends about one violation, and mostly updates the factor.
 
-    def __init__(self, budget: float) -> None:
+    It may take a share of the work of a cold solve of `cold_steps`; a smaller one if, after a failure, its start would
+    not help interior steps either.
+    """
+
+    def __init__(self, cold_steps: float) -> None:
         super().__init__()
-        self._most = budget
+        self._cold_steps, self._most = cold_steps, math.inf
+        self.misfit = Misfit(0.0, 0.0)  # of its first start
+
+    @property
+    def start_was_poor(self) -> bool:
+        return max(self.misfit) > _POOR_MISFIT
 
     def _budget(self) -> float:
         return self._most
 
     def _iterates(self, maximizer: Maximizer, start: tuple[Vector, Vector] | None, close: float) -> Iterator[Iterate]:
         assert start is not None
-        first, normal = refit(maximizer, *start), maximizer.normal
+        normal = maximizer.normal
+        if self._most == math.inf:
+            self.misfit = misfit(maximizer, *start)
+            share = _SHARE_IF_POOR if self.start_was_poor else _SHARE
+            self._most = share * (self._cold_steps + SOLVE_OVERHEAD / normal.step_cost)
+        first = refit(maximizer, *start)
         yield Iterate(*first[:3], State.CONVERGED if first.errors.worst <= _HOLDS else State.UNDER_WAY)
-        if normal.work + first.violations * _PASSES_PER_VIOLATION * normal.pass_cost > maximizer.most_work:
-            return
         beta = min(max(_HOT_MOVE / (first.mispricing or 1e-300), 1.0), Penalty.greatest_beta)
-        penalty = Penalty(beta, HOT_DELTA, leap=_HOT_LEAP, least_growth=_HOT_GROWTH, least_delta=HOT_DELTA)
+        penalty = Penalty(beta, HOT_DELTA, leap=_HOT_LEAP, least_growth=_HOT_GROWTH, least_delta=HOT_DELTA, splits=True)
+        x, y, affordable = (
+            first.x,
+            first.y,
+            (maximizer.most_work - normal.work) / (_PASSES_PER_VIOLATION * normal.pass_cost),
+        )
+        if first.violations > affordable:  # one at a time; but they may be far apart, and be mended together
+            x, y, *_ = maximizer.maximize(x, y, penalty, _TRIAL_STEPS)
+            if maximizer.entered_together < _TOGETHER * first.violations:
+                return
         unmet = 0
         for iterate in watched(
-            rounds(maximizer, first.x, first.y, penalty, _MOST_STEPS), close, _MOST_STEPS, True, few_steps=_FEW_STEPS
+            rounds(maximizer, x, y, penalty, _MOST_STEPS), close, _MOST_STEPS, True, few_steps=_FEW_STEPS
         ):
             yield iterate
             if (unmet := unmet + 1 if iterate.errors.primal > NEARLY_SOLVED else 0) >= _UNMET_ROUNDS:

@@ -12,6 +12,7 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.products import times, transposed_times
 from glenewton.solvers.linalg.normal_equations import set_weights, solve
 from glenewton.solvers.newton.steps_eq16 import Maximizer, begin_step
+from glenewton.solvers.norms import norm
 from glenewton.solvers.problem import Errors, measure
 from glenewton.solvers.runtime.jit import kernel
 from glenewton.solvers.vectors import add, peak
@@ -75,6 +76,19 @@ def _refit(state: Maximizer) -> tuple[int, tuple[float, float, float]]:
         for j in range(x.size):
             x[j] += d[j] * image[j]
     return _inspect(state)
+
+
+class Misfit(NamedTuple):
+    """How far a point is from the optimum as a whole: the norms of its residuals, beside those of x and of c."""
+
+    primal: float
+    dual: float
+
+
+def misfit(state: Maximizer, x: Vector, y: Vector) -> Misfit:
+    state.x[:], state.y[:] = x, y
+    _inspect(state)
+    return Misfit(norm(state.residual) / (norm(state.x) or 1.0), norm(state.dual) / (norm(state.problem.c) or 1.0))
 
 
 def refit(state: Maximizer, x: Vector, y: Vector) -> Refitted:

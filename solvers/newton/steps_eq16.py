@@ -19,12 +19,14 @@ from glenewton.solvers.linalg.costs import CALLBACK
 from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weights, solve
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton.line_search import Breakpoints, exact_step
+from glenewton.solvers.newton.null_steps import Places, shorten
 from glenewton.solvers.problem import BoxProblem, Errors, cost_at, measure
 from glenewton.solvers.runtime.jit import Out, Record, interpreted, kernel
 from glenewton.solvers.vectors import add, dot, fill, peak
 
 _ROUNDING = float(np.finfo(float).eps)
 _LEAST_DELTA = 1e-12
+_SHORT_STEP, _WHOLE_STEP = 0.5, 0.99  # one that is worth splitting, and a split one that has worked
 _GROWTHS = ((4, 5.0), (10, 2.5), (25, 1.5), (np.inf, 1.2))  # of beta, after a round of at most so many steps
 _INEXACTNESS = 0.1  # a proximal round may end at a gradient of this share of its own move
 _SOLVE_TOLERANCE = 1e-4
@@ -49,6 +51,7 @@ class Penalty:
     least_growth: float = 1.0
     least_delta: float = _LEAST_DELTA
     smoothing: float = 0.0  # the reach of the secants in D, as a share of the gradient
+    splits: bool = False  # whether steps may take a length for each place, as in `null_steps`
     damping: float = 0.0  # this share of the gradient adds to delta, in the Hessian alone (Levenberg and Marquardt)
     laxity: float = 0.0  # a round may end at a gradient of this share of the move of x
     solve_tolerance: float = _SOLVE_TOLERANCE  # for the system of a step that is still far from meeting the rows
@@ -76,6 +79,7 @@ class Maximizer(Record):
     problem: BoxProblem
     normal: NormalEquations
     breakpoints: Breakpoints
+    places: Places
     x_k: Out
     metric: Out
     w: Out  # the metric, with the quadratic term
@@ -97,17 +101,27 @@ class Maximizer(Record):
     damping: float
     laxity: float
     solve_tolerance: float
+    splits: bool
+    entered_together: int  # columns, in split steps
     most_work: float = np.inf  # a round ends once `normal.work` has reached this
 
     def __init__(self, problem: BoxProblem, normal: NormalEquations, monitor: Monitor) -> None:
         (m, n), self.monitor = problem.A.shape, monitor
-        super().__init__(problem, normal, Breakpoints(n), *np.empty((8, n)), *np.empty((6, m)))
+        super().__init__(
+            problem,
+            normal,
+            Breakpoints(n),
+            Places(np.empty(m, np.int64), np.empty(m), np.empty(m)),
+            *np.empty((8, n)),
+            *np.empty((6, m)),
+        )
 
     def maximize(self, x_k: Vector, y_k: Vector, penalty: Penalty, steps: int) -> Round:
         """One round, of at most this many Newton steps."""
         self.x_k[:], self.y_k[:], self.metric[:] = x_k, y_k, penalty.metric
         self.beta, self.delta, self.smoothing = penalty.beta, penalty.delta, penalty.smoothing
         self.damping, self.laxity, self.solve_tolerance = penalty.damping, penalty.laxity, penalty.solve_tolerance
+        self.splits = penalty.splits and self.problem.A.is_sparse
         self.pull = penalty.delta if penalty.proximal else 0.0
         taken, errors = _maximize(self, steps)
         return Round(self.x.copy(), self.y.copy(), Errors.of(*errors), taken, penalty)
@@ -172,6 +186,12 @@ def _evaluate(state: Maximizer) -> tuple[float, tuple[float, float, float]]:
 
 
 @kernel
+def _search(state: Maximizer, direction: Vector, image: Vector) -> tuple[float, int]:
+    slope, curvature = dot(state.gradient, direction), state.pull * dot(direction, direction)
+    return exact_step(state.problem, state.z, state.w, image, slope, curvature, state.breakpoints)
+
+
+@kernel
 def _step(state: Maximizer, reach: float, tolerance: float) -> int:
     """One step (16). Returns how many components entered or left the box.
 
@@ -194,8 +214,17 @@ def _step(state: Maximizer, reach: float, tolerance: float) -> int:
     set_weights(state.normal, d, state.delta + state.damping * peak(state.gradient))
     direction = state.direction
     solve(state.normal, state.gradient, tolerance, direction, image)
-    slope, curvature = dot(state.gradient, direction), state.pull * dot(direction, direction)
-    t, crossings = exact_step(state.problem, z, w, image, slope, curvature, state.breakpoints)
+    t, crossings = _search(state, direction, image)
+    if (
+        state.splits
+        and t < _SHORT_STEP
+        and shorten(state.problem, state.normal.gram.product, z, w, image, state.gradient, direction, state.places)
+    ):
+        transposed_times(state.problem.A, state.places.direction, state.dual)
+        reached, entered = _search(state, state.places.direction, state.dual)
+        if entered > crossings and reached > _WHOLE_STEP:
+            t, crossings, direction, image = reached, entered, state.places.direction, state.dual
+            state.entered_together += entered
     for j in range(z.size):
         z[j] += t * w[j] * image[j]
     add(state.p, t, direction)

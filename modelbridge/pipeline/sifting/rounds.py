@@ -36,6 +36,7 @@ _DROPPING_ROUNDS = 2  # later ones only add columns, so that the rounds cannot c
 _SAMPLE = 3.0  # batches
 _FEW_VIOLATORS = 0.3  # batches; once they have entered, the working set is likely to be complete
 _GAIN_BETWEEN_PASSES = 10  # that find nothing
+_USELESS_DUALS = 0.5  # a misfit at which they pick a worse working set than chance does
 _STEADY_ROUNDS = 12  # after these, each batch is larger than the last, which bounds the number of passes
 
 
@@ -130,6 +131,8 @@ class _Round:
         return self._after_solve(conclude(lp, self.job, itertools.chain([last] if last else [], offers)))
 
     def _after_attempt(self, last: Candidate | None) -> "_Round":
+        if isinstance(self.attempt, FromOptimum) and self.attempt.misfit.dual > _USELESS_DUALS:
+            return _first_round(self.working.model, self.job, None, None)
         if isinstance(self.attempt, FromOptimum) or last is None:
             return replace(self, attempt=None)
         point = last.point()
