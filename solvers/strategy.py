@@ -12,9 +12,12 @@ from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.interior.predictor_corrector import Central, interior_points
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.newton.attempts import Attempt, FromNothing, FromOptimum, has_orthogonal_rows
+from glenewton.solvers.newton.attempt import Attempt
+from glenewton.solvers.newton.from_nothing import FromNothing, has_orthogonal_rows
+from glenewton.solvers.newton.from_optimum import FromOptimum
+from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.rounds_eq14_15 import NEARLY_SOLVED, rounds, watched
-from glenewton.solvers.newton.steps_eq16 import Maximizer, Penalty
+from glenewton.solvers.newton.steps_eq16 import Maximizer
 from glenewton.solvers.norms import typical_size
 from glenewton.solvers.problem import BoxProblem, Errors, Iterate, State
 from glenewton.solvers.vectors import median_size

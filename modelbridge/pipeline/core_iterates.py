@@ -18,7 +18,8 @@ from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.reductions.simplification import simplify
 from glenewton.reductions.standard_form import standard_form
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.newton.attempts import Attempt, FromOptimum
+from glenewton.solvers.newton.attempt import Attempt
+from glenewton.solvers.newton.from_optimum import FromOptimum
 from glenewton.solvers.problem import Iterate, State
 from glenewton.solvers.strategy import attempted, iterates
 

@@ -23,14 +23,15 @@ from glenewton.pipeline.following import with_singleton_rows_followed
 from glenewton.pipeline.job import Job, Outcome
 from glenewton.pipeline.judge import Model
 from glenewton.pipeline.reuse import Reuse
-from glenewton.pipeline.sifting.rounds import sift, worth_sifting
+from glenewton.pipeline.sifting.batches import worth_sifting
+from glenewton.pipeline.sifting.rounds import sift
 from glenewton.pipeline.termination import conclude, conclude_from
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import FAR
 from glenewton.reductions.chain import Chain, Point, Reduced
 from glenewton.reductions.shrinking import Shrinking
 from glenewton.result import Status
-from glenewton.solvers.newton.attempts import FromOptimum
+from glenewton.solvers.newton.from_optimum import FromOptimum
 
 _FEW_COLUMNS = 50_000  # a working set may always grow to this, or to half of all
 _OUTWARD = {"lower": -1, "row_lower": -1, "upper": 1, "row_upper": 1}

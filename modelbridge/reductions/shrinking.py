@@ -18,6 +18,8 @@ from glenewton.reductions.chain import Point
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.runtime.jit import Indices, Out, kernel
 
+_TIGHT = 1e-9  # the dual of a row with more room than this, for its size, is only rounding
+
 
 @kernel
 def _find_shares(
@@ -61,8 +63,10 @@ class Shrinking:
         fall, rise = np.where(can_fall, -d, np.inf), np.where(can_rise, d, np.inf)  # of A'y, so that d keeps its sign
         y = _moved(A, True, y, np.zeros(y.size), fall, rise)
         if ((goal := np.where(lp.c == 0, clipped(0.0, lp.lower, lp.upper), x)) != x).any():
-            activity, is_open = times(lp.A, x), (y == 0) & (lp.row_lower < lp.row_upper)
-            fall, rise = (np.where(is_open, room, 0.0) for room in (activity - lp.row_lower, lp.row_upper - activity))
+            activity = times(lp.A, x)
+            fall, rise = activity - lp.row_lower, lp.row_upper - activity
+            is_priced = (y != 0) & (np.minimum(fall, rise) <= _TIGHT * (1 + abs(activity)))
+            fall[is_priced] = rise[is_priced] = 0.0
             x = _moved(A, False, x, goal, fall, rise)
         return Point(x, y)
 

@@ -12,6 +12,7 @@ from glenewton.solvers.columns.blocks import join
 from glenewton.solvers.columns.store import Columns
 
 _SAMPLE = 128  # scores below the cut-off of a pool
+_BREADTH = 24  # of a pool, in quotas
 
 
 class Selection(NamedTuple):
@@ -86,7 +87,7 @@ def price(
     if lazy and not scores.min(initial=0.0) < -noise:
         return Offer(select(block, working[:0]), 0)
     quota = int(np.ceil(share * scores.size))
-    breadth = 8 if 2 * quota < y.size else 32  # one of many blocks need not speak for every row
+    breadth = 8 if 2 * quota < y.size else _BREADTH  # one of many blocks need not speak for every row
     pool = _pool(scores, breadth * quota * (1 if y.any() else 4))  # and costs alone say less than prices
     scores = scores[pool]
     leaders = block.A.row_leaders(pool, scores, 2 ** int(np.log2(max(2.0, 2 * quota / (y.size or 1)))))

@@ -63,14 +63,8 @@ def _aim_corrector(path: Path) -> float:
     variable that truly is large feels it no more than one more barrier. Moving each bound outwards by
     2 mu / (limit + z) does the same for the multipliers.
     """
-    s, z, ds, dz, primal, dual = (
-        path.s,
-        path.z,
-        path.step.ds,
-        path.step.dz,
-        path.step.primal_length,
-        path.step.dual_length,
-    )
+    s, z, ds = path.s, path.z, path.step.ds
+    dz, primal, dual = path.step.dz, path.step.primal_length, path.step.dual_length
     predicted = 0.0
     for k in range(s.size):
         predicted += (s[k] + primal * ds[k]) * (z[k] + dual * dz[k])

@@ -41,24 +41,10 @@ class Central(NamedTuple):
 @kernel
 def _linearize(path: Path) -> tuple[float, float, float]:
     """Set the residuals and the weights at the point, and return its errors."""
-    problem, x, s, z, d, primal, dual, slack = (
-        path.problem,
-        path.x,
-        path.s,
-        path.z,
-        path.d,
-        path.primal,
-        path.dual,
-        path.slack,
-    )
-    b, c, q, column, sign, movable = (
-        problem.b,
-        problem.c,
-        problem.q,
-        path.bounds.column,
-        path.bounds.sign,
-        path.bounds.movable,
-    )
+    problem, x, s, z = path.problem, path.x, path.s, path.z
+    d, primal, dual, slack = path.d, path.primal, path.dual, path.slack
+    b, c, q = problem.b, problem.c, problem.q
+    column, sign, movable = path.bounds.column, path.bounds.sign, path.bounds.movable
     path.mu = dot(s, z) / s.size if s.size else _MU_WITHOUT_BOUNDS
     times(problem.A, x, primal)
     transposed_times(problem.A, path.y, dual)

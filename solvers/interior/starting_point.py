@@ -11,7 +11,7 @@ from glenewton.solvers.vectors import median_size
 
 _LEAST_SIZE = 1e-9
 _COLD_MU = 10.0  # on a scaled problem
-_CENTERING, _INTERIOR_CENTERING = 1.0, 0.1  # a priced variable starts this many misfits from its bound
+_CENTERING, _INTERIOR_CENTERING = 5.0, 0.1  # a priced variable starts this many misfits from its bound
 
 
 def cold_start(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> Variables:

@@ -78,13 +78,8 @@ def select_active(product: GramProduct, d: Vector) -> None:
 
 @kernel
 def _add_columns(product: GramProduct, d: Vector, z: Vector, begin: int, end: int, image: Out, out: Out) -> None:
-    starts, rows, values, node, is_bordered = (
-        product.starts,
-        product.rows,
-        product.values,
-        product.node,
-        z.size > product.m,
-    )
+    starts, rows, values = product.starts, product.rows, product.values
+    node, is_bordered = product.node, z.size > product.m
     active = product.active
     for place in range(at(begin), at(end)):
         j, total = active[place], 0.0

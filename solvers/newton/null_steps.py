@@ -71,14 +71,8 @@ def shorten(
     size, out = peak(gradient), places.direction
     if _group(A, direction, _SINGULAR * size, places) < 2:
         return False
-    starts, rows, lower, upper, parent, length = (
-        A.starts,
-        A.rows,
-        problem.lower,
-        problem.upper,
-        places.parent,
-        places.length,
-    )
+    starts, rows, lower = A.starts, A.rows, problem.lower
+    upper, parent, length = problem.upper, places.parent, places.length
     changed = False
     for j in range(z.size):
         speed = w[j] * image[j]

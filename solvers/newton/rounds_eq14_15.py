@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.newton.steps_eq16 import Maximizer, Penalty, Round
+from glenewton.solvers.newton.penalty import Penalty
+from glenewton.solvers.newton.steps_eq16 import Maximizer, Round
 from glenewton.solvers.problem import Iterate, State
 
 # Relative errors of the scaled problem.

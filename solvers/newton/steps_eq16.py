@@ -8,7 +8,6 @@ Clipping to the box takes the place of ( )+. The duals are y = p / beta.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,49 +19,14 @@ from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weigh
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton.line_search import Breakpoints, exact_step
 from glenewton.solvers.newton.null_steps import Places, shorten
+from glenewton.solvers.newton.penalty import SOLVE_TOLERANCE, Penalty
 from glenewton.solvers.problem import BoxProblem, Errors, cost_at, measure
 from glenewton.solvers.runtime.jit import Out, Record, interpreted, kernel
 from glenewton.solvers.vectors import add, dot, fill, peak
 
 _ROUNDING = float(np.finfo(float).eps)
-_LEAST_DELTA = 1e-12
 _SHORT_STEP, _WHOLE_STEP = 0.5, 0.99  # one that is worth splitting, and a split one that has worked
-_GROWTHS = ((4, 5.0), (10, 2.5), (25, 1.5), (np.inf, 1.2))  # of beta, after a round of at most so many steps
 _INEXACTNESS = 0.1  # a proximal round may end at a gradient of this share of its own move
-_SOLVE_TOLERANCE = 1e-4
-
-
-@dataclass(frozen=True)
-class Penalty:
-    """The constants of a round.
-
-    With `proximal`, delta also enters S, as -delta |p - p_k|^2 / 2, so that S has a maximum whatever the data. Without
-    it, delta only corrects the Hessian, as in the paper, and each round is solved exactly. `metric` gives each variable
-    its own share of beta, which amounts to scaling the columns.
-    """
-
-    beta: float
-    delta: float
-    proximal: bool = True
-    adapts_beta: bool = True
-    metric: Vector | float = 1.0
-    greatest_beta: float = 1e6
-    leap: float = 5.0  # the growth of beta after a round of one step
-    least_growth: float = 1.0
-    least_delta: float = _LEAST_DELTA
-    smoothing: float = 0.0  # the reach of the secants in D, as a share of the gradient
-    splits: bool = False  # whether steps may take a length for each place, as in `null_steps`
-    damping: float = 0.0  # this share of the gradient adds to delta, in the Hessian alone (Levenberg and Marquardt)
-    laxity: float = 0.0  # a round may end at a gradient of this share of the move of x
-    solve_tolerance: float = _SOLVE_TOLERANCE  # for the system of a step that is still far from meeting the rows
-
-    def after(self, steps: int) -> Penalty:
-        """The next round's constants: the easier this one was, the bolder."""
-        growth = self.leap if steps <= 1 else next(growth for most, growth in _GROWTHS if steps <= most)
-        growth = max(growth, self.least_growth)
-        beta = min(self.beta * growth, max(self.beta, self.greatest_beta)) if self.adapts_beta else self.beta
-        delta = max(self.delta / growth**2, min(self.delta, self.least_delta)) if self.proximal else self.delta
-        return replace(self, beta=beta, delta=delta)
 
 
 class Round(NamedTuple):
@@ -107,14 +71,8 @@ class Maximizer(Record):
 
     def __init__(self, problem: BoxProblem, normal: NormalEquations, monitor: Monitor) -> None:
         (m, n), self.monitor = problem.A.shape, monitor
-        super().__init__(
-            problem,
-            normal,
-            Breakpoints(n),
-            Places(np.empty(m, np.int64), np.empty(m), np.empty(m)),
-            *np.empty((8, n)),
-            *np.empty((6, m)),
-        )
+        places = Places(np.empty(m, np.int64), np.empty(m), np.empty(m))
+        super().__init__(problem, normal, Breakpoints(n), places, *np.empty((8, n)), *np.empty((6, m)))
 
     def maximize(self, x_k: Vector, y_k: Vector, penalty: Penalty, steps: int) -> Round:
         """One round, of at most this many Newton steps."""
@@ -135,15 +93,8 @@ def begin_step(state: Maximizer, primal: float, dual: float, gap: float) -> None
 @kernel
 def _begin_round(state: Maximizer) -> None:
     """z is from now on updated, not recomputed, so that rounding in beta (A'y - c) acts as a tiny change of c."""
-    c, q, x_k, metric, w, z, beta = (
-        state.problem.c,
-        state.problem.q,
-        state.x_k,
-        state.metric,
-        state.w,
-        state.z,
-        state.beta,
-    )
+    c, q, x_k, metric = state.problem.c, state.problem.q, state.x_k, state.metric
+    w, z, beta = state.w, state.z, state.beta
     transposed_times(state.problem.A, state.y_k, z)
     for j in range(z.size):
         w[j] = 1 / (1 / metric[j] + beta * q[j]) if q.size else metric[j]
@@ -154,30 +105,16 @@ def _begin_round(state: Maximizer) -> None:
 @kernel
 def _evaluate(state: Maximizer) -> tuple[float, tuple[float, float, float]]:
     """Set the point and the gradient of S that go with z and p. Returns the largest move of x, and the errors."""
-    problem, z, x, x_k, dual, metric, beta = (
-        state.problem,
-        state.z,
-        state.x,
-        state.x_k,
-        state.dual,
-        state.metric,
-        state.beta,
-    )
+    problem, z, x, x_k = state.problem, state.z, state.x, state.x_k
+    dual, metric, beta = state.dual, state.metric, state.beta
     lower, upper, move = problem.lower, problem.upper, 0.0
     for j in range(z.size):
         x[j] = lower[j] if z[j] < lower[j] else upper[j] if z[j] > upper[j] else z[j]
         dual[j] = 0.0
         if x[j] != x_k[j]:
             dual[j], move = (x[j] - x_k[j]) / (beta * metric[j]), max(move, abs(x[j] - x_k[j]))
-    b, p, y, y_k, residual, gradient, pull = (
-        problem.b,
-        state.p,
-        state.y,
-        state.y_k,
-        state.residual,
-        state.gradient,
-        state.pull,
-    )
+    b, p, y, y_k = problem.b, state.p, state.y, state.y_k
+    residual, gradient, pull = state.residual, state.gradient, state.pull
     times(problem.A, x, residual)
     for i in range(b.size):
         y[i], residual[i] = y_k[i] + p[i] / beta, b[i] - residual[i]
@@ -199,15 +136,8 @@ def _step(state: Maximizer, reach: float, tolerance: float) -> int:
     columns leave the matrix singular, a plain step runs into the first breakpoint of one such place. With the secants,
     each place moves towards its own nearest breakpoint at once.
     """
-    lower, upper, z, x, w, d, image = (
-        state.problem.lower,
-        state.problem.upper,
-        state.z,
-        state.x,
-        state.w,
-        state.d,
-        state.image,
-    )
+    lower, upper, z, x = state.problem.lower, state.problem.upper, state.z, state.x
+    w, d, image = state.w, state.d, state.image
     for j in range(z.size):
         share = 1.0 if z[j] == x[j] else reach / (reach + abs(z[j] - x[j])) if reach else 0.0
         d[j] = w[j] * share if lower[j] < upper[j] else 0.0
@@ -215,11 +145,8 @@ def _step(state: Maximizer, reach: float, tolerance: float) -> int:
     direction = state.direction
     solve(state.normal, state.gradient, tolerance, direction, image)
     t, crossings = _search(state, direction, image)
-    if (
-        state.splits
-        and t < _SHORT_STEP
-        and shorten(state.problem, state.normal.gram.product, z, w, image, state.gradient, direction, state.places)
-    ):
+    is_short, A = state.splits and t < _SHORT_STEP, state.normal.gram.product
+    if is_short and shorten(state.problem, A, z, w, image, state.gradient, direction, state.places):
         transposed_times(state.problem.A, state.places.direction, state.dual)
         reached, entered = _search(state, state.places.direction, state.dual)
         if entered > crossings and reached > _WHOLE_STEP:
@@ -245,7 +172,7 @@ def _maximize(state: Maximizer, steps: int) -> tuple[int, tuple[float, float, fl
         settled = size <= max(enough, _ROUNDING * peak(state.x)) or (on_last_piece and size > previous / 2)
         if taken >= steps or state.normal.work >= state.most_work or not size > 0 or (taken and settled):
             return taken, errors
-        tolerance = max(_SOLVE_TOLERANCE, min(state.solve_tolerance, math.sqrt(errors[0])))
+        tolerance = max(SOLVE_TOLERANCE, min(state.solve_tolerance, math.sqrt(errors[0])))
         begin_step(state, errors[0], errors[1], errors[2])
         crossings = _step(state, state.smoothing * size if taken and not on_last_piece else 0.0, tolerance)
         taken, on_last_piece, previous = taken + 1, crossings == 0, size

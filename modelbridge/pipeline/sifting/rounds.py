@@ -17,6 +17,7 @@ from glenewton.pipeline.core_iterates import Candidate, attempt_on, core_form, i
 from glenewton.pipeline.job import Job, Outcome, Widening
 from glenewton.pipeline.judge import Model
 from glenewton.pipeline.near_feasibility import clearly_infeasible
+from glenewton.pipeline.sifting.batches import passes_are_costly, usual_batch
 from glenewton.pipeline.sifting.infeasibility import decomposition_proof
 from glenewton.pipeline.sifting.restricted_program import Restriction
 from glenewton.pipeline.sifting.working_set import WorkingSet
@@ -28,35 +29,18 @@ from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.pricing import Offer, directional_cost
 from glenewton.solvers.monitor import Stop
-from glenewton.solvers.newton.attempts import Attempt, FromOptimum
+from glenewton.solvers.newton.attempt import Attempt
+from glenewton.solvers.newton.from_optimum import FromOptimum
 from glenewton.solvers.norms import typical_size
 from glenewton.solvers.problem import State
 
 _DROPPING_ROUNDS = 2  # later ones only add columns, so that the rounds cannot cycle
-_SAMPLE = 3.0  # batches
+_SAMPLE, _INTERIOR_SAMPLE = 3.0, 1.5  # batches; an interior step pays for every column, active or not
+_CHEAP_BATCH = 0.5  # share of a batch, for interior steps between cheap passes
 _FEW_VIOLATORS = 0.3  # batches; once they have entered, the working set is likely to be complete
-_GAIN_BETWEEN_PASSES = 10  # that find nothing
+_GAIN_BETWEEN_PASSES = 100  # that find nothing
 _USELESS_DUALS = 0.5  # a misfit at which they pick a worse working set than chance does
-_STEADY_ROUNDS = 12  # after these, each batch is larger than the last, which bounds the number of passes
-
-
-def _equations(rows: LinearProgram | Model) -> int:
-    return int(np.count_nonzero(rows.row_lower == rows.row_upper))
-
-
-def _batch(rows: LinearProgram | Model, columns: int) -> int:
-    """The scale of what a pass brings in: more for equations, which are harder to meet, and for costlier passes."""
-    m = rows.row_lower.size
-    return m + _equations(rows) + 300 + min(columns // 400, m + 1000)
-
-
-def worth_sifting(lp: LinearProgram) -> bool:
-    """Whether there are many batches of columns, nearly all with a bound to rest at."""
-    m, n = lp.A.shape
-    batch = _batch(lp, n)
-    if n < 6 * (1 + _equations(lp) / (m or 1)) * batch:
-        return False
-    return lp.lower.min() >= 0 or int(np.count_nonzero((lp.lower < 0) & (lp.upper > 0))) <= batch
+_STEADY_ROUNDS, _BATCH_GROWTH = 4, 1.5  # after these, each batch is larger, which bounds the number of passes
 
 
 def sift(
@@ -77,13 +61,14 @@ def sift(
 
 def _first_round(model: Model, job: Job, start: Point | None, attempt: Attempt | None) -> "_Round":
     m = model.row_lower.size
-    batch = _batch(model, model.width)
+    batch = usual_batch(model, model.width)
     if start is None:
         working = WorkingSet.sample(model, _SAMPLE * batch, np.empty(0, np.intp))
         if attempt := job.settings.from_nothing(BlockMatrix(working.lp.A, job.team), True):
             attempt.is_open, kept = True, None
         else:
-            kept = np.arange(working.size) % 2 == 0  # an interior step pays for every column
+            batch = batch if passes_are_costly(model, batch) else int(_CHEAP_BATCH * batch)
+            kept = np.random.default_rng(0).random(working.size) * working.size < _INTERIOR_SAMPLE * batch
         working, _ = working.exchange(working.rest, working.price(np.zeros(m), batch).entering, kept)
     else:
         working = WorkingSet.sample(model, 0, np.flatnonzero(start.x != 0))
@@ -116,10 +101,10 @@ class _Round:
         lp = self.working.lp if self.attempt else self.restriction.program(self.working.lp)
         offers, last, threshold = self._candidates(lp), None, self._first_look()
         try:
-            for last in offers:
+            for count, last in enumerate(offers):
                 if last.iterate.state is not State.UNDER_WAY:
                     break
-                if self._is_time_to_price(last, threshold):
+                if self._is_time_to_price(last, threshold if count else 0.0):  # the first may be only the start
                     if (successor := self._after_pass(last.point())) is not None:
                         return successor
                     threshold = last.iterate.error / _GAIN_BETWEEN_PASSES
@@ -131,6 +116,7 @@ class _Round:
         return self._after_solve(conclude(lp, self.job, itertools.chain([last] if last else [], offers)))
 
     def _after_attempt(self, last: Candidate | None) -> "_Round":
+        """Where the other methods take over from one that has failed."""
         if isinstance(self.attempt, FromOptimum) and self.attempt.misfit.dual > _USELESS_DUALS:
             return _first_round(self.working.model, self.job, None, None)
         if isinstance(self.attempt, FromOptimum) or last is None:
@@ -138,7 +124,7 @@ class _Round:
         point = last.point()
         kept = self._worth_keeping(point.x, point.y)
         working, x = self.working.exchange(point.x, self.working.price(point.y, self.batch).entering, kept)
-        return replace(self, working=working, start=Point(x, point.y), attempt=None, number=min(self.number, 3))
+        return replace(self, working=working, start=Point(x, point.y), attempt=None, number=_DROPPING_ROUNDS)
 
     def _after_solve(self, outcome: Outcome) -> "_Round | Outcome":
         if self.attempt and (outcome.widening or outcome.status in (Status.inaccurate, Status.unbounded)):
@@ -167,11 +153,10 @@ class _Round:
         if self.attempt:
             yield from attempt_on(lp, form, undo, self.job, start, self.attempt)
         else:
-            offers = iterates_on(lp, form, undo, self.job, start, self.number > 0)
-            yield from itertools.islice(offers, 1, None)  # the first is only the start
+            yield from iterates_on(lp, form, undo, self.job, start, resumes=self.number > 0)
 
     def _is_time_to_price(self, candidate: Candidate, threshold: float) -> bool:
-        """After each open Newton round; or once interior duals are nearly feasible, and again at each tenfold gain."""
+        """After each open Newton round; or once interior duals are nearly feasible, and again after a large gain."""
         errors = candidate.iterate.errors
         if self.attempt:
             return self.attempt.is_open
@@ -192,8 +177,7 @@ class _Round:
         """The error at which to price. It is lower when passes are expensive, and from the user's own start."""
         if self.start and not self.number:
             return 1e-2
-        expensive = self.working.model.width > 200 * self.batch
-        return max(1e-5, (0.05 if expensive else 1.0) * 0.7**self.number)
+        return max(1e-5, (0.05 if passes_are_costly(self.working.model, self.batch) else 1.0) * 0.7**self.number)
 
     def _after_infeasible(self, certificate: Vector) -> "_Round | Outcome":
         if outcome := clearly_infeasible(self.working.model, certificate, self.job.options.tolerance):
@@ -231,7 +215,7 @@ class _Round:
             kept = self._worth_keeping(point.x[:size], point.y) if self.number < _DROPPING_ROUNDS else None
             working, x = self.working.exchange(point.x[:size], offer.entering, kept)
             start = Point(np.concatenate([x, point.x[size:]]), point.y)
-        batch = self.batch if self.number < _STEADY_ROUNDS else int(1.3 * self.batch)
+        batch = self.batch if self.number < _STEADY_ROUNDS else int(_BATCH_GROWTH * self.batch)
         attempt = self.attempt if start and self.attempt and not self.attempt.is_over else None
         return _Round(self.job, working, restriction, start, batch, attempt, self.number + 1, self.widening)
 

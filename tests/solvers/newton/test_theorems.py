@@ -15,8 +15,9 @@ import glenewton
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.linalg.normal_equations import NormalEquations
 from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.rounds_eq14_15 import rounds
-from glenewton.solvers.newton.steps_eq16 import Maximizer, Penalty
+from glenewton.solvers.newton.steps_eq16 import Maximizer
 from glenewton.solvers.problem import BoxProblem
 from glenewton.solvers.runtime.threads import Team
 

@@ -51,14 +51,8 @@ def _inspect(state: Maximizer) -> tuple[int, tuple[float, float, float]]:
 @kernel
 def _refit(state: Maximizer) -> tuple[int, tuple[float, float, float]]:
     """The least changes of y and x that price the inner variables at 0, and meet the rows with them."""
-    lower, upper, x, d, image, dual = (
-        state.problem.lower,
-        state.problem.upper,
-        state.x,
-        state.d,
-        state.image,
-        state.dual,
-    )
+    lower, upper, x = state.problem.lower, state.problem.upper, state.x
+    d, image, dual = state.d, state.image, state.dual
     violations, errors = _inspect(state)
     if errors[0] <= _ROUNDING and errors[1] <= _ROUNDING:
         return violations, errors
