@@ -51,9 +51,11 @@ class Assessor:
         """Whether it costs little to go on towards the aim once the judge is satisfied."""
         return self.lp.A.size <= _SMALL
 
-    @property
+    @cached_property
     def aim(self) -> float:
-        return _AIM * self.job.options.tolerance
+        """In tiny units errors are relative, so an offset would hide more of them; a small model then aims further."""
+        unit = min(max(self.model.side_scale or 1.0, _AIM), 1.0) if self.is_small else 1.0
+        return _AIM * unit * self.job.options.tolerance
 
     @property
     def worth_mending(self) -> float:

@@ -30,7 +30,8 @@ _RUNAWAY = 1e7  # costs that cancel to this degree, and exceed all data by it, a
 _PROOF = 1e-13  # a certificate must be exact for coefficients within this share of the user's
 _PROOF_OF_FAINT = 1e-7  # or this share, in a sum whose error is below the rounding of the largest sum
 _REACH = 1e-7  # what it leaves unmatched must be this small beside its margin,
-_REACH_OF_ROUNDING = 1e-4  # or this small, if that is only the rounding of its terms
+_REACH_OF_ROUNDING = 1e-4  # or this small, if that is only the rounding of its terms,
+_REACH_OF_MULTIPLES = 1e-2  # and this small, when that is scaled up to the largest sum
 
 
 def _largest_finite(*bounds: Vector) -> float:
@@ -238,12 +239,18 @@ def measure(model: Model, point: Point, cost_terms: Vector | None = None) -> Mea
     return Measured(Point(x, y), reduced_costs, value, dual_value, residuals, row_error, float(mispricing), activity)
 
 
-def _least_margin(unmatched: Vector, terms: Vector) -> float:
-    """The margin that a certificate needs, if these sums of it should have been 0. No margin excuses a real miss."""
+def _least_margin(unmatched: Vector, terms: Vector, largest_terms: float) -> float:
+    """The margin that a certificate needs, if these sums of it should have been 0. No margin excuses a real miss.
+
+    `largest_terms` are those of its largest sum, of which a small one may be nearly a multiple. The rounding of the
+    small one then counts as many times.
+    """
     faint = np.minimum(_PROOF_OF_FAINT * terms, ROUNDING * _worst(terms))
     if not (unmatched <= np.maximum(_PROOF * terms, faint)).all():
         return np.inf
-    return _worst(unmatched / np.where(unmatched <= ROUNDING * terms, _REACH_OF_ROUNDING, _REACH))
+    shares = np.minimum(unmatched[terms > 0] / terms[terms > 0], ROUNDING)
+    own = _worst(unmatched / np.where(unmatched <= ROUNDING * terms, _REACH_OF_ROUNDING, _REACH))
+    return max(own, _worst(shares) * largest_terms / _REACH_OF_MULTIPLES)
 
 
 def _farkas_part(block: Columns, y: Vector) -> tuple[Sums, float, float]:
@@ -254,7 +261,7 @@ def _farkas_part(block: Columns, y: Vector) -> tuple[Sums, float, float]:
     bound = np.where(g == 0, 0.0, facing(g, block.lower[matter], block.upper[matter]))
     met = np.isfinite(bound)
     doubt = float(abs(g[met]) @ abs(bound[met]) + image.terms @ abs(rest(block.lower[matter], block.upper[matter])))
-    return dot(g[met], bound[met]), doubt, _least_margin(abs(g[~met]), image.terms[~met])
+    return dot(g[met], bound[met]), doubt, _least_margin(abs(g[~met]), image.terms[~met], _worst(image.terms))
 
 
 def shortfall(model: Model, y: Vector) -> float:
@@ -288,5 +295,5 @@ def proves_unbounded(model: Model, ray: Vector) -> bool:
     change, activity = reduce(Sums.plus, changes), activities(model, ray)
     gain, moves = -float(change.value), activity.value
     stopped = np.isfinite(facing(-moves, model.row_lower, model.row_upper))
-    needed = _least_margin(abs(moves[stopped]), activity.terms[stopped])
+    needed = _least_margin(abs(moves[stopped]), activity.terms[stopped], _worst(activity.terms))
     return bool(all(free) and gain > _PROOF * change.terms and gain >= needed * min(1.0, float(change.terms)))

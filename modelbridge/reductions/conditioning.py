@@ -16,7 +16,7 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, take_columns, unit_columns, without_zeros
 from glenewton.reductions.chain import Chain, Point, Reduced, apply
 from glenewton.reductions.equilibration import matrix_factors
-from glenewton.reductions.scaling import scaled_matrix, weighted_norms
+from glenewton.reductions.scaling import Scaling, power_of_two, scaled_matrix, weighted_norms
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
@@ -224,7 +224,10 @@ class _NewRows:
 
 
 def separate_rows(lp: LinearProgram) -> Reduced:
-    """Only equations can be combined, so an inequality that takes part gets a slack first."""
+    """Only equations can be combined, so an inequality that takes part gets a slack first.
+
+    What is left of a row is scaled up to its former size, or it would be taken for dust.
+    """
     transposed = without_zeros(sp.csc_array(lp.A.T))
     if (found := _separation(transposed, lp.row_lower == lp.row_upper)) is None:
         return Reduced(lp, Chain())
@@ -239,7 +242,10 @@ def separate_rows(lp: LinearProgram) -> Reduced:
         row_lower=np.where(involved, sides, lp.row_lower),
         row_upper=np.where(involved, sides, lp.row_upper),
     )
-    return Reduced(changed, Chain((slacks, _NewRows(T))))
+    ones = np.ones(lp.c.size)
+    before, after = (weighted_norms(A, ones) for A in (transposed, separated))
+    scaling = Scaling(power_of_two(np.maximum(before / after, 1.0)), np.ones(changed.c.size), 1.0)
+    return Reduced(scaling.apply(changed), Chain((slacks, _NewRows(T), scaling)))
 
 
 def recondition(lp: LinearProgram) -> Reduced | None:

@@ -181,3 +181,10 @@ def test_a_point_that_the_judge_refuses_is_not_optimal(monkeypatch):
     result = spoil_the_core(monkeypatch, 50.0)
     assert (result.status, result.certificate) == ("inaccurate", None)
     assert max(result.residuals) > 1e-9
+
+
+def test_a_ray_gains_nothing_from_rounding_that_a_row_of_times_multiplies():
+    """The second row is 2^30 times the first, plus x[2]. So x[2] cannot fall, though it would pay."""
+    lp = LinearProgram([0, 0, 1], [[1, -1, 0], [2**30, -(2**30), 1]], [0, 0], [0, INF], lower=None)
+    assert not judge.proves_unbounded(model(lp), np.array([1 + 2**-52, 1, -(2**-22)]))
+    assert judge.proves_unbounded(model(derived(lp, row_upper=np.full(2, INF))), np.array([2.0, 1, -1]))

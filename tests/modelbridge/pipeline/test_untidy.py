@@ -52,3 +52,9 @@ def test_untidy_programs():
             faults[seed] = f"{case.kinds}: {found}"
     assert all("inaccurate, not" in found for found in faults.values()), faults
     assert len(faults) <= MOST_INACCURATE * CASES, faults
+
+
+@pytest.mark.parametrize("seed", [3364, 9571], ids=["offsets", "a row of times"])
+def test_large_terms_in_tiny_units_hide_no_miss(seed):
+    case = untidy_case(seed)
+    assert fault(case, glenewton.solve(case.lp)) is None
