@@ -284,16 +284,17 @@ def proves_infeasible(model: Model, y: Vector) -> bool:
     return shortfall(model, y) > 0
 
 
-def _ray_part(block: Columns, support: Index, values: Vector) -> tuple[Sums, bool]:
+def _ray_part(block: Columns, support: Index, values: Vector) -> tuple[Sums, bool, float]:
     blocked = np.isfinite(facing(-values, block.lower[support], block.upper[support]))
-    return dot(block.c[support], values), not blocked.any()
+    return dot(block.c[support], values), not blocked.any(), _worst(abs(block.c[support]))
 
 
 def proves_unbounded(model: Model, ray: Vector) -> bool:
     """Whether the cost falls along the ray and no bound stops it. A feasible point must be shown separately."""
-    changes, free = zip(*model.store.map(_ray_part, model.supports(ray)), strict=True)
+    changes, free, costs = zip(*model.store.map(_ray_part, model.supports(ray)), strict=True)
     change, activity = reduce(Sums.plus, changes), activities(model, ray)
     gain, moves = -float(change.value), activity.value
     stopped = np.isfinite(facing(-moves, model.row_lower, model.row_upper))
     needed = _least_margin(abs(moves[stopped]), activity.terms[stopped], _worst(activity.terms))
-    return bool(all(free) and gain > _PROOF * change.terms and gain >= needed * min(1.0, float(change.terms)))
+    unit = min(1.0, max(float(change.terms), max(costs) * _worst(abs(ray))))
+    return bool(all(free) and gain > _PROOF * change.terms and gain >= needed * unit)
