@@ -114,7 +114,7 @@ class Options:
         _one_of("bounded", "standard"),
         "'bounded' keeps boxes in the core; 'standard' solves Ax = b, x >= 0.",
     )
-    presolve: bool = _option(True, FLAG, "Simplify the problem first.")
+    presolve: bool = _option(True, FLAG, "Simplify the problem first, where that saves time.")
     scaling: bool = _option(True, FLAG, "Scale rows, columns, costs and bounds.")
     beta: float | None = _option(None, POSITIVE, "Fix the Newton method's penalty. Default: adapt it.")
     delta: float | None = _option(None, POSITIVE, "Fix the Newton method's Hessian correction. Default: adapt it.")
