@@ -31,7 +31,7 @@ _PROOF = 1e-13  # a certificate must be exact for coefficients within this share
 _PROOF_OF_FAINT = 1e-7  # or this share, in a sum whose error is below the rounding of the largest sum
 _REACH = 1e-7  # what it leaves unmatched must be this small beside its margin,
 _REACH_OF_ROUNDING = 1e-4  # or this small, if that is only the rounding of its terms,
-_REACH_OF_MULTIPLES = 1e-2  # and this small, when that is scaled up to the largest sum
+_REACH_OF_MULTIPLES = 1e-2  # and this small, when that is scaled up to the largest row
 
 
 def _largest_finite(*bounds: Vector) -> float:
@@ -239,18 +239,12 @@ def measure(model: Model, point: Point, cost_terms: Vector | None = None) -> Mea
     return Measured(Point(x, y), reduced_costs, value, dual_value, residuals, row_error, float(mispricing), activity)
 
 
-def _least_margin(unmatched: Vector, terms: Vector, largest_terms: float) -> float:
-    """The margin that a certificate needs, if these sums of it should have been 0. No margin excuses a real miss.
-
-    `largest_terms` are those of its largest sum, of which a small one may be nearly a multiple. The rounding of the
-    small one then counts as many times.
-    """
+def _least_margin(unmatched: Vector, terms: Vector) -> float:
+    """The margin that a certificate needs, if these sums of it should have been 0. No margin excuses a real miss."""
     faint = np.minimum(_PROOF_OF_FAINT * terms, ROUNDING * _worst(terms))
     if not (unmatched <= np.maximum(_PROOF * terms, faint)).all():
         return np.inf
-    shares = np.minimum(unmatched[terms > 0] / terms[terms > 0], ROUNDING)
-    own = _worst(unmatched / np.where(unmatched <= ROUNDING * terms, _REACH_OF_ROUNDING, _REACH))
-    return max(own, _worst(shares) * largest_terms / _REACH_OF_MULTIPLES)
+    return _worst(unmatched / np.where(unmatched <= ROUNDING * terms, _REACH_OF_ROUNDING, _REACH))
 
 
 def _farkas_part(block: Columns, y: Vector) -> tuple[Sums, float, float]:
@@ -261,7 +255,7 @@ def _farkas_part(block: Columns, y: Vector) -> tuple[Sums, float, float]:
     bound = np.where(g == 0, 0.0, facing(g, block.lower[matter], block.upper[matter]))
     met = np.isfinite(bound)
     doubt = float(abs(g[met]) @ abs(bound[met]) + image.terms @ abs(rest(block.lower[matter], block.upper[matter])))
-    return dot(g[met], bound[met]), doubt, _least_margin(abs(g[~met]), image.terms[~met], _worst(image.terms))
+    return dot(g[met], bound[met]), doubt, _least_margin(abs(g[~met]), image.terms[~met])
 
 
 def shortfall(model: Model, y: Vector) -> float:
@@ -286,15 +280,23 @@ def proves_infeasible(model: Model, y: Vector) -> bool:
 
 def _ray_part(block: Columns, support: Index, values: Vector) -> tuple[Sums, bool, float]:
     blocked = np.isfinite(facing(-values, block.lower[support], block.upper[support]))
-    return dot(block.c[support], values), not blocked.any(), _worst(abs(block.c[support]))
+    c = block.c[support]
+    return dot(c, values), not blocked.any(), float(abs(c).min(initial=np.inf, where=c != 0))
 
 
-def proves_unbounded(model: Model, ray: Vector) -> bool:
-    """Whether the cost falls along the ray and no bound stops it. A feasible point must be shown separately."""
-    changes, free, costs = zip(*model.store.map(_ray_part, model.supports(ray)), strict=True)
+def proves_unbounded(model: Model, ray: Vector, separated: bool = False) -> bool:
+    """Whether the cost falls along the ray and no bound stops it. A feasible point must be shown separately.
+
+    A small row may be nearly a multiple of the largest, and its rounding then buys as many times the gain. That is
+    allowed for, unless the ray was found with such rows `separated`.
+    """
+    changes, free, least_costs = zip(*model.store.map(_ray_part, model.supports(ray)), strict=True)
     change, activity = reduce(Sums.plus, changes), activities(model, ray)
     gain, moves = -float(change.value), activity.value
-    stopped = np.isfinite(facing(-moves, model.row_lower, model.row_upper))
-    needed = _least_margin(abs(moves[stopped]), activity.terms[stopped], _worst(activity.terms))
-    unit = min(1.0, max(float(change.terms), max(costs) * _worst(abs(ray))))
-    return bool(all(free) and gain > _PROOF * change.terms and gain >= needed * unit)
+    stopped = np.isfinite(facing(-moves, model.row_lower, model.row_upper)) & (activity.terms > 0)
+    misses, terms = abs(moves[stopped]), activity.terms[stopped]
+    needed = _least_margin(misses, terms) * min(1.0, float(change.terms))
+    if not separated:
+        multiplied = min(_worst(misses / terms), ROUNDING) * _worst(activity.terms)
+        needed = max(needed, multiplied / _REACH_OF_MULTIPLES * min(1.0, min(least_costs) * _worst(abs(ray))))
+    return bool(all(free) and gain > _PROOF * change.terms and gain >= needed)

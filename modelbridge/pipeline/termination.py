@@ -152,7 +152,7 @@ class _Search:
             ray, feasible = undo.ray(outcome.certificate), measured.residuals.primal <= assessor.job.options.tolerance
             return (
                 Outcome(outcome.status, measured, ray)
-                if feasible and judge.proves_unbounded(assessor.model, ray)
+                if feasible and judge.proves_unbounded(assessor.model, ray, separated=True)
                 else None
             )
         if outcome.status is Status.optimal and assessor.accepts(measured):

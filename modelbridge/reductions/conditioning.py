@@ -20,6 +20,7 @@ from glenewton.reductions.scaling import Scaling, power_of_two, scaled_matrix, w
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
+from glenewton.solvers.norms import largest
 
 # Distances of a column of norm 1 from the span of others.
 _DEPENDENT = 1e-13  # as far as a QR factorisation can tell
@@ -183,9 +184,18 @@ def _solved(T: sp.csc_array, x: Vector) -> Vector:
     return z
 
 
+def _separation_by_cost(A: sp.csc_array, c: Vector, free: Mask) -> tuple[sp.csc_array, sp.csc_array] | None:
+    """Columns that are exact multiples of each other may differ in the last digits of their costs alone."""
+    if not (A.nnz and c.any()):
+        return None
+    factors = np.append(np.ones(A.shape[0]), largest(A.data) / largest(c))
+    found = _separation_in(sp.vstack([A, sp.csc_array(c[None])], format="csc"), factors, free, only_twins=True)
+    return found and (found[0], found[1][:-1])
+
+
 def _separate_columns(lp: LinearProgram) -> Reduced:
     A, either_way = without_zeros(sp.csc_array(lp.A)), (lp.lower < 0) & (lp.upper > 0)
-    if (found := _separation(A, either_way)) is None:
+    if (found := _separation(A, either_way) or _separation_by_cost(A, lp.c, either_way)) is None:
         return Reduced(lp, Chain())
     T, separated = found
     mixed = np.flatnonzero((np.bincount(T.indices) > 1) & (np.isfinite(lp.lower) | np.isfinite(lp.upper)))

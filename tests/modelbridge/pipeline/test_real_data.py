@@ -206,3 +206,12 @@ def test_a_ray_hides_no_infeasibility_in_tiny_units(unit):
     """The last row cannot be met, however large the others grow."""
     lp = LinearProgram([0, 0, 0], [[1, -2, 1], [3, 1, -1], [0, 0, 0]], [0, -INF, -INF], [INF, 0, -unit])
     assert solve(lp).status == solve(lp, presolve=False).status == "infeasible"
+
+
+@pytest.mark.usefixtures("either_route")
+@pytest.mark.parametrize(("gain", "status"), [(0.5, "unbounded"), (-0.5, "optimal")])
+def test_a_column_of_times_that_differs_from_another_only_in_its_cost(gain, status):
+    """The last column is the one before it times NOW, and costs that much less the gain."""
+    A = np.array([[-1.5, 1, 4, 4 * NOW], [-1.25, -1, 2, 2 * NOW], [-1.5, 0, 2.5, 2.5 * NOW]])
+    b, lower, upper = A @ [-1, 3, 4, 0], [-INF, -INF, -INF, 0], [-1, 7, INF, INF]
+    assert solve(LinearProgram([-10, -1, 15, 15 * NOW - gain], A, b, b, lower, upper)).status == status
