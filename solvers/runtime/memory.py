@@ -6,7 +6,7 @@ import psutil
 
 from glenewton.solvers.runtime import cgroups
 
-_ALWAYS_GRANTED = 16 * 2**20  # asking the system costs more than a small solve does
+_ALWAYS_GRANTED = 4 * 2**20  # asking the system costs more than a small solve does
 
 
 def available() -> int:
