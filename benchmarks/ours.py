@@ -1,15 +1,21 @@
 """Timing glenewton on arrays. The clock includes building the `LinearProgram`, and so validation."""
 
 import functools
+import os
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+import threadpoolctl
 
 import glenewton
 from benchmarks.checks import result_fault
 from benchmarks.generator import generate
 from benchmarks.timing import Timing, clocked, describe, repeated
 from benchmarks.variants import changed
+
+_SPIN_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -31,8 +37,24 @@ class Run:
         return self.result.history[-1].phase if self.result and self.result.history else "none"
 
 
-@functools.cache
 def warm_up() -> None:
+    """Once in a process, and again after each fork, such as a peer's."""
+    _first_solves()
+    _rest_blas()
+
+
+@functools.cache
+def _rest_blas() -> None:
+    """A fork ends OpenBLAS's threads. The next limit starts them again, and they spin for a moment on our cores."""
+    with threadpoolctl.threadpool_limits(1):
+        time.sleep(_SPIN_SECONDS)
+
+
+os.register_at_fork(before=_rest_blas.cache_clear)
+
+
+@functools.cache
+def _first_solves() -> None:
     """Compile or load the kernels, and import all that a first solve imports."""
     for density in (0.1, 1):
         for algorithm in ("newton", "interior"):

@@ -15,7 +15,7 @@ from glenewton.program import LinearProgram, derived
 from glenewton.result import Status
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.monitor import Limit, Monitor, Stop
-from glenewton.solvers.runtime.threads import Team, team_of
+from glenewton.solvers.runtime.threads import SHORT_VECTOR, Team, team_of
 from glenewton.solvers.strategy import Settings
 
 
@@ -87,7 +87,8 @@ def running(lp: LinearProgram | None, options: Options) -> Iterator[Job]:
     """The clock, the threads and the log of one solve. Overflow is no error: the judge rejects what it spoils."""
     seconds, steps = (math.inf if limit is None else limit for limit in (options.time_limit, options.iteration_limit))
     monitor = Monitor(seconds, steps)
-    with log.reporting(lp, options, monitor), team_of(options.threads) as team, np.errstate(all="ignore"):
+    is_small = lp is not None and max(sum(lp.A.shape), lp.A.size * isinstance(lp.A, np.ndarray)) <= SHORT_VECTOR
+    with log.reporting(lp, options, monitor), team_of(options.threads, is_small) as team, np.errstate(all="ignore"):
         if options.callback is not None:
             monitor.observers.append(options.callback)
         yield Job(options, monitor, team)

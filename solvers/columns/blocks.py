@@ -198,6 +198,8 @@ class BlockMatrix(Record):
             assert not isinstance(A, np.ndarray)
             super().__init__(unsigned(A.indptr), unsigned(A.indices), A.data, True)
             self._whole, self.is_one_block = A, len(blocks) == 1 and not _is_short(A.shape[1], A.size)
+        else:
+            team.limit_blas()
 
     def times(self, x: Vector) -> Vector:
         if len(self._parts) == 1:  # on a small matrix, dealing the blocks would take longer than the product

@@ -38,6 +38,7 @@ class DenseGram(Record):
         m = A.shape[0]
         super().__init__(A, m, new_handle(), is_serial=A.is_one_block and m < _THREADED_ROWS)
         self.factor_cost, self.solve_cost = dense_cost(m) + np.minimum(A.counts**2.0 / 2, m**2 / 30).sum(), m**2 / 4
+        self.largest_product = m**3
         self.single: Any = None
         if self.is_serial:
             memory.require(8 * m**2, f"the dense factorisation of {m} rows")

@@ -17,7 +17,7 @@ from glenewton.solvers.linalg.gram_product import complete_image, select_active
 from glenewton.solvers.linalg.krylov import Krylov, conjugate_gradients, minimal_residual
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime.jit import Out, Record, kernel, part
-from glenewton.solvers.runtime.threads import Team
+from glenewton.solvers.runtime.threads import SMALL_PRODUCT, Team
 from glenewton.solvers.vectors import assign, dot, fill
 
 _LEAST_SHIFT = 5e-16  # a share of each diagonal entry, about the rounding of a pivot of a dependent row
@@ -74,6 +74,8 @@ class NormalEquations(Record):
         solves = exact.factor_cost / (exact.solve_cost + gram.product_cost)
         super().__init__(gram, Krylov(gram.height, A.shape[1]), np.zeros(gram.height), gram.kind, _LEAST_SHIFT, solves)
         self.factor_cost, self.pass_cost = exact.factor_cost, exact.solve_cost + gram.product_cost
+        self._has_large_calls = not A.is_sparse or exact.largest_product >= SMALL_PRODUCT
+        self.attach(A.team, monitor)
         if gram.kind != DENSE:
             self.most_updates = int(exact.factor_cost / exact.update_cost)  # type: ignore[union-attr]
         elif A.is_sparse:
@@ -122,7 +124,9 @@ class NormalEquations(Record):
         self.gram.delta, self.shift = np.nan, _LEAST_SHIFT
 
     def attach(self, team: Team, monitor: Monitor) -> None:
-        """Serve another solve, whose team has as many threads."""
+        """Serve a solve, whose team has as many threads as the first one had."""
+        if self._has_large_calls:
+            team.limit_blas()
         self.gram.A.team, self.gram.monitor = team, monitor
         if self.exact_kind != DENSE:
             self.gram.sparse.attach(team, monitor)

@@ -53,7 +53,8 @@ class SparseGram(Record):
     def __init__(self, form: Form, team: Team, monitor: Monitor) -> None:
         self.form, self.team, self.monitor = form, team, monitor
         self.factor_cost, self.solve_cost = form.factor_cost, form.supernodes.solve_cost
-        self.update_cost = form.supernodes.update_cost
+        self.update_cost, width = form.supernodes.update_cost, form.supernodes.width
+        self.largest_product = (width * (width + form.supernodes.below + 0.0) ** 2).max(initial=0.0)
         self.stage: sharing.Stage = []
 
     def attach(self, team: Team, monitor: Monitor) -> None:

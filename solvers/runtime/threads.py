@@ -14,6 +14,8 @@ import threadpoolctl
 
 from glenewton.solvers.runtime import cgroups
 
+SHORT_VECTOR, SMALL_PRODUCT = 9000, 64**3  # entries, and multiplications, that OpenBLAS leaves to one thread
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -36,6 +38,13 @@ class Team:
     def __init__(self, size: int = 1) -> None:
         self.size = size
         self._pool: ThreadPoolExecutor | None = None
+        self.may_limit_blas = self.limits_blas = False
+
+    def limit_blas(self) -> None:
+        """From now until the solve ends, since BLAS is about to get calls that it would share among its own threads."""
+        if self.may_limit_blas and not self.limits_blas:
+            _blas.enter()
+            self.limits_blas = True
 
     def share(self, task: Callable[[Sequence[T]], R], items: Sequence[T]) -> list[R]:
         """Deal the items into consecutive shares and run `task` on each. The deal is fixed, so sums repeat."""
@@ -53,7 +62,7 @@ class Team:
 
 
 class _Blas:
-    """BLAS runs on one thread while any solve is under way, except in large factorisations.
+    """BLAS runs on one thread while any solve needs that, except in large factorisations.
 
     Its idle threads spin, and would take the cores from the kernels. The setting belongs to the process, so the first
     solve to start saves it and the last to end restores it.
@@ -108,13 +117,18 @@ if hasattr(os, "register_at_fork"):
 
 
 @contextmanager
-def team_of(threads: int | None) -> Iterator[Team]:
+def team_of(threads: int | None, is_small: bool = False) -> Iterator[Team]:
+    """A small problem leaves BLAS alone while it can: after a fork, any limit restarts its threads, which then spin."""
     team = Team(1 if threads == 1 else int(min(threads or math.inf, cores())))
-    _blas.enter()
+    team.may_limit_blas = True
     try:
+        if threads or not is_small:
+            team.limit_blas()
         yield team
     finally:
-        _blas.leave()
+        team.may_limit_blas = False
+        if team.limits_blas:
+            _blas.leave()
         team.close()
 
 

@@ -67,6 +67,16 @@ def test_a_large_factorization_stays_within_the_callers_blas_limit(own_limit, te
         assert set(blas_threads()) <= {expected}
 
 
+@pytest.mark.parametrize(("rows", "expected"), [(10, 2), (100, 1)])
+def test_blas_is_left_alone_until_a_call_is_large_enough_for_its_threads(rows, expected):
+    lp, seen = problems.covering_lp(0, rows, 300), set()
+    with threadpoolctl.threadpool_limits(2):
+        first = glenewton.solve(lp, callback=lambda step: seen.update(blas_threads()))
+        moved = problems.changed(lp, row_lower=1.01 * lp.row_lower)
+        glenewton.solve(moved, start=first, callback=lambda step: seen.update(blas_threads()))
+        assert (seen, set(blas_threads())) == ({expected}, {2})
+
+
 def test_a_blas_without_threads_sets_no_limit(tmp_path):
     script = """
         import scs, scipy.linalg, threadpoolctl
