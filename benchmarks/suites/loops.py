@@ -121,6 +121,7 @@ def _timed(loop: Callable[[], Solves], limit: float) -> _Loop:
         return sum(seconds), len(seconds)
 
     def task() -> _Loop:
+        warm_up()
         samples, solves = repeated(run)
         return _Loop(Timing.of(samples, next(filter(None, faults), None)), solves)
 

@@ -59,7 +59,7 @@ class NormalEquations(Record):
     zeros: Out
     exact_kind: int
     shift: float
-    solves_per_factorization: float  # how many cost as much as one, for the exact inverse
+    solves_per_factorization: float  # how many cost as much as one, with the rest of a step's fixed work
     most_updates: int  # that cost less than a factorisation
     updates: int  # since the last factorisation
     diagonal_budget: int
@@ -71,7 +71,7 @@ class NormalEquations(Record):
 
     def __init__(self, A: BlockMatrix, monitor: Monitor, precedent: Precedent | None = None) -> None:
         gram = Gram(A, exact := choose_gram(A, monitor, precedent), monitor)
-        solves = exact.factor_cost / (exact.solve_cost + gram.product_cost)
+        solves = (exact.factor_cost + 2 * STEP_OVERHEAD) / (exact.solve_cost + gram.product_cost)
         super().__init__(gram, Krylov(gram.height, A.shape[1]), np.zeros(gram.height), gram.kind, _LEAST_SHIFT, solves)
         self.factor_cost, self.pass_cost = exact.factor_cost, exact.solve_cost + gram.product_cost
         self._has_large_calls = not A.is_sparse or exact.largest_product >= SMALL_PRODUCT

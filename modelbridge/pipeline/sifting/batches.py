@@ -5,6 +5,8 @@ import numpy as np
 from glenewton.pipeline.judge import Model
 from glenewton.program import LinearProgram
 
+_LEAST_BATCHES = 6  # twice as many if all rows are equations
+
 
 def _equations(rows: LinearProgram | Model) -> int:
     return int(np.count_nonzero(rows.row_lower == rows.row_upper))
@@ -24,6 +26,6 @@ def worth_sifting(lp: LinearProgram) -> bool:
     """Whether there are many batches of columns, nearly all with a bound to rest at."""
     m, n = lp.A.shape
     batch = usual_batch(lp, n)
-    if n < 6 * (1 + _equations(lp) / (m or 1)) * batch:
+    if n < _LEAST_BATCHES * (1 + _equations(lp) / (m or 1)) * batch:
         return False
     return lp.lower.min() >= 0 or int(np.count_nonzero((lp.lower < 0) & (lp.upper > 0))) <= batch

@@ -35,7 +35,7 @@ from glenewton.solvers.norms import typical_size
 from glenewton.solvers.problem import State
 
 _DROPPING_ROUNDS = 2  # later ones only add columns, so that the rounds cannot cycle
-_SAMPLE, _INTERIOR_SAMPLE = 3.0, 1.5  # batches; an interior step pays for every column, active or not
+_SAMPLE, _INTERIOR_SAMPLE = 3.0, 0.5  # batches; an interior step pays for every column, active or not
 _CHEAP_BATCH = 0.5  # share of a batch, for interior steps between cheap passes
 _FEW_VIOLATORS = 0.3  # batches; once they have entered, the working set is likely to be complete
 _GAIN_BETWEEN_PASSES = 100  # that find nothing
