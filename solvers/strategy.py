@@ -126,10 +126,10 @@ class _Progress:
 
     def note(self, errors: Errors) -> None:
         self.idle += 1
-        gain = _GAIN_WHEN_ACCURATE if errors.worst < _ACCURATE else _GAIN
-        for k, (error, record) in enumerate(zip(errors[:3], self._records, strict=True)):
-            if error < gain * record and record > _MATTERS * min(errors.worst, 1.0):
-                self._records[k], self.idle = error, 0
+        gain, least = _GAIN_WHEN_ACCURATE if errors.worst < _ACCURATE else _GAIN, _MATTERS * min(errors.worst, 1.0)
+        for k, record in enumerate(self._records):
+            if errors[k] < gain * record and record > least:
+                self._records[k], self.idle = errors[k], 0
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ class Transposed(NamedTuple):
 
 def transpose(starts: Integers, indices: Indices, order: Integers, count: int) -> Transposed:
     """Turn lists into `count` lists the other way, whose entries come in the given order."""
-    new_starts = np.append(0, np.cumsum(np.bincount(indices.view(np.int32), minlength=count)))
+    new_starts = np.zeros(count + 1, np.int64)
+    np.bincount(indices.view(np.int32), minlength=count).cumsum(out=new_starts[1:])
     new_indices, places = np.empty((2, indices.size), np.uint32)
     _transpose(starts, indices, order, new_starts.copy(), new_indices, places)
     return Transposed(new_starts, new_indices, places)
@@ -53,6 +54,10 @@ class BothWays(NamedTuple):
     rows: Indices
     values: Vector
     by_rows: Transposed
+
+    @property
+    def counts(self) -> Integers:
+        return self.starts[1:] - self.starts[:-1]
 
 
 def both_ways(A: sp.csc_array) -> BothWays:
@@ -102,7 +107,7 @@ class Precedent(NamedTuple):
     @staticmethod
     def of(form: Form, places: tuple[Index, Index] | None) -> Precedent:
         """`places` are those that the new rows and columns had, or -1."""
-        m, counts, ranks = form.graph.size - form.border.size, np.diff(form.A.starts), inverse(form.supernodes.nodes)
+        m, counts, ranks = form.graph.size - form.border.size, form.A.counts, inverse(form.supernodes.nodes)
         rows, columns = np.append(ranks[:m], np.inf), np.full(counts.size + 1, np.inf)
         columns[form.border], counts[form.border] = ranks[m:], 0
         if places is not None:
@@ -113,7 +118,7 @@ class Precedent(NamedTuple):
 
 def _following(A: BothWays, precedent: Precedent) -> Form | None:
     """The form in the order of the precedent, unless that has become a poor one."""
-    counts, m = np.diff(A.starts), A.by_rows.starts.size - 1
+    counts, m = A.counts, A.by_rows.starts.size - 1
     rows = np.append(precedent.rows, np.full(m, np.inf))[:m]
     columns = np.append(precedent.columns, np.full(counts.size, np.inf))[: counts.size]
     border = np.flatnonzero((columns < np.inf) | (counts > precedent.longest))
@@ -130,7 +135,7 @@ def choose_form(A: BothWays, monitor: Monitor, precedent: Precedent | None = Non
     """The most promising border, and then others and nested dissection, as far as the cost of a step repays them."""
     if precedent is not None and (form := _following(A, precedent)):
         return form
-    counts = np.diff(A.starts)
+    counts = A.counts
     first, *others = _candidates(A, counts)
     best = bordered(A, np.flatnonzero(counts > first.longest), monitor)
     assert best is not None
@@ -164,6 +169,8 @@ class _Candidate(NamedTuple):
 def _candidates(A: BothWays, counts: Integers) -> list[_Candidate]:
     """Distinct borders, best guess first. The guess is that nothing fills."""
     m = A.by_rows.starts.size - 1
+    if counts.max(initial=0) <= _LONGEST_INNER[0]:
+        return [_Candidate(0.0, 0.0, int(_LONGEST_INNER[0]), m, 0.0)]
     lengths, columns = np.unique(np.append(counts, 0), return_counts=True)
     pairs, entries = np.cumsum(columns * lengths * (lengths - 1.0) / 2), np.cumsum(columns * lengths)
     node_cost, entry_cost = costs.supernode_cost(1, 0), costs.supernode_cost(1, 1) - costs.supernode_cost(1, 0)
@@ -190,7 +197,7 @@ def bordered(A: BothWays, border: Integers, monitor: Monitor, rival: float = mat
 
 def complete_form(A: BothWays) -> Form:
     """For a matrix that will fill in any order: one supernode, which needs no graph."""
-    m, counts = A.by_rows.starts.size - 1, np.diff(A.starts).astype(float)
+    m, counts = A.by_rows.starts.size - 1, A.counts.astype(float)
     tree = Tree(np.arange(m), np.append(np.arange(1, m), ROOT), np.arange(m - 1, -1, -1))
     graph, assembly_cost = Graph(np.zeros(m + 1, np.int64), np.empty(0, np.uint32)), _assembly_cost(A, counts @ counts)
     return Form(A, np.empty(0, np.int64), graph, Supernodes(tree), assembly_cost)
@@ -202,7 +209,7 @@ def _assembly_cost(A: BothWays, pairs: float) -> float:
 
 def _graph(A: BothWays, border: Integers) -> tuple[Graph, float]:
     """With the cost of assembling its matrix."""
-    m, inner = A.by_rows.starts.size - 1, np.diff(A.starts).astype(float)
+    m, inner = A.by_rows.starts.size - 1, A.counts.astype(float)
     inner[border] = 0.0
     pairs = float(inner @ inner)
     node, starts = np.zeros(A.starts.size - 1, np.uint32), np.zeros(m + border.size + 1, np.int64)

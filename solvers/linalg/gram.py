@@ -105,7 +105,9 @@ def precondition(gram: Gram, rhs: Vector, out: Out) -> None:
 
 def _has_few_long_columns(A: BlockMatrix) -> bool:
     """Whether a border of the longest columns costs far less than the cliques that they would make."""
-    m, long = A.shape[0], -np.sort(-A.counts[A.counts > _LONG_COLUMN])
+    if not (long := A.counts[A.counts > _LONG_COLUMN]).size:
+        return False
+    m, long = A.shape[0], -np.sort(-long)
     counts, k = np.append(long, float(_LONG_COLUMN)), np.arange(long.size + 1.0)
     cost = counts**3 / 3 + k**3 / 3 + k * np.append(0, np.cumsum(counts[:-1])) + 1e3 * m
     return bool(4 * cost.min() < cost[0])

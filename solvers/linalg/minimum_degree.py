@@ -26,7 +26,7 @@ _FREE, _LEFT, _STAMP, _PIVOTS, _FLOPS = range(5)  # the places in `state`
 def minimum_degree(graph: Graph, monitor: Monitor, most_flops: float = math.inf) -> Integers | None:
     """The nodes in the order of their elimination, or None once that is seen to take more than `most_flops`."""
     n = graph.size
-    start, length = graph.starts[:-1].copy(), np.diff(graph.starts)
+    start, length = graph.starts[:-1].copy(), graph.starts[1:] - graph.starts[:-1]
     weight = (length <= _greatest_degree(length)).astype(np.int64)
     degree, elements, mark = length.copy(), np.zeros(n, np.int64), np.ones(n, np.int64)
     leader, rank = np.arange(n), np.full(n, n)

@@ -29,7 +29,7 @@ class Schedule(NamedTuple):
 
 def schedule(layout: Layout) -> Schedule:
     panels, top, threads = layout.panels, layout.cuts[-1], len(layout.cuts) - 1
-    count, width = panels.height.size, np.diff(panels.first)
+    count, width = panels.height.size, panels.first[1:] - panels.first[:-1]
     of_column = np.repeat(np.arange(count), width)
     starts, level = np.zeros(count + 1, np.int64), (np.arange(count) >= top).astype(np.int64)
     pattern = (panels.first, panels.height, panels.row_start, panels.rows, of_column, top, level)
@@ -49,6 +49,8 @@ def schedule(layout: Layout) -> Schedule:
         operations[shared], work[shared], slots = operations[shared][order], work[shared][order], slots[order]
     done = np.append(0.0, np.cumsum(work))
     stages = [[pieces(done, first, end) for first, end in itertools.pairwise(starts[layout.cuts].tolist())]]
+    if not slots.size:
+        return Schedule(operations.reshape(-1), stages)
     edges = [*np.flatnonzero(np.diff(slots, prepend=-1)).tolist(), slots.size]
     for _, spans in itertools.groupby(itertools.pairwise(edges), lambda span: slots[span[0]] // threads):
         stages.append([pieces(done, shared.start + first, shared.start + end) for first, end in spans])

@@ -17,7 +17,7 @@ from numpy import uint64 as at
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.linalg import costs, sharing
-from glenewton.solvers.linalg.forms import Form, transpose
+from glenewton.solvers.linalg.forms import BothWays, Form, Transposed, transpose
 from glenewton.solvers.linalg.graph import inverse
 from glenewton.solvers.linalg.ldl import Desk, Ldl, factor_ldl
 from glenewton.solvers.linalg.native_blas import require_buffers
@@ -63,6 +63,17 @@ class SparseGram(Record):
             self.ldl.team, self.ldl.monitor = team, monitor
 
 
+def _renumbered(A: BothWays, order: Integers, column_of: Integers) -> tuple[Indices, Vector, Transposed]:
+    """The rows and the values of A by columns, and its pattern by rows, with the rows in this order of the nodes."""
+    m, n = A.by_rows.starts.size - 1, A.starts.size - 1
+    if order.size == m and (order[1:] > order[:-1]).all():
+        return A.rows, A.values, A.by_rows
+    by_columns = transpose(*A.by_rows[:2], order[order < m], n)
+    rows = column_of.astype(np.uint32).take(by_columns.indices)
+    values = A.values.take(A.by_rows.places.take(by_columns.places))
+    return rows, values, transpose(A.starts, rows, np.arange(n), order.size)
+
+
 @interpreted
 def _lay_out(gram: SparseGram) -> None:
     form, A, m = gram.form, gram.form.A, gram.form.A.by_rows.starts.size - 1
@@ -75,15 +86,12 @@ def _lay_out(gram: SparseGram) -> None:
     gram.monitor.check_time()
 
     column_of, n = inverse(layout.order), A.starts.size - 1
-    by_columns = transpose(*A.by_rows[:2], layout.order[layout.order < m], n)
-    rows = column_of[by_columns.indices].astype(np.uint32)
-    by_rows = transpose(A.starts, rows, np.arange(n), layout.order.size)
+    rows, values, by_rows = _renumbered(A, layout.order, column_of)
     node, bordering = np.full(n, -1), np.full(layout.order.size, -1)
     node[form.border], bordering[column_of[m:]] = column_of[m:], form.border
-    values = A.values[A.by_rows.places[by_columns.places]]
     panel_of = np.repeat(np.arange(ldl.height.size), ldl.first[1:] - ldl.first[:-1])
     if ldl.factors_in_pieces:
-        lengths = np.where(node < 0, np.diff(A.starts), 0)
+        lengths = np.where(node < 0, A.counts, 0)
         before = np.append(0.0, np.cumsum(5 + lengths[by_rows.indices] / 2))[by_rows.starts[ldl.first]]
         gram.stage = sharing.even_stage(10 + np.diff(before) + 3 * np.diff(ldl.offset), threads)
     Record.__init__(gram, A.starts, rows, values, *by_rows, node, bordering, panel_of, is_laid_out=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ class Supernodes:
         _sum_subtrees(self.parent, columns)
         return 1 + float(columns[:-1] @ (2 * supernode_entries(self.width, self.below) + 20 * self.width) / columns[-1])
 
-    @property
+    @cached_property
     def nbytes(self) -> float:
         """An upper estimate for the factor, its pattern and its schedule."""
         stored = self.width * (self.below + (self.width + np.minimum(self.width, PANEL_WIDTH)) / 2)
@@ -107,7 +108,7 @@ def lay_out(graph: Graph, supernodes: Supernodes, threads: int) -> Layout:
     piece = np.arange(of_panel.size) - (np.cumsum(pieces) - pieces)[of_panel]
     skipped = piece * width[of_panel] // pieces[of_panel]
     first, height = np.append(first[of_panel] + skipped, order.size), height[of_panel] - skipped
-    offset = np.append(0, np.cumsum(np.diff(first) * height))
+    offset = np.append(0, np.cumsum((first[1:] - first[:-1]) * height))
     cuts = np.searchsorted(owner[moved][of_panel], np.arange(threads + 1)).tolist()
     return Layout(order, Panels(first, offset, height, row_start[of_panel] + skipped, rows), cuts)
 

@@ -17,10 +17,11 @@ from glenewton.solvers.newton.steps_eq16 import Maximizer, Round
 from glenewton.solvers.norms import norm
 from glenewton.solvers.problem import Iterate
 
-_FIRST_BETA, _LAST_BETA = 30.0, 3e4  # in units of x over the reduced costs
+_FIRST_BETA, _USUAL_BETA, _GREATEST_BETA = 30.0, 1e4, 3e4  # in units of x over the reduced costs
+_GOOD_GAIN = 10.0  # after a round that gains this much, beta stops at the usual one
 _GROWTH, _HARD_GROWTH, _OPEN_GROWTH = 10.0, 3.0, 3.0  # of beta; after a long round; while columns are entering
 _FIRST_PULL = 1e-2  # beta delta, which falls by `_GROWTH` in each round
-_DAMPING, _ROUGH_SOLVE = 1e-3, 0.03  # as in `Penalty`
+_DAMPING, _ROUGH_SOLVE = 3e-4, 0.03  # as in `Penalty`
 _ROUND_STEPS, _OPEN_ROUND_STEPS = 30, 5
 _EXACT_ROUNDS, _ROUNDING = 1e-8, 1e-16  # errors: from which rounds are solved exactly, and the least
 _FIRST_WORK, _WORK_PER_DIGIT = 2.0, 1.0  # what the rounds may cost
@@ -69,7 +70,8 @@ class FromNothing(Attempt):
             laxity = 1 / math.sqrt(self._beta) if self._error > _EXACT_ROUNDS else 0.0
             penalty = replace(penalty, damping=_DAMPING, laxity=laxity, solve_tolerance=_ROUGH_SOLVE)
             result = maximizer.maximize(x, y, penalty, _OPEN_ROUND_STEPS if self.is_open else _ROUND_STEPS)
+            most = _USUAL_BETA if result.errors.worst < self._error / _GOOD_GAIN else _GREATEST_BETA
             x, y, self._error = result.x, result.y, max(min(self._error, result.errors.worst), _ROUNDING)
             growth = _OPEN_GROWTH if self.is_open else _GROWTH if result.steps < _ROUND_STEPS / 3 else _HARD_GROWTH
-            self._beta, self._pull = min(self._beta * growth, _LAST_BETA), self._pull / _GROWTH
+            self._beta, self._pull = max(self._beta, min(self._beta * growth, most)), self._pull / _GROWTH
             yield result

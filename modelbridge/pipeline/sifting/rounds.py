@@ -35,8 +35,8 @@ from glenewton.solvers.norms import typical_size
 from glenewton.solvers.problem import State
 
 _DROPPING_ROUNDS = 2  # later ones only add columns, so that the rounds cannot cycle
-_SAMPLE, _INTERIOR_SAMPLE = 3.0, 0.5  # batches; an interior step pays for every column, active or not
-_CHEAP_BATCH = 0.5  # share of a batch, for interior steps between cheap passes
+_SAMPLE, _INTERIOR_SAMPLE = 3.0, 1.5  # batches; an interior step pays for every column, active or not
+_CHEAP_BATCH, _CHEAP_SAMPLE = 0.5, 0.5  # for interior steps between cheap passes; the sample is in such batches
 _FEW_VIOLATORS = 0.3  # batches; once they have entered, the working set is likely to be complete
 _GAIN_BETWEEN_PASSES = 100  # that find nothing
 _USELESS_DUALS = 0.5  # a misfit at which they pick a worse working set than chance does
@@ -67,8 +67,10 @@ def _first_round(model: Model, job: Job, start: Point | None, attempt: Attempt |
         if attempt := job.settings.from_nothing(BlockMatrix(working.lp.A, job.team), True):
             attempt.is_open, kept = True, None
         else:
-            batch = batch if passes_are_costly(model, batch) else int(_CHEAP_BATCH * batch)
-            kept = np.random.default_rng(0).random(working.size) * working.size < _INTERIOR_SAMPLE * batch
+            # With dense columns, the further rounds that a small working set needs would cost more than it saves.
+            is_cheap = not (passes_are_costly(model, batch) or isinstance(working.lp.A, np.ndarray))
+            batch, sample = (int(_CHEAP_BATCH * batch), _CHEAP_SAMPLE) if is_cheap else (batch, _INTERIOR_SAMPLE)
+            kept = np.random.default_rng(0).random(working.size) * working.size < sample * batch
         working, _ = working.exchange(working.rest, working.price(np.zeros(m), batch).entering, kept)
     else:
         working = WorkingSet.sample(model, 0, np.flatnonzero(start.x != 0))
