@@ -9,20 +9,13 @@ from numpy import uint64 as at
 
 from glenewton.reductions.magnitudes import without_negligible_entries
 from glenewton.solvers.arrays import Matrix, Vector
-from glenewton.solvers.columns.blocks import unsigned
+from glenewton.solvers.columns.blocks import column_arrays
 from glenewton.solvers.runtime.jit import Indices, Out, kernel
 from glenewton.solvers.vectors import fill
 
 _NEGLIGIBLE = 1e-9  # share of the largest entries of its row and its column
 _MOST_SWEEPS, _SETTLED = 20, 0.1  # for the logarithms, and the change of theirs at which they end
 _SWEEPS_OF_NORMS = 3
-
-
-def _columns_of(A: Matrix) -> tuple[Indices, Indices, Vector]:
-    """A dense matrix has no list of rows."""
-    if isinstance(A, np.ndarray):
-        return unsigned(A.shape[0] * np.arange(A.shape[1] + 1)), np.empty(0, np.uint32), A.ravel(order="F")
-    return unsigned(A.indptr), unsigned(A.indices), A.data
 
 
 @kernel
@@ -75,14 +68,14 @@ def _equilibrate(starts: Indices, rows: Indices, values: Vector, sums: Out, of_r
 def equilibrating_factors(A: Matrix) -> tuple[Vector, Vector]:
     """As `matrix_factors`, but quicker, and not wholly independent of the units of A."""
     rows, columns = np.ones(A.shape[0]), np.ones(A.shape[1])
-    _equilibrate(*_columns_of(A), np.empty(rows.size), rows, columns)
+    _equilibrate(*column_arrays(A), np.empty(rows.size), rows, columns)
     return rows, columns
 
 
 def matrix_factors(A: Matrix) -> tuple[Vector, Vector]:
     """Those of the rows, and those of the columns. Negligible entries have no say."""
-    whole, kept = _columns_of(A), without_negligible_entries(A, _NEGLIGIBLE)
-    starts, indices, values = whole if kept is A else _columns_of(kept)
+    whole, kept = column_arrays(A), without_negligible_entries(A, _NEGLIGIBLE)
+    starts, indices, values = whole if kept is A else column_arrays(kept)
     sums, counts, rows = np.zeros((3, A.shape[0]))
     with np.errstate(divide="ignore"):
         logs = np.log2(sizes := abs(values), out=sizes)

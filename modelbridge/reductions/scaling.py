@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import product_of_sizes, squares, with_values
+from glenewton.reductions.array_operations import clipped, product_of_sizes, squares, with_values
 from glenewton.reductions.chain import Point, Reduced
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.magnitudes import ordinary_range
@@ -105,7 +105,7 @@ def choose_scaling(lp: LinearProgram, factors: tuple[Vector, Vector] | None = No
         return typical_magnitude((sides * units)[abs(sides) >= least] if least else sides * units)
 
     # Bounds that exclude 0 force the size of x; the others may be far away and never reached.
-    size = _nearest_power(size_of(np.minimum(np.maximum(lower, 0.0), upper)) or size_of(bounds.reshape(2, -1)) or 1.0)
+    size = _nearest_power(size_of(clipped(0.0, lower, upper)) or size_of(bounds.reshape(2, -1)) or 1.0)
     columns = columns * size
     return Scaling(rows / size, columns, 1 / _nearest_power(ordinary_size(lp.c, columns) or 1.0))
 

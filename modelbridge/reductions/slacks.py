@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import unit_columns, with_columns
+from glenewton.reductions.array_operations import clipped, unit_columns, with_columns
 from glenewton.reductions.chain import Chain, Point, Reduced
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
 
@@ -25,7 +25,7 @@ class _Slacks:
         return x[: self.lp.c.size]
 
     def forward(self, point: Point) -> Point:
-        s = np.minimum(np.maximum(self.lp.A @ point.x, self.lp.row_lower), self.lp.row_upper)[self.rows]
+        s = clipped(self.lp.A @ point.x, self.lp.row_lower, self.lp.row_upper)[self.rows]
         return Point(np.concatenate([point.x, s]), point.y)
 
 

@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress, count, repeat
 from operator import is_not
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyomo.common.collections import ComponentMap
 
+from glenewton.plugins.names import LazyNames
 from glenewton.plugins.pyomo.internals import fill_map, map_keys
 from glenewton.program import Vector
 
@@ -73,17 +74,13 @@ class Components:
         return {"members": self.members}
 
 
-class Names(Sequence[str]):
-    """The names of components. Pyomo builds a name anew each time, so only those that are asked for are built."""
+def names_of(components: Components) -> LazyNames:
+    """Pyomo builds a name anew each time, so only those that are asked for are built."""
+    return LazyNames(len(components.members), partial(_name_at, components.members))
 
-    def __init__(self, components: Components) -> None:
-        self._members = components.members
 
-    def __len__(self) -> int:
-        return len(self._members)
-
-    def __getitem__(self, at: Any) -> Any:
-        return [member.name for member in self._members[at]] if isinstance(at, slice) else self._members[at].name
+def _name_at(members: Sequence[Any], at: int) -> str:
+    return members[at].name
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from pyomo.core.expr import identify_variables
 from pyomo.dae import DerivativeVar
 
 from glenewton import validation
-from glenewton.plugins.pyomo.components import Components, Index, Names, collector_paused
+from glenewton.plugins.pyomo.components import Components, Index, collector_paused, names_of
 from glenewton.plugins.pyomo.expressions import ROUNDING, Reader
 from glenewton.plugins.pyomo.formulas import ONE, Formulas
 from glenewton.plugins.pyomo.internals import InvalidNumber
@@ -105,7 +105,7 @@ class Translator:
         lower, upper = self._choose_columns(layout, formulas)
         costs, coefficients = layout.entries(numbers, lower.size)
         constants = layout.constants(numbers, self._variables.values)
-        row_names, column_names = Names(self._constraints), Names(self._columns)
+        row_names, column_names = names_of(self._constraints), names_of(self._columns)
         if self._last is None or self._last[0].c.size != costs.size or not _equal(self._last[1], coefficients):
             A = layout.matrix(coefficients, costs.size)
             checked = LinearProgram(costs, A, row_names=row_names, column_names=column_names)

@@ -53,6 +53,13 @@ def unsigned(indices: Index) -> Indices:
     return np.ascontiguousarray(indices, np.int32).view(np.uint32)
 
 
+def column_arrays(A: Matrix) -> tuple[Indices, Indices, Vector]:
+    """The starts, rows and values of the columns, for a kernel. A dense matrix has no list of rows."""
+    if isinstance(A, np.ndarray):
+        return unsigned(A.shape[0] * np.arange(A.shape[1] + 1)), np.empty(0, np.uint32), A.ravel(order="F")
+    return unsigned(A.indptr), unsigned(A.indices), np.ascontiguousarray(A.data)
+
+
 def _is_short(columns: int, entries: int) -> bool:
     return columns > _MANY_COLUMNS and entries < _SHORT_COLUMN * columns
 

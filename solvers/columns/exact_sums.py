@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glenewton.solvers.arrays import Index, Matrix, Vector
-from glenewton.solvers.columns.blocks import Block, DenseBlock, SparseBlock, unsigned
+from glenewton.solvers.columns.blocks import Block, DenseBlock, SparseBlock, column_arrays
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, helper, kernel, signed
 
 _SPLITTER = 2.0**27 + 1  # cuts a number into two halves whose products are exact (Dekker)
@@ -90,19 +90,14 @@ def dot(a: Vector, b: Vector) -> Sums:
 def _sums(A: Any, v: Vector, columns: Index | None, transposed: bool) -> Sums:
     if isinstance(A, DenseBlock):
         A = A.A
+    if isinstance(A, np.ndarray) and columns is not None:
+        A, columns = A[:, columns], None
     m, n = A.shape
-    if isinstance(A, SparseBlock):
-        arrays = A.arrays
-    elif isinstance(A, np.ndarray):
-        part, columns = A if columns is None else A[:, columns], None
-        n = part.shape[1]
-        arrays = unsigned(m * np.arange(n + 1)), np.empty(0, np.uint32), part.ravel(order="F")
-    else:
-        arrays = unsigned(A.indptr), unsigned(A.indices), np.ascontiguousarray(A.data)
+    starts, rows, values = A.arrays if isinstance(A, SparseBlock) else column_arrays(A)
     chosen = np.ascontiguousarray(np.arange(n) if columns is None else columns, np.int64)
     size = chosen.size if transposed else m
     sums = Sums(np.zeros(size), np.zeros(size), np.zeros(size))
-    _add_products(*arrays, chosen, np.ascontiguousarray(v), transposed, *sums)
+    _add_products(starts, rows, values, chosen, np.ascontiguousarray(v), transposed, *sums)
     return sums
 
 
