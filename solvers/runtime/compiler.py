@@ -45,7 +45,9 @@ def compile_kernel(source: Source, on_miss: Callable[[], None], allocates: bool)
 def _teach_callees(source: Source, on_miss: Callable[[], None]) -> Iterator[bytes]:
     """Make known to numba what a function calls by name. Yields whatever of that its machine code depends on."""
     yield _text_of(lowering.__file__)
-    for callee in filter(inspect.isfunction, map(source.__globals__.get, source.__code__.co_names)):
+    named = [source.__globals__.get(name) for name in source.__code__.co_names]
+    yield repr([value for value in named if isinstance(value, int | float | tuple)]).encode()  # numba freezes these
+    for callee in filter(inspect.isfunction, named):
         if callee is call_native:
             lowering.teach_native_calls(call_native)
         elif callee is part:
