@@ -142,12 +142,14 @@ def test_two_threads_may_need_the_compiler_at_once(tmp_path):
     assert probes.run_python(script, tmp_path).stdout.strip() == "4000.0"
 
 
-def own_library(folder, step=1):
-    """A module with two kernels, one of which calls a helper from another file. Returns a script that calls it."""
+def own_library(folder, step=1, factor=1):
+    """Two kernels, one of which uses a helper and a constant from other files. Returns a script that calls it."""
     marks = "from __future__ import annotations\nfrom glenewton.solvers.runtime import jit\n"
     (folder / "stepping.py").write_text(f"{marks}@jit.helper\ndef step(x): return x + {step}\n")
-    kernels = "@library.kernel\ndef first(x: int): return step(x)\n@library.kernel\ndef second(x: int): return x\n"
-    (folder / "own.py").write_text(f"{marks}from stepping import step\nlibrary = jit.Library(tiny=0)\n{kernels}")
+    (folder / "constants.py").write_text(f"K = {factor}\n")
+    kernels = "@library.kernel\ndef first(x: int): return K * step(x)\n@library.kernel\ndef second(x: int): return x\n"
+    imports = "from constants import K\nfrom stepping import step\n"
+    (folder / "own.py").write_text(f"{marks}{imports}library = jit.Library(tiny=0)\n{kernels}")
     return "import own; print(own.first(1))"
 
 
@@ -167,6 +169,7 @@ def test_a_damaged_or_stale_cache_heals(tmp_path):
     assert run(script) == ("2", True)
     assert run(script) == ("2", False)
     assert run(own_library(tmp_path, step=5)) == ("6", True)
+    assert run(own_library(tmp_path, step=5, factor=7)) == ("42", True)
 
 
 def test_ctrl_c_is_heard_while_the_compiler_works(monkeypatch):
