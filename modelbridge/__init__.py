@@ -1,9 +1,9 @@
 """A linear programming solver for Pyomo and CVXPY, on the Golikov-Evtushenko Newton method."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import _glenewton_hook
+from glenewton import pickling
 from glenewton.distributed.column_block import ColumnBlock
 from glenewton.distributed.solve_blocks import solve_blocks
 from glenewton.explaining.explanation import Explanation
@@ -45,23 +45,16 @@ __all__ = [
     "solve_linopy",
     "to_standard_form",
 ]
-_PLUGINS = {
-    "explain": "explain",
-    "plot_value": "sensitivity",
-    "sensitivity": "sensitivity",
-    "solve_linopy": "linopy.solver",
-}
 
 
 def __getattr__(name: str) -> Any:
     """The plugins are imported on first use. `GLENEWTON` is left out of `__all__` because it brings in CVXPY."""
-    if name in _PLUGINS:
-        return getattr(import_module(f"glenewton.plugins.{_PLUGINS[name]}"), name)
     if name != "GLENEWTON":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return pickling.find(name)
     from glenewton.plugins.cvxpy.registration import solver_class
 
     return solver_class()
 
 
+pickling.install(globals()[name] for name in __all__ if name in globals())
 _glenewton_hook.install()

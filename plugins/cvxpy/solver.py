@@ -54,6 +54,7 @@ class _NoIntegers:
 class GLENEWTON(ConicSolver):
     """glenewton as a CVXPY solver: `problem.solve(solver="GLENEWTON")` or `problem.solve(solver=GLENEWTON())`."""
 
+    __module__ = "glenewton"
     BOUNDED_VARIABLES: Any = DeclaredBoundsOnly()
     MIP_CAPABLE: Any = _NoIntegers()
 

@@ -15,6 +15,7 @@ class Answer(tuple[str, str]):
         alternative: With `check_unique`, another optimum as an array for each variable's name, if there is one.
     """
 
+    __module__ = "glenewton"
     result: Result
     alternative: dict[str, Any] | None
 

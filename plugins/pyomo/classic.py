@@ -45,6 +45,8 @@ class _StoredOptions(Bunch):
 class ClassicSolver(Solving, OptSolver):
     """It also has the `config` of the new interface."""
 
+    __module__ = "glenewton"
+
     def __init__(self, **keywords: Any) -> None:
         identity = {name: keywords.pop(name) for name in ("type", "name", "doc") if name in keywords}
         super().__init__(**{"type": NAME} | identity)
@@ -53,6 +55,17 @@ class ClassicSolver(Solving, OptSolver):
             self.set_options(keywords.pop(name, None))
         self.config = self.CONFIG(value={name: keywords.pop(name) for name in keywords.keys() & set(self.CONFIG)})
         self.set_options(keywords)  # the factory swallows errors, so a misspelt option waits for `solve` to report it
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_options": dict(self.options)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        OptSolver.__init__(self, type=NAME)
+        super().__setstate__(state)
+        if self.__dict__.pop("options", None) is not None:  # the first release kept them in the configuration
+            self._options = self.config.solver_options.value()
+            self.config.solver_options.reset()
+        self.options = self._options
 
     @property
     def options(self) -> Bunch:

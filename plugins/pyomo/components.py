@@ -83,6 +83,13 @@ def _name_at(members: Sequence[Any], at: int) -> str:
     return members[at].name
 
 
+class Names(list[str]):
+    """What the first release's pickles have in place of `names_of`."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.extend(member.name for member in state["_members"])
+
+
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """Making an object for each variable sets off collections that scan the whole model and free nothing.

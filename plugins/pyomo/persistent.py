@@ -22,6 +22,7 @@ from glenewton.validation import ModelError
 class Persistent(ClassicSolver, PersistentSolver):
     """Solves the constraints and the objective that it has been given, each as it is at the time of the solve."""
 
+    __module__ = "glenewton"
     _constraints: dict[int, Any]
     _variables: dict[int, Any]
     _objectives: list[Any]

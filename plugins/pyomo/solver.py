@@ -31,6 +31,7 @@ _TERMINATIONS = {
 class Solver(Solving, SolverBase):
     """The `Results` of one solve stay valid after the next."""
 
+    __module__ = "glenewton"
     name = NAME
 
     def __init__(self, **keywords: Any) -> None:
@@ -77,6 +78,10 @@ class Loader(SolutionLoader):
 
     def __init__(self, answer: Answer) -> None:
         self._answer, self._rows, self._columns = answer, answer.translation.rows, answer.translation.columns
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In the first release's pickles, a loader is its own answer."""
+        Loader.__init__(self, state.get("_answer") or Answer(state["translation"], state["result"]))
 
     def get_number_of_solutions(self) -> int:
         return int(self._answer.x is not None)

@@ -69,9 +69,12 @@ class Solving:
         return Keeper()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy has the settings, and has solved nothing."""
-        self.config.value()  # Pyomo cannot pickle a setting that has never been read
-        return {name: held for name, held in vars(self).items() if name != "_keeper"}
+        """A copy has the settings, as plain data, and has solved nothing."""
+        return {name: held for name, held in vars(self).items() if name != "_keeper"} | {"config": self.config.value()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Settings that are newer than the pickle get their defaults. Older pickles hold a whole `Config`."""
+        vars(self).update(state, config=self.CONFIG(value=state["config"]))
 
     def reset(self) -> None:
         """Free what is kept of earlier solves. The options stay."""
