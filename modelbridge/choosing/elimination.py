@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from glenewton.reductions.array_operations import Compressed
 from glenewton.solvers.arrays import Vector
+from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime.jit import Indices, Out, OutIndices, OutIntegers, Record, interpreted, kernel, signed
 

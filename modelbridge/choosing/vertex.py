@@ -10,8 +10,9 @@ from glenewton.choosing.pushing import NOISE, Walk, push_all
 from glenewton.pipeline import judge
 from glenewton.pipeline.assessment import Assessor
 from glenewton.pipeline.judge import Measured
-from glenewton.reductions.array_operations import FAR, Compressed
+from glenewton.reductions.array_operations import FAR
 from glenewton.solvers.arrays import Index, Matrix, Vector
+from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.columns.exact_sums import Sums
 
 _FAR_IN_WALKS = (FAR,) * 2 + (np.inf,) * 6  # for each walk, from what size it tries to leave a bound that is met

@@ -9,16 +9,16 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions import kernels
 from glenewton.reductions.kernels import ENDLESS, INFINITE_TERMS, ROUNDING
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector, unchecked_csc
-from glenewton.solvers.columns.blocks import join, unsigned
+from glenewton.solvers.columns.blocks import join
+from glenewton.solvers.columns.compressed import Compressed, unsigned
 from glenewton.solvers.columns.kernels import add_product, transposed_product
-from glenewton.solvers.runtime.jit import Indices, Integers
+from glenewton.solvers.runtime.jit import Integers
 
 FAR = 1e6
 """A bound beyond this may stand for infinity, and sums that include it lose the digits that matter."""
 
 _NOISE = 1e-11  # what the core may leave in a point, as a share of its size
 _DENSE = 0.6  # above this share of nonzeros, a dense array is the smaller one
-_ALL_ROWS: Integers = np.empty(0, np.int64)  # as places: each row keeps its own
 
 
 def cancelled(values: Vector, terms: Vector) -> Vector:
@@ -29,42 +29,6 @@ def cancelled(values: Vector, terms: Vector) -> Vector:
 def contiguous(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """Bounds as a kernel takes them."""
     return np.ascontiguousarray(lower, float), np.ascontiguousarray(upper, float)
-
-
-class Compressed(NamedTuple):
-    """The columns of a matrix as a kernel takes them."""
-
-    starts: Indices
-    rows: Indices
-    values: Vector
-
-    @staticmethod
-    def of(A: Matrix) -> "Compressed":
-        if isinstance(A, np.ndarray):
-            stored = A.T != 0
-            starts = np.concatenate([[0], np.cumsum(np.count_nonzero(stored, axis=1))])
-            rows = np.broadcast_to(np.arange(A.shape[0], dtype=np.uint32), stored.shape)[stored]
-            return Compressed(unsigned(starts), rows, A.T[stored])
-        return Compressed(unsigned(A.indptr), unsigned(A.indices), np.ascontiguousarray(A.data))
-
-    @staticmethod
-    def empty(columns: int, most_entries: int) -> "Compressed":
-        return Compressed(np.zeros(columns + 1, np.uint32), np.empty(most_entries, np.uint32), np.empty(most_entries))
-
-    def count(self, columns: Index) -> int:
-        """The entries of these columns."""
-        return kernels.count_entries(self.starts, np.ascontiguousarray(columns, np.int64))
-
-    def select(self, columns: Index, places: Integers = _ALL_ROWS) -> "Compressed":
-        """Some columns, with row i as row places[i], or left out if that is negative."""
-        new = Compressed.empty(columns.size, self.count(columns))
-        kernels.select(*self, np.ascontiguousarray(columns, np.int64), places, *new)
-        size = int(new.starts[-1])
-        return new if size == new.rows.size else Compressed(new.starts, new.rows[:size], new.values[:size])
-
-    def matrix(self, m: int) -> sp.csc_array:
-        size = int(self.starts[-1])
-        return unchecked_csc(self.values[:size], self.rows[:size].view(np.int32), self.starts.view(np.int32), m)
 
 
 def times(A: Matrix, v: Vector, transposed: bool = False) -> Vector:

@@ -9,7 +9,7 @@ from numpy import uint64 as at
 
 from glenewton.reductions.magnitudes import without_negligible_entries
 from glenewton.solvers.arrays import Matrix, Vector
-from glenewton.solvers.columns.blocks import column_arrays
+from glenewton.solvers.columns.compressed import column_arrays
 from glenewton.solvers.runtime.jit import Indices, Out, kernel
 from glenewton.solvers.vectors import fill
 

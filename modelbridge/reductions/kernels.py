@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import inf
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, OutIntegers, kernel, signed
+from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIntegers, kernel, signed
 
 ROUNDING = 1e-14
 """A sum this small beside its terms is a zero."""
@@ -15,35 +15,6 @@ ENDLESS = 1e200
 
 INFINITE_TERMS = 1e100
 """Terms this large include one that is endless."""
-
-
-@kernel
-def count_entries(starts: Indices, columns: Integers) -> int:
-    count = 0
-    for at in range(columns.size):
-        count += signed(starts[columns[at] + 1]) - signed(starts[columns[at]])
-    return count
-
-
-@kernel
-def select(
-    starts: Indices,
-    rows: Indices,
-    values: Vector,
-    columns: Integers,
-    places: Integers,
-    new_starts: OutIndices,
-    new_rows: OutIndices,
-    new_values: Out,
-) -> None:
-    """Copy some columns. If there are `places`, row i becomes row places[i], and is left out if that is negative."""
-    count = 0
-    for at in range(columns.size):
-        for k in range(starts[columns[at]], starts[columns[at] + 1]):
-            place = places[rows[k]] if places.size else signed(rows[k])
-            new_rows[count], new_values[count] = max(place, 0), values[k]
-            count += place >= 0
-        new_starts[at + 1] = count
 
 
 @kernel

@@ -13,9 +13,10 @@ import numpy as np
 from numpy import uint64 as at
 
 from glenewton.program import LinearProgram
-from glenewton.reductions.array_operations import Compressed, clipped, times
+from glenewton.reductions.array_operations import clipped, times
 from glenewton.reductions.chain import Point
 from glenewton.solvers.arrays import Vector
+from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.runtime.jit import Indices, Out, kernel
 
 _TIGHT = 1e-9  # the dual of a row with more room than this, for its size, is only rounding

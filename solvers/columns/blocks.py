@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from glenewton.solvers.arrays import Index, Matrix, Precision, Vector, unchecked_csc
 from glenewton.solvers.columns import kernels
+from glenewton.solvers.columns.compressed import Compressed, unsigned
 from glenewton.solvers.runtime.jit import Indices, Record
 from glenewton.solvers.runtime.threads import Team
 
@@ -49,41 +50,28 @@ class Block(Protocol):
         """Add A D A' to a square array. Only the upper triangle is sure to be right."""
 
 
-def unsigned(indices: Index) -> Indices:
-    return np.ascontiguousarray(indices, np.int32).view(np.uint32)
-
-
-def column_arrays(A: Matrix) -> tuple[Indices, Indices, Vector]:
-    """The starts, rows and values of the columns, for a kernel. A dense matrix has no list of rows."""
-    if isinstance(A, np.ndarray):
-        return unsigned(A.shape[0] * np.arange(A.shape[1] + 1)), np.empty(0, np.uint32), A.ravel(order="F")
-    return unsigned(A.indptr), unsigned(A.indices), np.ascontiguousarray(A.data)
-
-
 def _is_short(columns: int, entries: int) -> bool:
     return columns > _MANY_COLUMNS and entries < _SHORT_COLUMN * columns
 
 
 class SparseBlock:
+    """A view of the columns from `first` up to `last`."""
+
     def __init__(self, A: sp.csc_array, first: int, last: int) -> None:
         entries = slice(A.indptr[first], A.indptr[last])
         self.shape = (A.shape[0], last - first)
-        self.arrays = (
+        self.arrays = Compressed(
             unsigned(A.indptr[first : last + 1] - entries.start if first else A.indptr[: last + 1]),
             unsigned(A.indices[entries]),
             A.data[entries],
         )
 
     def counts(self) -> Index:
-        starts = self.arrays[0].view(np.int32)
+        starts = self.arrays.starts.view(np.int32)
         return starts[1:] - starts[:-1]
 
     def take(self, columns: Index) -> Matrix:
-        starts = np.zeros(columns.size + 1, np.int32)
-        np.cumsum(self.arrays[0][columns + 1] - self.arrays[0][columns], out=starts[1:])
-        rows, values = np.empty(starts[-1], np.uint32), np.empty(starts[-1])
-        kernels.copy_columns(*self.arrays, unsigned(columns), rows, values)
-        return unchecked_csc(values, rows.view(np.int32), starts, self.shape[0])
+        return self.arrays.select(columns).matrix(self.shape[0])
 
     def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
         best, leaders = np.full(self.shape[0] * classes, np.inf), np.empty(self.shape[0] * classes, np.uint32)
@@ -94,7 +82,7 @@ class SparseBlock:
         kernels.add_product(*self.arrays, x, out)
 
     def transposed_product(self, y: Vector, out: Vector) -> None:
-        if _is_short(out.size, self.arrays[2].size):
+        if _is_short(out.size, self.arrays.values.size):
             out[:] = 0.0
             kernels.short_transposed_product(*self.arrays, y, np.zeros(2048, np.uint32), out)
         else:
@@ -176,7 +164,7 @@ def spans_of(widths: Sequence[int]) -> list[slice]:
 
 def _densified(block: Block) -> Block:
     m, n = block.shape
-    if isinstance(block, SparseBlock) and block.arrays[2].size >= max(_BLAS_DENSITY * m * n, _BLAS_ENTRIES):
+    if isinstance(block, SparseBlock) and block.arrays.values.size >= max(_BLAS_DENSITY * m * n, _BLAS_ENTRIES):
         return DenseBlock(sp.csc_array(block.take(np.arange(n))).toarray())
     return block
 
@@ -203,7 +191,7 @@ class BlockMatrix(Record):
         self.counts = np.concatenate([block.counts() for block in blocks])
         if A.size < 2**31 and all(isinstance(block, SparseBlock) for block in blocks):
             assert not isinstance(A, np.ndarray)
-            super().__init__(unsigned(A.indptr), unsigned(A.indices), A.data, True)
+            super().__init__(*Compressed.of(A), is_sparse=True)
             self._whole, self.is_one_block = A, len(blocks) == 1 and not _is_short(A.shape[1], A.size)
         else:
             team.limit_blas()

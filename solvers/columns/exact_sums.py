@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glenewton.solvers.arrays import Index, Matrix, Vector
-from glenewton.solvers.columns.blocks import Block, DenseBlock, SparseBlock, column_arrays
+from glenewton.solvers.columns.blocks import Block, DenseBlock, SparseBlock
+from glenewton.solvers.columns.compressed import column_arrays
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, helper, kernel, signed
 
 _SPLITTER = 2.0**27 + 1  # cuts a number into two halves whose products are exact (Dekker)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.runtime.jit import Indices, Out, OutIndices, kernel
+from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, kernel, signed
 
 
 @kernel
@@ -48,14 +48,32 @@ def short_transposed_product(
 
 
 @kernel
-def copy_columns(
-    starts: Indices, rows: Indices, values: Vector, columns: Indices, new_rows: OutIndices, new_values: Out
-) -> None:
+def count_entries(starts: Indices, columns: Integers) -> int:
     count = 0
-    for j in columns:
-        for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
-            new_rows[np.uint32(count)], new_values[np.uint32(count)] = rows[k], values[k]
-            count += 1
+    for at in range(columns.size):
+        count += signed(starts[columns[at] + 1]) - signed(starts[columns[at]])
+    return count
+
+
+@kernel
+def select(
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    columns: Integers,
+    row_map: Integers,
+    new_starts: OutIndices,
+    new_rows: OutIndices,
+    new_values: Out,
+) -> None:
+    """Copy some columns. If there is a `row_map`, row i becomes row_map[i], and is left out if that is negative."""
+    count = 0
+    for at in range(columns.size):
+        for k in range(starts[columns[at]], starts[columns[at] + 1]):
+            row = row_map[rows[k]] if row_map.size else signed(rows[k])
+            new_rows[count], new_values[count] = max(row, 0), values[k]
+            count += row >= 0
+        new_starts[at + 1] = count
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.columns.blocks import unsigned
+from glenewton.solvers.columns.compressed import unsigned
 from glenewton.solvers.linalg.normal_equations import NormalEquations
 from glenewton.solvers.problem import BoxProblem
 from glenewton.solvers.runtime.jit import Indices, Out, Record

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy import uint64 as at
 
 from glenewton.solvers.arrays import Index, Vector
-from glenewton.solvers.columns.blocks import unsigned
+from glenewton.solvers.columns.compressed import unsigned
 from glenewton.solvers.linalg import costs
 from glenewton.solvers.linalg.graph import ROOT, Graph, Tree, elimination_tree, inverse
 from glenewton.solvers.linalg.minimum_degree import minimum_degree

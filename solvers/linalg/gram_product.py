@@ -14,7 +14,8 @@ import numpy as np
 from numpy import uint64 as at
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.columns.blocks import BlockMatrix, unsigned
+from glenewton.solvers.columns.blocks import BlockMatrix
+from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.linalg import costs
 from glenewton.solvers.linalg.costs import product_cost
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, Record, interpreted, kernel
@@ -41,9 +42,9 @@ class GramProduct(Record):
         (m, n), self.A = A.shape, A
         self.packed, self.starts = A, np.empty(0, np.uint32)
         if A.is_sparse or border.size:
-            sparse, node = A.sparse(), np.zeros(n, np.uint32)
+            node = np.zeros(n, np.uint32)
             node[border] = np.arange(m, m + border.size)
-            super().__init__(unsigned(sparse.indptr), unsigned(sparse.indices), sparse.data, node)
+            super().__init__(*Compressed.of(A.sparse()), node=node)
             self.shared_from = _WORTH_SHARING if A.team.size > 1 else np.inf
         self.active, self.m = np.empty(n, np.uint32), m
 

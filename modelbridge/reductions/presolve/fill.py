@@ -7,7 +7,6 @@ import scipy.sparse as sp
 
 from glenewton.reductions.array_operations import (
     ROUNDING,
-    Compressed,
     Entries,
     dense,
     is_full,
@@ -18,7 +17,7 @@ from glenewton.reductions.array_operations import (
 from glenewton.reductions.presolve.removal import Removal
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Matrix, Vector
-from glenewton.solvers.columns.blocks import unsigned
+from glenewton.solvers.columns.compressed import Compressed, unsigned
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, OutIntegers, kernel, signed
 
 

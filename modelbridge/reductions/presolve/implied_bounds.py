@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.reductions.array_operations import FAR, ROUNDING, Compressed
+from glenewton.reductions.array_operations import FAR, ROUNDING
 from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.runtime.jit import Indices, Out, OutIntegers, helper, kernel, signed
 
 _WEAKEST_SOURCE = 1e-4  # a smaller entry, as a share of the largest in its row, would magnify that row's error

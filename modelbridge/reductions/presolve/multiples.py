@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.reductions.array_operations import ROUNDING, Compressed, mask_of, places_of, some_rows, times
+from glenewton.reductions.array_operations import ROUNDING, mask_of, places_of, some_rows, times
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
+from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, kernel, signed
 
 SAME_DIRECTION = 1e-10

@@ -8,7 +8,6 @@ import numpy as np
 
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import (
-    Compressed,
     Entries,
     contiguous,
     row_entries,
@@ -19,6 +18,7 @@ from glenewton.reductions.chain import Reduced
 from glenewton.reductions.kernels import count_nonzeros
 from glenewton.reductions.presolve.implied_bounds import Reach
 from glenewton.solvers.arrays import Index, Matrix
+from glenewton.solvers.columns.compressed import Compressed
 
 _LARGE = 100_000  # entries; below this a copy of A costs little more than the calls around it
 _ENTRY_SHARE = 0.005  # of a large A, whose removal repays a copy

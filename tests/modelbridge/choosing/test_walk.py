@@ -16,8 +16,8 @@ from glenewton.choosing.choice import choose
 from glenewton.options import parse_options
 from glenewton.pipeline.assessment import Assessor
 from glenewton.pipeline.job import running
-from glenewton.reductions.array_operations import Compressed
 from glenewton.reductions.chain import Point
+from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime import jit
 
