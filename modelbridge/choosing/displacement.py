@@ -9,13 +9,13 @@ import numpy as np
 
 from glenewton.pipeline import judge
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import take_columns
+from glenewton.reductions.array_operations import snapped, take_columns
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.exact_sums import product
 from glenewton.solvers.norms import largest
+from glenewton.solvers.tolerances import NEGLIGIBLE_VIOLATION
 
-_CANCELLED = 1e-13  # a move that leaves this share of itself was a move to 0
-_ON_BOUND = 1e-12  # a row with an error this small, as the judge measures it, is at its bound
+_MOVE_ERROR = 1e-13  # the relative error of each entry of a move
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Region:
 
         def room(bounds: Vector, way: float) -> Vector:
             slack = np.where(np.isfinite(bounds), -way * activity.minus(bounds), np.inf)
-            apart = (slack > 0) & (judge.errors(slack, activity.terms, largest(activity.terms)) > _ON_BOUND)
+            apart = (slack > 0) & (judge.errors(slack, activity.terms, largest(activity.terms)) > NEGLIGIBLE_VIOLATION)
             return way * np.where(apart & (parent.row_lower < parent.row_upper), slack, 0.0) + 0.0
 
         moves = derived(
@@ -52,7 +52,5 @@ class Region:
     def reached(self, move: Vector) -> Vector:
         """The point of the parent after a move. What the move takes to a bound is exactly there."""
         lower, upper, x = self.parent.lower[self.columns], self.parent.upper[self.columns], self.origin.copy()
-        inside = x[self.columns] + move
-        inside = np.clip(np.where(abs(inside) <= _CANCELLED * abs(move), 0.0, inside), lower, upper)
-        x[self.columns] = np.select([move <= self.lp.lower, move >= self.lp.upper], [lower, upper], inside)
+        x[self.columns] = snapped(x[self.columns] + move, lower, upper, _MOVE_ERROR * abs(move))
         return x

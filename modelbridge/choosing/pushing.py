@@ -12,11 +12,8 @@ from glenewton.choosing.elimination import Basis, add_eta, eliminate, solve
 from glenewton.reductions.array_operations import FAR
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.runtime.jit import Out, Record, kernel, signed
+from glenewton.solvers.tolerances import CANCELLED_SUM, NEGLIGIBLE_RATE
 
-NOISE = 1e-14
-"""A change of a row by this share of its size is rounding."""
-
-_NEGLIGIBLE = 1e-14  # share of the largest rate of a direction
 _STABLE = 1e-6  # a pivot below this share of it, or of its own terms, leaves the rank in doubt
 _DRIFT = 1e-12  # a direction that misses the checksum by this share of it calls for a new elimination
 _LOST = 1e-7  # and by this share, it is not followed at all
@@ -62,8 +59,8 @@ def _ratio_test(walk: Walk, way: float) -> tuple[int, float, int, float]:
             j, rate = basic[i], way * v[i]
             bound, size = upper[j] if rate > 0 else lower[j], abs(rate) * weights[j]
             distance = (bound - z[j]) / rate
-            if size > _NEGLIGIBLE * largest and distance < np.inf:
-                reach = min(reach, distance + NOISE / size)
+            if size > NEGLIGIBLE_RATE * largest and distance < np.inf:
+                reach = min(reach, distance + CANCELLED_SUM / size)
                 if choosing and distance <= reach and (size > best or i == basic.size - 1):
                     row, best, step, end = i, size, distance, bound
     distant = step * largest > _LONG or (abs(end) >= FAR and lower[basic[row]] < upper[basic[row]])
@@ -100,7 +97,7 @@ def _push(walk: Walk, j: int, eta: int, may_wait: bool) -> bool:
         if lower[k] < upper[k]:
             z[k] += way * step * v[i]
             bound = upper[k] if way * v[i] > 0 else lower[k]
-            if i == row or (bound - z[k]) * (way if v[i] > 0 else -way) * basis.weights[k] <= NOISE:
+            if i == row or (bound - z[k]) * (way if v[i] > 0 else -way) * basis.weights[k] <= CANCELLED_SUM:
                 z[k] = lower[k] = upper[k] = bound
                 walk.fixed += 1
     basis.count -= 1

@@ -6,18 +6,18 @@ import numpy as np
 
 from glenewton.choosing.elimination import Basis, solve
 from glenewton.choosing.optimal_face import NotReached
-from glenewton.choosing.pushing import NOISE, Walk, push_all
+from glenewton.choosing.pushing import Walk, push_all
 from glenewton.pipeline import judge
 from glenewton.pipeline.assessment import Assessor
 from glenewton.pipeline.judge import Measured
-from glenewton.reductions.array_operations import FAR
+from glenewton.reductions.array_operations import FAR, snapped
 from glenewton.solvers.arrays import Index, Matrix, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.columns.exact_sums import Sums
+from glenewton.solvers.tolerances import CANCELLED_STEP, CANCELLED_SUM
 
 _FAR_IN_WALKS = (FAR,) * 2 + (np.inf,) * 6  # for each walk, from what size it tries to leave a bound that is met
 _PIVOT_SHARES = 0.1, 1.0  # the second gives up sparsity, once a walk has lost its way
-_CANCELLED = 1e-4  # a correction that leaves this share of itself to a bound, or to 0, was heading there
 
 
 class Vertex(NamedTuple):
@@ -89,7 +89,7 @@ def _walk_at(
     """Rows are weighed by the sizes of their terms (Skeel's scaling), so the units of the variables play no part."""
     lp, (activity, lower, upper) = assessor.lp, rows
     sizes, value = judge.row_sizes(assessor.model, activity), activity.value
-    noise = NOISE * sizes
+    noise = CANCELLED_SUM * sizes
     at_lower, at_upper = value - lower <= noise, upper - value <= noise
     value = np.where(at_lower, lower, np.where(at_upper, upper, value))
     tight = (at_lower | at_upper) & (abs(value) < far)
@@ -109,7 +109,5 @@ def _solved(walk: Walk, residuals: Vector) -> Vector:
     solve(basis, np.arange(m, dtype=np.uint32), residuals, 0, m, basis.heap.size)
     step = np.zeros(n + m)
     step[basis.basic[:m]] = basis.solution[:m]
-    x, lower, upper = walk.z[:n] - step[:n], walk.lower[:n], walk.upper[:n]
-    reach = _CANCELLED * abs(step[:n]) + NOISE / basis.weights[:n]
-    x[abs(x) <= reach] = 0.0
-    return np.where(x - lower <= reach, lower, np.where(upper - x <= reach, upper, x))
+    reach = CANCELLED_STEP * abs(step[:n]) + CANCELLED_SUM / basis.weights[:n]
+    return snapped(walk.z[:n] - step[:n], walk.lower[:n], walk.upper[:n], reach)

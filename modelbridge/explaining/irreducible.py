@@ -8,6 +8,7 @@ from glenewton.explaining.elimination import Basis, basis_of
 from glenewton.program import LinearProgram
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.tolerances import EPSILON
 
 _FULL_RANK = 1e-10  # the least singular value that counts as positive
 _SAFETY = 10.0  # inverse iteration approaches a singular value from above
@@ -47,7 +48,7 @@ def is_circuit(lp: LinearProgram, members: Mask, y: Vector, clock: Monitor) -> b
     if basis is None or not (singular_value := _least_singular_value(basis, clock)) >= _FULL_RANK:
         return False
     shares[others] -= basis.solve_transposed(shares @ M)
-    doubt = _SAFETY * (np.linalg.norm(shares @ M) + np.finfo(float).eps) / singular_value
+    doubt = _SAFETY * (np.linalg.norm(shares @ M) + EPSILON) / singular_value
     return bool(doubt < min(shares.min(), (signs * (shares @ weighted))[bounded].min(initial=1.0)))
 
 

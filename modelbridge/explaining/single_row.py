@@ -8,8 +8,7 @@ import scipy.sparse as sp
 from glenewton.explaining.bounds import INWARD, LOWER, UPPER, table
 from glenewton.program import LinearProgram
 from glenewton.solvers.arrays import Index, Vector
-
-_ROUNDING = 1e-12  # a shortfall this small beside the row's terms is not worth a try
+from glenewton.solvers.tolerances import NEGLIGIBLE_VIOLATION
 
 
 def _tightest_bounds(lp: LinearProgram, A: sp.csr_array) -> tuple[Vector, Index]:
@@ -40,7 +39,7 @@ def single_row_proofs(lp: LinearProgram) -> Iterator[Vector]:
     terms = A.data * bounds[helpful, A.indices]
     reach, sizes = (np.array([np.bincount(row, side, m) for side in each]) for each in (terms, abs(terms)))
     shortfalls = INWARD * (table(lp)[:, :m] - reach) / (1 + sizes)
-    sides, rows = np.nonzero(shortfalls > _ROUNDING)
+    sides, rows = np.nonzero(shortfalls > NEGLIGIBLE_VIOLATION)
     for at in np.lexsort((-shortfalls[sides, rows], lengths[rows])):
         side, i = sides[at], rows[at]
         span, y = slice(A.indptr[i], A.indptr[i + 1]), np.zeros(m)

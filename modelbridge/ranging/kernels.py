@@ -8,11 +8,10 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.runtime.jit import Integers, Library, Out, OutIntegers
+from glenewton.solvers.tolerances import NEGLIGIBLE_RATE, RATE_ERROR
 
 PRIMAL, DUAL = 0, 1  # the two axes: values, and reduced costs
-NEGLIGIBLE = 1e-14  # of the largest rate of a direction
 _CLEAR = 1e-7  # a rate above this share of the largest is no rounding error
-_RATE_ERROR = 1e-12  # of a rate itself
 _PIVOT_SHARE = 0.3  # of the largest entry of a column; among such pivots, sparsity decides
 _CANCELLED = 1e-13  # of the largest entry that a column has had
 _BATCH = 20_000_000  # operations between two looks at the clock
@@ -62,7 +61,7 @@ def drop_negligible(rates: Out) -> bool:
             largest, smallest = max(largest, abs(rates[k])), min(smallest, abs(rates[k]))
     if smallest <= _CLEAR * largest:
         for k in range(rates.size):
-            if abs(rates[k]) <= NEGLIGIBLE * largest:
+            if abs(rates[k]) <= NEGLIGIBLE_RATE * largest:
                 rates[k] = 0.0
             elif abs(rates[k]) <= _CLEAR * largest:
                 doubtful = True
@@ -111,7 +110,7 @@ def move(axis: int, rates: Vector, step: float, z: Out, d: Out, lower: Vector, u
     for k in range(rates.size):
         if rates[k] == 0:
             continue
-        noise[k] += step * (_RATE_ERROR * abs(rates[k]) + NEGLIGIBLE * largest)
+        noise[k] += step * (RATE_ERROR * abs(rates[k]) + NEGLIGIBLE_RATE * largest)
         if axis == DUAL:
             value = d[k] + step * rates[k]
             priced = z[k] == (lower[k] if value > 0 else upper[k])

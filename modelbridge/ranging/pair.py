@@ -18,12 +18,12 @@ import scipy.sparse as sp
 
 from glenewton.ranging import kernels
 from glenewton.ranging.basis import Basis, Unproved
-from glenewton.ranging.kernels import DUAL, NEGLIGIBLE, PRIMAL
+from glenewton.ranging.kernels import DUAL, PRIMAL
 from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.tolerances import NEGLIGIBLE_RATE, RATE_ERROR
 
 PROOF = 1e-9  # an equation must hold to this share of its terms
-_CANCELLED = 1e-12  # a rate this small beside the terms that it was computed from is 0
-_SETTLED = 10  # and so is one that is not this many times its own correction
+_SETTLED = 10  # a rate that is not this many times its own correction is 0
 _MARGIN = 100  # how many times the expected noise a check allows
 
 
@@ -117,7 +117,7 @@ class Pair:
         change = self.correction(axis, equations.matrices[axis] @ rates)
         terms = self.correction(axis, equations.signs[axis] * (equations.magnitudes[axis] @ abs(rates)))
         rates += change
-        rates[abs(rates) <= _CANCELLED * abs(terms) + _SETTLED * abs(change)] = 0.0
+        rates[abs(rates) <= RATE_ERROR * abs(terms) + _SETTLED * abs(change)] = 0.0
         kernels.drop_negligible(rates)
 
     def ratio_test(self, axis: int, rates: Vector, weights: Vector) -> tuple[float, int]:
@@ -153,6 +153,6 @@ class Pair:
     def check_edge(self, axis: int, rates: Vector) -> None:
         """Raise `Unproved` unless a move at these rates keeps the equations."""
         equations, sizes = self.equations, abs(rates)
-        dropped = _MARGIN * NEGLIGIBLE * sizes.max() * equations.norms[axis]
+        dropped = _MARGIN * NEGLIGIBLE_RATE * sizes.max() * equations.norms[axis]
         if not (abs(equations.matrices[axis] @ rates) <= PROOF * (equations.magnitudes[axis] @ sizes) + dropped).all():
             raise Unproved

@@ -14,16 +14,16 @@ from glenewton.ranging.pair import Pair
 from glenewton.ranging.start import Start, at_vertex, off_vertex
 from glenewton.ranging.walk import COST, Pivoting, pieces
 from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.tolerances import RATE_ERROR
 
 LEFT, RIGHT = 0, 1
 DIRECTIONS = (-1, 1)
 _TRIES = 3  # of a walk, each with another rule for ties
-_CANCELLED = 1e-12  # a sum this small beside its terms is 0
 
 
 def _moved(value: Vector | float, change: Vector | float) -> Vector:
     total = np.add(value, change)
-    return np.where(abs(total) <= _CANCELLED * np.abs(value), 0.0, total)
+    return np.where(abs(total) <= RATE_ERROR * np.abs(value), 0.0, total)
 
 
 class Slopes:

@@ -11,13 +11,14 @@ from glenewton.explaining.bounds import table, values_at
 from glenewton.program import LinearProgram, derived
 from glenewton.ranging import kernels
 from glenewton.ranging.basis import Unproved, preferring
-from glenewton.ranging.kernels import DUAL, NEGLIGIBLE, PRIMAL
+from glenewton.ranging.kernels import DUAL, PRIMAL
 from glenewton.ranging.pair import PROOF, Equations, Pair
 from glenewton.ranging.walk import Pivoting
+from glenewton.reductions.array_operations import snapped
 from glenewton.reductions.scaling import choose_scaling
 from glenewton.solvers.arrays import Vector
+from glenewton.solvers.tolerances import CANCELLED_SUM, SOLVE_ROUNDING
 
-_ROUNDING = 1e-13  # of the terms that an entry is computed from
 _SAMPLES = 3  # of random errors, in an estimate of the noise
 _REFINEMENTS = 2
 _FAR_OUT = 1e6  # an optimum this many times the data may lie far out on an unbounded face, with a vertex nearer by
@@ -69,11 +70,7 @@ def _make_complementary(values: Vector, lower: Vector, upper: Vector) -> None:
     z, d = values
     priced_bound = np.where(d > 0, lower, upper)
     priced = (abs(d) > PROOF) & (abs(z - priced_bound) < abs(d))
-    nearest = np.where(z - lower < upper - z, lower, upper)
-    held = (np.minimum(z - lower, upper - z) <= PROOF) | (lower == upper)
-    z[:] = np.where(
-        priced, priced_bound, np.where(held, nearest, np.where(abs(z) > PROOF, z, np.clip(0, lower, upper)))
-    )
+    z[:] = np.where(priced, priced_bound, snapped(z, lower, upper, PROOF))
     d[~priced] = 0.0
 
 
@@ -104,7 +101,7 @@ def _estimate_noise(pair: Pair, axis: int, random: np.random.Generator) -> None:
     """
     terms = _terms(pair, axis)
     samples = [pair.correction(axis, terms * random.standard_normal(terms.size)) for _ in range(_SAMPLES)]
-    pair.noise[axis] = NEGLIGIBLE + _ROUNDING * abs(np.array([pair.values[axis], *samples])).max(axis=0)
+    pair.noise[axis] = CANCELLED_SUM + SOLVE_ROUNDING * abs(np.array([pair.values[axis], *samples])).max(axis=0)
 
 
 def _remove_residual(pair: Pair, axis: int, pivoting: Pivoting) -> None:

@@ -7,23 +7,24 @@ import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions import kernels
-from glenewton.reductions.kernels import ENDLESS, INFINITE_TERMS, ROUNDING
+from glenewton.reductions.kernels import ENDLESS, INFINITE_TERMS
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector, unchecked_csc
 from glenewton.solvers.columns.blocks import join
 from glenewton.solvers.columns.compressed import Compressed, unsigned
 from glenewton.solvers.columns.kernels import add_product, transposed_product
 from glenewton.solvers.runtime.jit import Integers
+from glenewton.solvers.tolerances import CANCELLED_SUM
 
 FAR = 1e6
 """A bound beyond this may stand for infinity, and sums that include it lose the digits that matter."""
 
-_NOISE = 1e-11  # what the core may leave in a point, as a share of its size
+_POINT_ERROR = 1e-11  # what the core may leave in a point, as a share of its size
 _DENSE = 0.6  # above this share of nonzeros, a dense array is the smaller one
 
 
 def cancelled(values: Vector, terms: Vector) -> Vector:
     """Sums, with exact zeros for those that are only the rounding of their terms."""
-    return np.where(abs(values) <= ROUNDING * terms, 0.0, values)
+    return np.where(abs(values) <= CANCELLED_SUM * terms, 0.0, values)
 
 
 def contiguous(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
@@ -87,7 +88,7 @@ def product_range(A: Matrix, lower: Vector, upper: Vector, transposed: bool = Fa
     for one, other, endless in ((lower, upper, -np.inf), (upper, lower, np.inf)):
         sums, terms = positive @ one + negative @ other, positive @ abs(one) - negative @ abs(other)
         finite = terms < INFINITE_TERMS
-        ends += [np.where(finite, sums, endless), np.where(finite, ROUNDING * terms, 0.0)]
+        ends += [np.where(finite, sums, endless), np.where(finite, CANCELLED_SUM * terms, 0.0)]
     return Range(*ends)
 
 
@@ -125,10 +126,17 @@ def clipped(values: Vector | float, lower: Vector, upper: Vector) -> Vector:
     return np.minimum(np.maximum(values, lower), upper)
 
 
+def snapped(values: Vector, lower: Vector, upper: Vector, reach: Vector | float) -> Vector:
+    """The values, with those that are within reach of a bound or of 0, or beyond a bound, put exactly there."""
+    values = np.where(abs(values) <= reach, 0.0, values)
+    above, below = values - lower, upper - values
+    return np.where(np.minimum(above, below) <= reach, np.where(above <= below, lower, upper), values)
+
+
 def settled(x: Vector, lower: Vector, upper: Vector, prices: Vector, scale: Vector) -> Vector:
     """x within its bounds, and exactly at the one that its price points to if only noise, at this scale, parts them."""
     bound = np.where(prices > 0, lower, upper)
-    return np.where(abs(x - bound) <= np.minimum(abs(prices), _NOISE) * scale, bound, clipped(x, lower, upper))
+    return np.where(abs(x - bound) <= np.minimum(abs(prices), _POINT_ERROR) * scale, bound, clipped(x, lower, upper))
 
 
 def _full(size: int, value: float, dtype: type[np.number[Any]]) -> Any:

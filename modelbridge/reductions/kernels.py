@@ -6,9 +6,7 @@ from math import inf
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIntegers, kernel, signed
-
-ROUNDING = 1e-14
-"""A sum this small beside its terms is a zero."""
+from glenewton.solvers.tolerances import CANCELLED_SUM
 
 ENDLESS = 1e200
 """Stands for infinity in a product, where 0 * inf would be NaN."""
@@ -79,8 +77,8 @@ def find_range(
             greatest[target] += high
             above[target] += abs(high)
     for i in range(least.size):
-        least[i], below[i] = (least[i], ROUNDING * below[i]) if below[i] < INFINITE_TERMS else (-inf, 0.0)
-        greatest[i], above[i] = (greatest[i], ROUNDING * above[i]) if above[i] < INFINITE_TERMS else (inf, 0.0)
+        least[i], below[i] = (least[i], CANCELLED_SUM * below[i]) if below[i] < INFINITE_TERMS else (-inf, 0.0)
+        greatest[i], above[i] = (greatest[i], CANCELLED_SUM * above[i]) if above[i] < INFINITE_TERMS else (inf, 0.0)
 
 
 @kernel

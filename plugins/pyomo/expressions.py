@@ -13,7 +13,7 @@ from pyomo.repn import generate_standard_repn
 from glenewton.plugins.pyomo.internals import expand_template, linear_walker
 from glenewton.validation import ModelError
 
-ROUNDING = 1e-12  # of the terms of a constant row: what summing them can have lost
+CONSTANT_ROW_TOLERANCE = 1e-12  # as a share of the row's terms: what summing them can have lost
 
 
 class Row(NamedTuple):
@@ -76,7 +76,7 @@ class Reader:
             upper = math.inf if upper is None else as_float(value(upper))
             if not coefficients and not lower <= constant <= upper:
                 nearest = lower if constant < lower else upper
-                if abs(constant - nearest) <= ROUNDING * self._magnitude(body):
+                if abs(constant - nearest) <= CONSTANT_ROW_TOLERANCE * self._magnitude(body):
                     constant = nearest
             return Row(coefficients, constant, lower, upper)
 

@@ -12,7 +12,7 @@ from pyomo.dae import DerivativeVar
 
 from glenewton import validation
 from glenewton.plugins.pyomo.components import Components, Index, collector_paused, names_of
-from glenewton.plugins.pyomo.expressions import ROUNDING, Reader
+from glenewton.plugins.pyomo.expressions import CONSTANT_ROW_TOLERANCE, Reader
 from glenewton.plugins.pyomo.formulas import ONE, Formulas
 from glenewton.plugins.pyomo.internals import InvalidNumber
 from glenewton.plugins.pyomo.layout import Layout
@@ -114,7 +114,7 @@ class Translator:
         if empty.size:
             magnitudes = layout.constants(abs(numbers), abs(self._variables.values))[empty]
             nearest = np.minimum(np.maximum(constants[empty], sides[empty, 0]), sides[empty, 1])
-            rounded = abs(nearest - constants[empty]) <= ROUNDING * magnitudes
+            rounded = abs(nearest - constants[empty]) <= CONSTANT_ROW_TOLERANCE * magnitudes
             constants[empty[rounded]] = nearest[rounded]
         row, column = partial(label, "row", row_names), partial(label, "variable", column_names)
         validation.check_finite(costs, "cost", column)

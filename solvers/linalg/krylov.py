@@ -14,13 +14,13 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.linalg.gram import Gram, check_time, precondition
 from glenewton.solvers.linalg.gram_product import multiply
 from glenewton.solvers.runtime.jit import Out, Record, kernel, part
+from glenewton.solvers.tolerances import EPSILON
 from glenewton.solvers.vectors import add, assign, dot, fill, length
 
 _GRADIENT_PATIENCE = 30  # steps without a new least residual
 _REFINEMENTS = 12
 _PATIENCE, _PROGRESS = 4, 0.7  # refinement ends when this many steps have not cut the residual to this share
 _BORDER_TOLERANCE = 1e-5  # for the image on the border against A'v, in the norm of the weights
-_ROUNDING = float(np.finfo(float).eps)
 
 
 class Krylov(Record):
@@ -154,7 +154,7 @@ def minimal_residual(gram: Gram, room: Krylov, rhs: Vector, tolerance: float, v:
             break
         count, errors[k + 1] = k + 1, -room.sines[k] * errors[k]
         stalled = k >= _PATIENCE and abs(errors[count]) > _PROGRESS * abs(errors[count - _PATIENCE])
-        if abs(errors[count]) <= max(tolerance, _ROUNDING) or stalled or count == _REFINEMENTS:
+        if abs(errors[count]) <= max(tolerance, EPSILON) or stalled or count == _REFINEMENTS:
             break
         check_time(gram)
         following = part(room.basis, count, room.goal.size)

@@ -13,7 +13,6 @@ import numpy as np
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import (
     FAR,
-    ROUNDING,
     cancelled,
     short_columns,
     unit_columns,
@@ -25,6 +24,7 @@ from glenewton.reductions.presolve.multiples import SAME_DIRECTION, compare, dir
 from glenewton.reductions.presolve.removal import Removal, remove
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.tolerances import CANCELLED_SUM
 
 _OFF_THE_KINK = 1e-7  # this far from the tip of the V, the slack row has a dual of exactly 0
 
@@ -134,7 +134,9 @@ def split_absolute_values(stats: Statistics) -> Reduced | None:
     t0 = cancelled(slope * g + h, abs(h)) / (1 + slope)
     ends = lp.lower[pairs.columns], lp.upper[pairs.columns]
     floors, limits = np.where(pairs.sign > 0, ends[0], -ends[1]), np.where(pairs.sign > 0, ends[1], -ends[0])
-    whole = (floors <= t0 + ROUNDING * abs(t0)) & (t0 <= limits) & (t0 >= -FAR)  # t's own bounds leave the tip of the V
+    whole = (
+        (floors <= t0 + CANCELLED_SUM * abs(t0)) & (t0 <= limits) & (t0 >= -FAR)
+    )  # t's own bounds leave the tip of the V
     if not stats.pays(rows=np.count_nonzero(whole)):
         return None
     pairs, slope, t0, limits = pairs.where(whole), slope[whole], np.maximum(t0, floors)[whole], limits[whole]

@@ -6,7 +6,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.reductions.array_operations import (
-    ROUNDING,
     Entries,
     dense,
     is_full,
@@ -19,6 +18,7 @@ from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Matrix, Vector
 from glenewton.solvers.columns.compressed import Compressed, unsigned
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, OutIntegers, kernel, signed
+from glenewton.solvers.tolerances import CANCELLED_SUM
 
 
 @kernel
@@ -58,7 +58,7 @@ def _add_columns(
                 else:
                     terms[i] += abs(term)
                     total = new_values[slots[i]] + term
-                    new_values[slots[i]] = total if abs(total) > ROUNDING * terms[i] else 0.0
+                    new_values[slots[i]] = total if abs(total) > CANCELLED_SUM * terms[i] else 0.0
         new_starts[j + 1] = count
 
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.reductions.array_operations import FAR, ROUNDING
+from glenewton.reductions.array_operations import FAR
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.runtime.jit import Indices, Out, OutIntegers, helper, kernel, signed
+from glenewton.solvers.tolerances import CANCELLED_SUM
 
 _WEAKEST_SOURCE = 1e-4  # a smaller entry, as a share of the largest in its row, would magnify that row's error
 
@@ -47,7 +48,7 @@ def _add_term(sums: Out, far: Out, way: int, term: float) -> None:
     if abs(term) > FAR:
         far[way] += 1.0
     else:
-        sums[way] += term - ROUNDING * abs(term)
+        sums[way] += term - CANCELLED_SUM * abs(term)
 
 
 @helper

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.reductions.array_operations import ROUNDING, mask_of, places_of, some_rows, times
+from glenewton.reductions.array_operations import mask_of, places_of, some_rows, times
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, kernel, signed
+from glenewton.solvers.tolerances import CANCELLED_SUM
 
 SAME_DIRECTION = 1e-10
 """Directions this near are worth a comparison."""
@@ -50,7 +51,7 @@ def _compare(
         factor, same = values[k + first] / values[t + first], True
         for step in range(signed(starts[copies[pair] + 1]) - k):
             i, value = rows[k + step], values[k + step]
-            near = abs(value - factor * values[t + step]) <= ROUNDING * abs(value)
+            near = abs(value - factor * values[t + step]) <= CANCELLED_SUM * abs(value)
             same &= (i == rows[t + step]) & (near | (i == ignored[pair]))
         if same:
             out[pair] = factor

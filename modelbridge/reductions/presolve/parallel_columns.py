@@ -10,7 +10,6 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import (
-    ROUNDING,
     clipped,
     greatest_in_groups,
     mask_of,
@@ -23,6 +22,7 @@ from glenewton.reductions.presolve.multiples import find_multiples, run_starts
 from glenewton.reductions.presolve.removal import remove
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.tolerances import CANCELLED_SUM
 
 
 class _Boxes(NamedTuple):
@@ -79,7 +79,7 @@ class _Merged:
 
 
 def _costlier(costs: Vector, others: Vector) -> Mask:
-    return costs - others > ROUNDING * abs(costs)
+    return costs - others > CANCELLED_SUM * abs(costs)
 
 
 def _dominated(lp: LinearProgram, columns: Index, groups: Index, factors: Vector) -> tuple[Mask, Vector]:

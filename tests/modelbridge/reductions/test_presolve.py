@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 import glenewton
 from glenewton import LinearProgram
-from glenewton.reductions.array_operations import ROUNDING, product_range
+from glenewton.reductions.array_operations import product_range
 from glenewton.reductions.chain import Point
 from glenewton.reductions.dual import dualize
 from glenewton.reductions.presolve.absolute_values import split_absolute_values
@@ -28,6 +28,7 @@ from glenewton.reductions.scaling import scale
 from glenewton.reductions.simplification import simplify
 from glenewton.reductions.slacks import add_slacks
 from glenewton.reductions.standard_form import standard_form
+from glenewton.solvers.tolerances import CANCELLED_SUM
 
 INF = np.inf
 RULES = [
@@ -226,7 +227,7 @@ def test_the_range_of_a_product_over_a_box(storage, transposed):
     box = np.array([1.0, -2, 4]), np.array([3, 5, INF])
     least, below, greatest, above = product_range(storage(A.T if transposed else A), *box, transposed)
     assert (list(least), list(greatest)) == ([-3, -INF, 0, 5], [8, -12, 0, INF])
-    np.testing.assert_allclose([below, above], ROUNDING * np.array([[7, 0, 0, 5], [8, 12, 0, 0]]))
+    np.testing.assert_allclose([below, above], CANCELLED_SUM * np.array([[7, 0, 0, 5], [8, 12, 0, 0]]))
 
 
 def test_stored_zeros_in_a_problem_that_is_wide_until_its_fixed_columns_go():
