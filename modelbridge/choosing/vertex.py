@@ -4,20 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.choosing.elimination import Basis, solve
+from glenewton.choosing.crossover import Crossover, push_all
 from glenewton.choosing.optimal_face import NotReached
-from glenewton.choosing.pushing import Walk, push_all
 from glenewton.pipeline import judge
 from glenewton.pipeline.assessment import Assessor
 from glenewton.pipeline.judge import Measured
-from glenewton.reductions.array_operations import FAR, snapped
-from glenewton.solvers.arrays import Index, Matrix, Vector
+from glenewton.reductions.array_operations import FAR, snapped, take_columns
+from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.columns.exact_sums import Sums
 from glenewton.solvers.tolerances import CANCELLED_STEP, CANCELLED_SUM
 
-_FAR_IN_WALKS = (FAR,) * 2 + (np.inf,) * 6  # for each walk, from what size it tries to leave a bound that is met
-_PIVOT_SHARES = 0.1, 1.0  # the second gives up sparsity, once a walk has lost its way
+_FAR_BY_ATTEMPT = (FAR,) * 2 + (np.inf,) * 6  # from what size a variable tries to leave the bound that it is on
+_THRESHOLDS = 0.1, 1.0  # of the pivots; the second gives up sparsity for accuracy, once a crossover has been lost
 
 
 class Vertex(NamedTuple):
@@ -45,22 +44,22 @@ class _Rows(NamedTuple):
 def vertex_from(assessor: Assessor, optimum: Measured) -> Vertex:
     """A set of optima that contains a whole line has no vertex, and gives a point of one of its smallest faces.
 
-    A walk that met a small pivot or a far bound, or that lost its way, is followed by another.
+    A crossover that met a small pivot or a far bound, or whose directions were inaccurate, is followed by another.
     """
     lp, x, y, moved = assessor.lp, optimum.point.x.copy(), optimum.point.y, False
     lower, upper = np.where(y < 0, lp.row_upper, lp.row_lower), np.where(y > 0, lp.row_lower, lp.row_upper)
     rows, activity, lost = _Rows(optimum.activity, lower, upper), optimum.activity, False
-    for far in _FAR_IN_WALKS:
+    for far in _FAR_BY_ATTEMPT:
         columns = _unpriced(assessor, x, optimum.reduced_costs, far)
-        n, walk = columns.size, _walk_at(assessor, optimum, x[columns], columns, rows, far, _PIVOT_SHARES[lost])
-        push_all(walk)
-        if pushed := bool(walk.fixed and np.count_nonzero(walk.z[:n] != x[columns])):
-            x[columns], moved = walk.z[:n], True
+        n, state = columns.size, _crossover_at(assessor, optimum, x[columns], columns, rows, far, _THRESHOLDS[lost])
+        push_all(state)
+        if pushed := bool(state.fixed and np.count_nonzero(state.z[:n] != x[columns])):
+            x[columns], moved = state.z[:n], True
             activity = judge.activities(assessor.model, x)
-        sides, tight = -walk.z[n:], walk.lower[n:] == walk.upper[n:]
-        if not (walk.lost or (pushed and walk.doubtful)):
-            return Vertex(x, columns, _solved(walk, activity.minus(sides) * tight), moved)
-        lost |= walk.lost
+        sides, tight = -state.z[n:], state.lower[n:] == state.upper[n:]
+        if not (state.lost or (pushed and state.doubtful)):
+            return Vertex(x, columns, _solved(state, activity.minus(sides) * tight), moved)
+        lost |= state.lost
         held = tight & (abs(sides) < far)
         rows = _Rows(activity, np.where(held, sides, lower), np.where(held, sides, upper))
     raise NotReached
@@ -77,15 +76,9 @@ def _unpriced(assessor: Assessor, x: Vector, d: Vector, far: float) -> Index:
     return columns
 
 
-def _compressed(A: Matrix, columns: Index) -> Compressed:
-    if isinstance(A, np.ndarray):
-        return Compressed.of(A[:, columns])
-    return Compressed.of(A).select(columns, np.arange(A.shape[0], dtype=np.int64))
-
-
-def _walk_at(
-    assessor: Assessor, optimum: Measured, x: Vector, columns: Index, rows: _Rows, far: float, pivot_share: float
-) -> Walk:
+def _crossover_at(
+    assessor: Assessor, optimum: Measured, x: Vector, columns: Index, rows: _Rows, far: float, threshold: float
+) -> Crossover:
     """Rows are weighed by the sizes of their terms (Skeel's scaling), so the units of the variables play no part."""
     lp, (activity, lower, upper) = assessor.lp, rows
     sizes, value = judge.row_sizes(assessor.model, activity), activity.value
@@ -93,21 +86,22 @@ def _walk_at(
     at_lower, at_upper = value - lower <= noise, upper - value <= noise
     value = np.where(at_lower, lower, np.where(at_upper, upper, value))
     tight = (at_lower | at_upper) & (abs(value) < far)
-    return Walk(
-        Basis(_compressed(lp.A, columns), 1 / np.concatenate([1 + abs(x), sizes]), pivot_share, assessor.job.monitor),
-        np.concatenate([x, -value]),
-        np.concatenate([lp.lower[columns], -np.where(tight, value, upper)]),
-        np.concatenate([lp.upper[columns], -np.where(tight, value, lower)]),
-        np.concatenate([optimum.reduced_costs[columns], np.zeros(value.size)]),
-        assessor.aim * (1 + abs(optimum.value)),
+    return Crossover(
+        Compressed.of(take_columns(lp.A, columns)),
+        np.concatenate([1 + abs(x), sizes]),
+        threshold,
+        assessor.job.monitor,
+        z=np.concatenate([x, -value]),
+        lower=np.concatenate([lp.lower[columns], -np.where(tight, value, upper)]),
+        upper=np.concatenate([lp.upper[columns], -np.where(tight, value, lower)]),
+        costs=np.concatenate([optimum.reduced_costs[columns], np.zeros(value.size)]),
+        least_rise=assessor.aim * (1 + abs(optimum.value)),
     )
 
 
-def _solved(walk: Walk, residuals: Vector) -> Vector:
+def _solved(state: Crossover, residuals: Vector) -> Vector:
     """The columns after a step of iterative refinement. What it takes to a bound, or to 0, is exactly there."""
-    basis, m, n = walk.basis, residuals.size, walk.z.size - residuals.size
-    solve(basis, np.arange(m, dtype=np.uint32), residuals, 0, m, basis.heap.size)
-    step = np.zeros(n + m)
-    step[basis.basic[:m]] = basis.solution[:m]
-    reach = CANCELLED_STEP * abs(step[:n]) + CANCELLED_SUM / basis.weights[:n]
-    return snapped(walk.z[:n] - step[:n], walk.lower[:n], walk.upper[:n], reach)
+    step, n = np.zeros(state.z.size), state.z.size - residuals.size
+    step[state.basis.basic] = state.basis.solve(residuals)
+    reach = CANCELLED_STEP * abs(step[:n]) + state.noise[:n]
+    return snapped(state.z[:n] - step[:n], state.lower[:n], state.upper[:n], reach)

@@ -4,25 +4,27 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.explaining.bounds import LOWER, UPPER, table
-from glenewton.explaining.elimination import Basis, basis_of
 from glenewton.program import LinearProgram
 from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.columns.compressed import Compressed
+from glenewton.solvers.linalg.sparse_lu import Basis
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.tolerances import EPSILON
 
 _FULL_RANK = 1e-10  # the least singular value that counts as positive
 _SAFETY = 10.0  # inverse iteration approaches a singular value from above
 _ITERATIONS = 6  # of inverse iteration
+_THRESHOLD = 0.5  # of the pivots: high, so that the rows which they choose are well conditioned
 
 
-def _least_singular_value(basis: Basis, clock: Monitor) -> float:
-    """By inverse iteration. That of a matrix is at least that of a basis in it."""
-    if not basis.rounds:
+def _least_singular_value(basis: Basis, pivots: Mask, clock: Monitor) -> float:
+    """Of the square matrix in the pivot rows, by inverse iteration. That of the whole matrix is at least as large."""
+    if not pivots.any():
         return np.inf
-    v = np.random.default_rng(0).standard_normal(basis.shape[0])
+    v = pivots * np.random.default_rng(0).standard_normal(pivots.size)
     for _ in range(_ITERATIONS):
         clock.check_time()
-        v = basis.solve_transposed(basis.solve(v / np.linalg.norm(v)))
+        v = pivots * basis.solve(basis.solve_transposed(v / np.linalg.norm(v)))
     return float(np.linalg.norm(v) ** -0.5)
 
 
@@ -43,11 +45,13 @@ def is_circuit(lp: LinearProgram, members: Mask, y: Vector, clock: Monitor) -> b
     touched = np.flatnonzero(terms)
     weighted, bounded = weighted[:, touched] @ sp.diags_array(1 / terms[touched]), bounded[touched]
     M, shares = sp.csr_array(weighted[:, ~bounded]), np.ones(rows.size)
-    others, signs = np.arange(rows.size) != np.argmax(abs(M).sum(axis=1)), np.sign(shares @ weighted)
-    basis = basis_of(M[others], _FULL_RANK, clock)
-    if basis is None or not (singular_value := _least_singular_value(basis, clock)) >= _FULL_RANK:
+    others, signs = np.delete(np.arange(rows.size), np.argmax(abs(M).sum(axis=1))), np.sign(shares @ weighted)
+    basis = Basis(Compressed.of(M.T).select(others), np.ones(M.shape[1]), _THRESHOLD, 0, clock)
+    basis.choose([slice(None)])
+    pivots = basis.basic < others.size
+    if basis.rank < others.size or not (singular_value := _least_singular_value(basis, pivots, clock)) >= _FULL_RANK:
         return False
-    shares[others] -= basis.solve_transposed(shares @ M)
+    shares[others[basis.basic[pivots]]] -= basis.solve(shares @ M)[pivots]
     doubt = _SAFETY * (np.linalg.norm(shares @ M) + EPSILON) / singular_value
     return bool(doubt < min(shares.min(), (signs * (shares @ weighted))[bounded].min(initial=1.0)))
 

@@ -14,7 +14,7 @@ from glenewton.explaining.wording import CAUSES
 from glenewton.feedback import progress
 from glenewton.pipeline.termination import limit_of
 from glenewton.program import LinearProgram
-from glenewton.ranging.basis import Unproved
+from glenewton.ranging.pair import Unproved
 from glenewton.ranging.report import Entry, Sensitivity
 from glenewton.ranging.slopes import Slopes
 from glenewton.ranging.start import Start, start_from

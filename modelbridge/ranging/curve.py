@@ -13,8 +13,8 @@ from glenewton.explaining.wording import CAUSES
 from glenewton.feedback.plot import Curve
 from glenewton.options import OptionError
 from glenewton.ranging.analysis import as_written, no_optimum, optimum_of, parameters_among
-from glenewton.ranging.basis import Unproved
 from glenewton.ranging.kernels import DUAL, PRIMAL
+from glenewton.ranging.pair import Unproved
 from glenewton.ranging.report import Entry
 from glenewton.ranging.start import Start
 from glenewton.ranging.walk import COST, Pivoting, pieces, same_slope

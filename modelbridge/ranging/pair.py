@@ -17,14 +17,21 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.ranging import kernels
-from glenewton.ranging.basis import Basis, Unproved
 from glenewton.ranging.kernels import DUAL, PRIMAL
 from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.columns.compressed import Compressed
+from glenewton.solvers.linalg.sparse_lu import Basis, exchange, solve_column
 from glenewton.solvers.tolerances import NEGLIGIBLE_RATE, RATE_ERROR
 
 PROOF = 1e-9  # an equation must hold to this share of its terms
 _SETTLED = 10  # a rate that is not this many times its own correction is 0
 _MARGIN = 100  # how many times the expected noise a check allows
+MOST_UPDATES = 80  # between two factorisations
+_MOST_GROWTH = 1e4  # an update that magnifies rounding errors by more than this is replaced by a factorisation
+
+
+class Unproved(Exception):
+    """Rounding errors, or pivots that do not end, stand in the way of a proof."""
 
 
 class Equations:
@@ -35,16 +42,10 @@ class Equations:
         self.rows = m
         self.columns = sp.hstack([-sp.eye_array(m, format="csc"), A], format="csc")
         self.matrices = self.columns.tocsr(), sp.hstack([A.T, sp.eye_array(n, format="csr")], format="csr")
-        by_row = self.matrices[PRIMAL]
-        self.by_row = by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64), by_row.data
+        self.by_row = Compressed.of(self.matrices[PRIMAL].T)
         self.magnitudes = tuple(abs(matrix) for matrix in self.matrices)
         self.norms = tuple(matrix @ np.ones(m + n) for matrix in self.magnitudes)
         self.signs = tuple(np.random.default_rng(0).standard_normal(size) for size in (m, n))
-
-    def column(self, place: int) -> Vector:
-        span, dense = slice(*self.columns.indptr[place : place + 2]), np.zeros(self.rows)
-        dense[self.columns.indices[span]] = self.columns.data[span]
-        return dense
 
 
 @dataclass
@@ -55,7 +56,8 @@ class Pair:
         values: z and d.
         noise: For each of their entries, an estimate from above of its rounding error.
         right: The right-hand sides of the two systems.
-        leftover: The sizes of the residuals that the optimum had before any walk.
+        leftover: The sizes of the residuals that the optimum had at the start.
+        shares_basis: Whether the basis must be copied before a pivot. Most copies of a pair never make one.
     """
 
     equations: Equations
@@ -66,10 +68,16 @@ class Pair:
     noise: Vector
     right: tuple[Vector, Vector]
     leftover: tuple[Vector, ...] = ()
+    shares_basis: bool = False
 
     def copy(self) -> "Pair":
-        arrays = {name: getattr(self, name).copy() for name in ("basis", "lower", "upper", "values", "noise")}
+        arrays = {name: getattr(self, name).copy() for name in ("lower", "upper", "values", "noise")}
+        self.shares_basis = True
         return replace(self, **arrays)
+
+    @property
+    def is_basic(self) -> Mask:
+        return self.basis.position[: self.lower.size] >= 0
 
     def independent(self, axis: int, place: int) -> bool:
         return bool(self.basis.position[place] >= 0) == (axis == DUAL)
@@ -88,7 +96,7 @@ class Pair:
 
     def correction(self, axis: int, residual: Vector) -> Vector:
         """The change of the dependent places that cancels a residual of the equations."""
-        change, places = np.zeros(self.lower.size), self.basis.places
+        change, places = np.zeros(self.lower.size), self.basis.basic
         if axis == PRIMAL:
             change[places] = self.basis.solve(-residual)
         else:
@@ -99,13 +107,15 @@ class Pair:
 
     def edge(self, axis: int, place: int) -> Vector:
         """The rates of all places as one independent place rises by 1."""
+        rates = np.zeros(self.lower.size)
         if axis == PRIMAL:
-            rates = self.correction(PRIMAL, self.equations.column(place))
+            solve_column(self.basis, place)
+            rates[self.basis.basic] = -self.basis.solution
         else:
-            unit, rates = np.zeros(self.equations.rows), np.zeros(self.lower.size)
+            unit = np.zeros(self.equations.rows)
             unit[self.basis.position[place]] = 1.0
             kernels.add_rows(self.basis.solve_transposed(unit), *self.equations.by_row, rates)
-            rates[self.basis.places] = 0.0
+            rates[self.basis.basic] = 0.0
         rates[place] = 1.0
         if kernels.drop_negligible(rates):
             self._refine(axis, rates)
@@ -122,18 +132,29 @@ class Pair:
 
     def ratio_test(self, axis: int, rates: Vector, weights: Vector) -> tuple[float, int]:
         values = self.values
-        return kernels.ratio_test(axis, rates, values[0], values[1], self.lower, self.upper, self.noise[axis], weights)
+        return kernels.longest_step(
+            axis, rates, values[0], values[1], self.lower, self.upper, self.noise[axis], weights
+        )
 
     def move(self, axis: int, rates: Vector, step: float) -> None:
         kernels.move(axis, rates, step, self.values[0], self.values[1], self.lower, self.upper, self.noise[axis])
 
-    def pivot(self, axis: int, edge: Vector, place: int, blocker: int) -> None:
-        """After a move along a multiple of the edge of `place`, make its blocker independent instead."""
+    def pivot(self, axis: int, place: int, blocker: int) -> None:
+        """After a move along the edge of `place`, make its blocker independent instead."""
         if blocker == place:
             return
-        leaving, entering = (blocker, place) if axis == PRIMAL else (place, blocker)
-        rates = edge if axis == PRIMAL else self.edge(PRIMAL, entering)
-        self.basis.exchange(leaving, entering, rates[self.basis.places] / -rates[entering])
+        if self.shares_basis:
+            self.basis, self.shares_basis = self.basis.copy(), False
+        basis, (leaving, entering) = self.basis, (blocker, place) if axis == PRIMAL else (place, blocker)
+        solve_column(basis, entering)
+        row, sizes = basis.position[leaving], abs(basis.solution)
+        # A small pivot leads into a basis that is nearly singular, and a large one out of it.
+        if basis.updates < MOST_UPDATES and sizes.max(initial=1.0) / _MOST_GROWTH < sizes[row] < _MOST_GROWTH:
+            exchange(basis, entering, row)
+            return
+        basis.choose([np.where(basis.basic == leaving, entering, basis.basic)])
+        if basis.rank < self.equations.rows:
+            raise Unproved
 
     def check(self, axis: int, place: int, shift: float) -> None:
         """Raise `Unproved` unless the pair is optimal once `shift` is added to one of its entries in the equations."""

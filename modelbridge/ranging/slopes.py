@@ -8,9 +8,8 @@ import numpy as np
 
 from glenewton.explaining.bounds import LOWER, UPPER, table
 from glenewton.program import LinearProgram
-from glenewton.ranging.basis import Unproved
 from glenewton.ranging.kernels import DUAL, PRIMAL, drop_negligible
-from glenewton.ranging.pair import Pair
+from glenewton.ranging.pair import Pair, Unproved
 from glenewton.ranging.start import Start, at_vertex, off_vertex
 from glenewton.ranging.walk import COST, Pivoting, pieces
 from glenewton.solvers.arrays import Index, Mask, Vector
@@ -151,7 +150,7 @@ class _Search:
 
 def _constant(pair: Pair, axis: int, random: np.random.Generator) -> Mask:
     """Places whose entry is the same on the whole optimal face: a random sum of its edges leaves them still."""
-    independent = (pair.basis.position >= 0) == (axis == DUAL)
+    independent = pair.is_basic == (axis == DUAL)
     moves = np.where(independent & pair.loose(axis), random.uniform(1, 2, independent.size), 0.0)
     rates = moves + pair.correction(axis, pair.equations.matrices[axis] @ moves)
     drop_negligible(rates)

@@ -10,15 +10,17 @@ import scipy.sparse as sp
 from glenewton.explaining.bounds import table, values_at
 from glenewton.program import LinearProgram, derived
 from glenewton.ranging import kernels
-from glenewton.ranging.basis import Unproved, preferring
 from glenewton.ranging.kernels import DUAL, PRIMAL
-from glenewton.ranging.pair import PROOF, Equations, Pair
+from glenewton.ranging.pair import MOST_UPDATES, PROOF, Equations, Pair, Unproved
 from glenewton.ranging.walk import Pivoting
 from glenewton.reductions.array_operations import snapped
 from glenewton.reductions.scaling import choose_scaling
 from glenewton.solvers.arrays import Vector
+from glenewton.solvers.columns.compressed import Compressed
+from glenewton.solvers.linalg.sparse_lu import Basis
 from glenewton.solvers.tolerances import CANCELLED_SUM, SOLVE_ROUNDING
 
+_THRESHOLD = 0.3  # of the pivots of the LU
 _SAMPLES = 3  # of random errors, in an estimate of the noise
 _REFINEMENTS = 2
 _FAR_OUT = 1e6  # an optimum this many times the data may lie far out on an unbounded face, with a vertex nearer by
@@ -48,7 +50,10 @@ def start_from(lp: LinearProgram, x: Vector, y: Vector, pivoting: Pivoting) -> S
     inside = (lower < z) & (z < upper)
     rows = np.arange(z.size) < equations.rows
     groups = inside, ~inside & (d == 0) & (lower < upper), rows
-    basis = preferring(equations.columns, map(np.flatnonzero, groups), pivoting.clock)
+    basis = Basis(Compressed.of(equations.columns), np.ones(equations.rows), _THRESHOLD, MOST_UPDATES, pivoting.clock)
+    basis.choose(groups)
+    if basis.rank < equations.rows:
+        raise Unproved
     pair = Pair(equations, basis, lower, upper, values, np.zeros_like(values), (np.zeros(equations.rows), scaled.c))
     pair = _polished(pair, pivoting)
     if _growth(pair) > _FAR_OUT:
@@ -122,14 +127,14 @@ def _remove_residual(pair: Pair, axis: int, pivoting: Pivoting) -> None:
             stuck[blocker] = True
         else:
             pair.move(other, edge, turn)
-            pair.pivot(other, edge, blocker, entering)
+            pair.pivot(other, blocker, entering)
             _estimate_noise(pair, axis, pivoting.random)
         pivoting.count(moved=False)
 
 
 def off_vertex(pair: Pair) -> list[tuple[int, int]]:
     """The axis and place of each independent entry that is not at a corner."""
-    basic = pair.basis.position >= 0
+    basic = pair.is_basic
     bounded = np.isfinite(pair.lower) | np.isfinite(pair.upper)
     masks = ~basic & bounded & ~pair.at_corner(PRIMAL), basic & ~pair.at_corner(DUAL)
     return [(axis, place) for axis, place in np.argwhere(masks).tolist()]
@@ -151,6 +156,6 @@ def at_vertex(start: Pair, pivoting: Pivoting) -> Pair:
             step, blocker = pair.ratio_test(axis, edge, pivoting.weights)
         if abs(edge[blocker]) >= _STABLE * abs(edge).max():
             pair.move(axis, edge, step)
-            pair.pivot(axis, edge, place, blocker)
+            pair.pivot(axis, place, blocker)
         pivoting.count(moved=True)
     return _polished(pair, pivoting)

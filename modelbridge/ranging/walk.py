@@ -14,9 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.explaining.bounds import LOWER
-from glenewton.ranging.basis import Unproved
 from glenewton.ranging.kernels import DUAL, PRIMAL
-from glenewton.ranging.pair import PROOF, Pair
+from glenewton.ranging.pair import PROOF, Pair, Unproved
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.monitor import Monitor
 
@@ -128,7 +127,7 @@ def _walk(pair: Pair, axis: int, place: int, direction: int, reach: float, pivot
             return
         if turn:
             pair.move(other, edge, turn)
-        pair.pivot(other, edge, blocker, entering)
+        pair.pivot(other, blocker, entering)
         pivoting.count(moved=step > 0 or turn > 0)
 
 

@@ -121,3 +121,10 @@ def is_confirmed_nearest(lp, x, target):
         as_cheap = lp.c @ (z - x) <= 1e-14 * (abs(lp.c) @ abs(x))
         assert not as_cheap or checks.feasibility_fault(lp, z, 1e-13), "HiGHS found a nearer optimum"
     return False
+
+
+def rings(gain):
+    """4,000 independent rows, and three dense columns. With a gain above 1, errors grow from one row to the next."""
+    one, dense = sp.eye_array(2000), np.random.default_rng(0).random((2000, 3))
+    ring = one - 0.9 * (sp.eye_array(2000, k=-1) + sp.eye_array(2000, k=1999))
+    return sp.block_array([[ring, one, None], [one, gain * one, dense]], format="csc")

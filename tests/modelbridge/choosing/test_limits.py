@@ -6,7 +6,8 @@ import pytest
 from choices import transport_lp
 
 from glenewton import solve
-from glenewton.choosing import choice, elimination, vertex
+from glenewton.choosing import choice, vertex
+from glenewton.solvers.linalg import sparse_lu
 from glenewton.solvers.monitor import Monitor
 
 CHOICES = {
@@ -75,16 +76,16 @@ def test_a_limit_is_heard_in_the_middle_of_a_walk(size, status, monkeypatch):
             return real(*arguments)
 
     monkeypatch.setattr(choice, "vertex_from", walk)
-    monkeypatch.setattr(elimination, "_BATCH", 10)
+    monkeypatch.setattr(sparse_lu, "_BATCH", 10)
     assert_not_reached(lp, solve(lp, vertex=True, time_limit=40), status, "a vertex")
     assert len(looks) == (20 if status == "interrupted" else 40)
 
 
 def test_a_walk_that_the_judge_refuses_is_inaccurate(lp, monkeypatch):
-    def astray(walk):
+    def astray(walk, push_all=vertex.push_all):
         walk.z[:], walk.fixed = np.where(walk.lower < walk.upper, walk.lower, walk.z), 1
         walk.upper[:] = walk.lower
-        elimination.eliminate(walk.basis)
+        push_all(walk)
 
     monkeypatch.setattr(vertex, "push_all", astray)
     assert_not_reached(lp, solve(lp, vertex=True), "inaccurate", "a vertex")

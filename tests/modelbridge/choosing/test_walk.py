@@ -1,4 +1,4 @@
-"""The walk to a vertex, from points that are given to it, and the elimination that it rests on."""
+"""Crossover to a vertex, from points that are given to it."""
 
 import os
 
@@ -6,19 +6,16 @@ import numpy as np
 import problems
 import pytest
 import scipy.sparse as sp
-from choices import assert_vertex, transport_lp
+from choices import assert_vertex, rings, transport_lp
 from rational import solve_exactly
 from untidy import untidy_case
 
 from glenewton import LinearProgram, solve
-from glenewton.choosing import elimination
 from glenewton.choosing.choice import choose
 from glenewton.options import parse_options
 from glenewton.pipeline.assessment import Assessor
 from glenewton.pipeline.job import running
 from glenewton.reductions.chain import Point
-from glenewton.solvers.columns.compressed import Compressed
-from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime import jit
 
 THOROUGH = os.environ.get("GLENEWTON_THOROUGH") == "1"
@@ -41,46 +38,6 @@ def walked(lp, x, y=None):
 def through(A, x, **bounds):
     """Equations that x satisfies, with no costs."""
     return LinearProgram(np.zeros(x.size), A, A @ x, A @ x, **bounds)
-
-
-def eliminated(A):
-    m, n = A.shape
-    basis = elimination.Basis(Compressed.of(A), np.ones(n + m), 0.1, Monitor())
-    basis.chosen[n:] = 0
-    elimination.eliminate(basis)
-    return basis
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_elimination_finds_the_rank_and_solves(seed):
-    rng = np.random.default_rng(seed)
-    m, n, inner = rng.integers(1, 40, 3)
-    left, right = (rng.integers(-3, 4, shape) * (rng.random(shape) < 0.2) for shape in ((m, inner), (inner, n)))
-    A, b = left @ right / 7, rng.normal(size=m)
-    basis = eliminated(A)
-    assert basis.chosen[:n].sum() == np.linalg.matrix_rank(A)
-    elimination.solve(basis, np.arange(m, dtype=np.uint32), b, 0, m, basis.heap.size)
-    assert np.hstack([A, np.eye(m)])[:, basis.basic[:m]] @ basis.solution[:m] == pytest.approx(b)
-
-
-def test_a_shuffled_triangular_matrix_takes_no_fill():
-    rng = np.random.default_rng(0)
-    A = np.tril(rng.random((80, 80)) < 0.1, -1) + np.eye(80)
-    basis = eliminated(A[rng.permutation(80)][:, rng.permutation(80)])
-    assert (basis.chosen[:80].sum(), basis.stored) == (80, np.count_nonzero(A) - 80)
-
-
-def rings(gain):
-    """4,000 independent rows, and three dense columns. With a gain above 1, errors grow from one row to the next."""
-    one, dense = sp.eye_array(2000), np.random.default_rng(0).random((2000, 3))
-    ring = one - 0.9 * (sp.eye_array(2000, k=-1) + sp.eye_array(2000, k=1999))
-    return sp.block_array([[ring, one, None], [one, gain * one, dense]], format="csc")
-
-
-def test_a_ring_with_a_few_dense_columns_takes_little_fill():
-    basis = eliminated(A := rings(0.2))
-    assert basis.chosen[: A.shape[1]].sum() == 4000
-    assert basis.stored < 2 * A.nnz
 
 
 @pytest.mark.parametrize("gain", [1.15, 1.3, 2.0, 5.0])
@@ -190,6 +147,7 @@ def test_the_interpreter_reaches_the_same_vertex(monkeypatch):
     compiled = walked(lp, x)
     monkeypatch.setattr(jit._library, "compiled", {})
     monkeypatch.setattr(jit._library, "interpreted_seconds", 0.0)
+    monkeypatch.setattr(jit._library, "solves", 0)
     assert walked(lp, x).tolist() == compiled.tolist()
     assert not jit._library.compiled
 

@@ -17,7 +17,7 @@ from benchmarks.ranges import Confirmation
 from benchmarks.suites.sensitivity import dispatch
 from glenewton import LinearProgram, OptionError, sensitivity
 from glenewton.feedback import progress
-from glenewton.ranging import analysis, basis, kernels
+from glenewton.ranging import analysis, kernels, pair
 from glenewton.ranging.walk import Pivoting
 from glenewton.solvers.monitor import Limit, Stop
 
@@ -161,7 +161,7 @@ def test_errors_of_the_optimum_are_removed(error, monkeypatch):
 
 def test_chosen_entries_are_those_of_the_full_report(monkeypatch):
     """A few entries are found without going to a vertex first. The basis is also factorised anew in mid-walk."""
-    monkeypatch.setattr(basis, "_MOST_UPDATES", 2)
+    monkeypatch.setattr(pair, "MOST_UPDATES", 2)
     lp = dispatch(3)
     full = sensitivity(lp)
     assert confirmed(lp, full)["split"] > 20
