@@ -10,7 +10,7 @@ from glenewton.explaining.bounds import LOWER, UPPER, table
 from glenewton.program import LinearProgram
 from glenewton.ranging.kernels import DUAL, PRIMAL, drop_negligible
 from glenewton.ranging.pair import Pair, Unproved
-from glenewton.ranging.start import Start, at_vertex, off_vertex
+from glenewton.ranging.start import Start, at_vertex, superbasics
 from glenewton.ranging.walk import COST, Pivoting, pieces
 from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.solvers.tolerances import RATE_ERROR
@@ -47,7 +47,7 @@ class _Search:
     def __init__(self, found: Slopes, start: Start, pivoting: Pivoting) -> None:
         self.parameters, self.slopes, self.limits = found.parameters, found.slopes, found.limits
         (self.pair, self.units), self.pivoting = start, pivoting
-        self.vertex_due: float = pivoting.pivots + len(off_vertex(self.pair))  # a count of pivots
+        self.vertex_due: float = pivoting.pivots + superbasics(self.pair)  # a count of pivots
         self.constant = [_constant(self.pair, axis, pivoting.random) for axis in (PRIMAL, DUAL)]
         self.extremes = np.full((2, 2, self.pair.lower.size), np.nan)  # over the optimal face, by axis and direction
 

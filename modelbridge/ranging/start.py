@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from glenewton.choosing.crossover import Crossover, push_all
 from glenewton.explaining.bounds import table, values_at
 from glenewton.program import LinearProgram, derived
 from glenewton.ranging import kernels
@@ -25,7 +26,6 @@ _SAMPLES = 3  # of random errors, in an estimate of the noise
 _REFINEMENTS = 2
 _FAR_OUT = 1e6  # an optimum this many times the data may lie far out on an unbounded face, with a vertex nearer by
 _HOPELESS = 1e10  # and at this many times, its rounding errors hide the data
-_STABLE = 1e-5  # the least pivot on the way to a vertex, as a share of its edge
 
 
 class Start(NamedTuple):
@@ -45,22 +45,22 @@ def start_from(lp: LinearProgram, x: Vector, y: Vector, pivoting: Pivoting) -> S
     values = np.array([values_at(lp, x), np.append(y, lp.c - y @ A)]) / units
     equations, (lower, upper) = Equations(scaled.A), table(scaled)
     _make_complementary(values, lower, upper)
-
-    z, d = values
-    inside = (lower < z) & (z < upper)
-    rows = np.arange(z.size) < equations.rows
-    groups = inside, ~inside & (d == 0) & (lower < upper), rows
-    basis = Basis(Compressed.of(equations.columns), np.ones(equations.rows), _THRESHOLD, MOST_UPDATES, pivoting.clock)
-    basis.choose(groups)
-    if basis.rank < equations.rows:
-        raise Unproved
-    pair = Pair(equations, basis, lower, upper, values, np.zeros_like(values), (np.zeros(equations.rows), scaled.c))
-    pair = _polished(pair, pivoting)
+    pair = _pair_at(values, equations, lower, upper, scaled.c, pivoting)
     if _growth(pair) > _FAR_OUT:
         pair = at_vertex(pair, pivoting)
     if _growth(pair) > _HOPELESS:
         raise Unproved
     return Start(pair, units)
+
+
+def _pair_at(values: Vector, equations: Equations, lower: Vector, upper: Vector, c: Vector, pivoting: Pivoting) -> Pair:
+    """The polished pair. Its basis prefers the values between their bounds, and then those that have no price."""
+    (z, d), m = values, equations.rows
+    basis = Basis(Compressed.of(equations.columns), np.ones(m), _THRESHOLD, MOST_UPDATES, pivoting.clock)
+    basis.choose([(lower < z) & (z < upper), (d == 0) & (lower < upper), d == 0, slice(m)])
+    if basis.rank < m:
+        raise Unproved
+    return _polished(Pair(equations, basis, lower, upper, values, np.zeros_like(values), (np.zeros(m), c)), pivoting)
 
 
 def _growth(pair: Pair) -> float:
@@ -132,30 +132,35 @@ def _remove_residual(pair: Pair, axis: int, pivoting: Pivoting) -> None:
         pivoting.count(moved=False)
 
 
-def off_vertex(pair: Pair) -> list[tuple[int, int]]:
-    """The axis and place of each independent entry that is not at a corner."""
-    basic = pair.is_basic
+def superbasics(pair: Pair) -> int:
+    """The number of independent entries, on both axes, that are not at a corner."""
     bounded = np.isfinite(pair.lower) | np.isfinite(pair.upper)
-    masks = ~basic & bounded & ~pair.at_corner(PRIMAL), basic & ~pair.at_corner(DUAL)
-    return [(axis, place) for axis, place in np.argwhere(masks).tolist()]
+    return np.count_nonzero(np.where(pair.is_basic, ~pair.at_corner(DUAL), bounded & ~pair.at_corner(PRIMAL)))
 
 
-def at_vertex(start: Pair, pivoting: Pivoting) -> Pair:
-    """The pair moved to a vertex of both optimal faces, from where most walks are shorter."""
-    pair = start.copy()
-    pivoting.begin()
-    for axis, place in off_vertex(pair):
-        value, lower, upper = pair.values[axis, place], pair.lower[place], pair.upper[place]
-        if not pair.independent(axis, place) or (axis == DUAL and value == 0):
-            continue
-        rises = value < 0 if axis == DUAL else upper - value < value - lower
-        edge = pair.edge(axis, place) * (1.0 if rises else -1.0)
-        if axis == DUAL:  # the reduced cost of a fixed place would pass through 0
-            step, blocker = min(pair.ratio_test(axis, edge, pivoting.weights), (abs(value), place))
-        else:
-            step, blocker = pair.ratio_test(axis, edge, pivoting.weights)
-        if abs(edge[blocker]) >= _STABLE * abs(edge).max():
-            pair.move(axis, edge, step)
-            pair.pivot(axis, place, blocker)
-        pivoting.count(moved=True)
-    return _polished(pair, pivoting)
+def at_vertex(pair: Pair, pivoting: Pivoting) -> Pair:
+    """The pair moved to a vertex of both optimal faces, from where most entries take fewer pivots.
+
+    What is at a corner stays there, so the two axes remain complementary, and each has a crossover of its own.
+    """
+    (z, d), held = pair.values, pair.at_corner(PRIMAL)
+    z = _pushed(pair, PRIMAL, np.where(held, z, pair.lower), np.where(held, z, pair.upper), pivoting)
+    d = _pushed(pair, DUAL, np.where(d < 0, -np.inf, 0.0), np.where(d > 0, np.inf, 0.0), pivoting)
+    return _pair_at(np.array([z, d]), pair.equations, pair.lower, pair.upper, pair.right[DUAL], pivoting)
+
+
+def _pushed(pair: Pair, axis: int, lower: Vector, upper: Vector, pivoting: Pivoting) -> Vector:
+    """The values of one axis after a crossover within these bounds. The equations get slacks that are fixed at 0."""
+    values, slacks = pair.values[axis], np.zeros(pair.right[axis].size)
+    state = Crossover(
+        Compressed.of(pair.equations.matrices[axis].tocsc()),
+        1 + np.append(abs(values), _terms(pair, axis)),
+        _THRESHOLD,
+        pivoting.clock,
+        z=np.append(values, slacks),
+        lower=np.append(lower, slacks),
+        upper=np.append(upper, slacks),
+        costs=np.zeros(values.size + slacks.size),
+    )
+    push_all(state)
+    return state.z[: values.size]
