@@ -72,10 +72,10 @@ def ratio_test(
     """
     reach, blocker, best = np.inf, -1, 0.0
     for k in range(count):
-        if rooms[k] < np.inf:
+        if rooms[k] < reach * abs(rates[k]):
             reach = min(reach, (rooms[k] + noise[moving[k]]) / abs(rates[k]))
     for k in range(count):
-        if rooms[k] < np.inf and rooms[k] / abs(rates[k]) <= reach and abs(rates[k]) * weights[moving[k]] > best:
+        if abs(rates[k]) * weights[moving[k]] > best and rooms[k] < np.inf and rooms[k] / abs(rates[k]) <= reach:
             blocker, best = k, abs(rates[k]) * weights[moving[k]]
     return blocker, reach
 

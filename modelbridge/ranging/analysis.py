@@ -15,10 +15,10 @@ from glenewton.feedback import progress
 from glenewton.pipeline.termination import limit_of
 from glenewton.program import LinearProgram
 from glenewton.ranging.pair import Unproved
+from glenewton.ranging.parametric import COST, Pivoting
 from glenewton.ranging.report import Entry, Sensitivity
 from glenewton.ranging.slopes import Slopes
 from glenewton.ranging.start import Start, start_from
-from glenewton.ranging.walk import COST, Pivoting
 from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask
@@ -26,7 +26,7 @@ from glenewton.solvers.monitor import Monitor, Stop
 
 
 def parameters_among(subject: Subject, of: Any, option: str) -> Mask:
-    """The user's sides, bounds and costs that an option selects, by kind and place. None selects them all."""
+    """The user's sides, bounds and costs that an option selects, by kind and index. None selects them all."""
     chosen = np.full(subject.auxiliary.size, of is None)
     chosen[list(subject.places([] if of is None else of, option))] = True
     present = np.vstack([np.isfinite(subject.bounds), np.arange(chosen.size) >= subject.rows])
@@ -58,7 +58,7 @@ def analyze(subject: Subject, wanted: Mask, seconds: float) -> Sensitivity:
                 found.fill(optimum_of(lp, result, pivoting), wanted, pivoting, show)
         except (Stop, KeyboardInterrupt) as stop:
             limit = limit_of(stop)
-    entries = [_entry(subject, found, kind, place) for place, kind in np.argwhere(wanted.T).tolist()]
+    entries = [_entry(subject, found, kind, index) for index, kind in np.argwhere(wanted.T).tolist()]
     return Sensitivity(
         status=result.status,
         message=_message(result.objective if solved else None, entries, CAUSES[limit]),
@@ -88,25 +88,25 @@ def _progress(clock: Monitor) -> Iterator[Callable[[int, int], None]]:
             line.close()
 
 
-def as_written(subject: Subject, kind: int, place: int) -> tuple[Written, Any]:
+def as_written(subject: Subject, kind: int, index: int) -> tuple[Written, Any]:
     """A parameter of the minimisation as the user wrote it, and the name of its side."""
     if kind == COST:
-        return Written(float(subject.lp.c[place - subject.rows]), negated=subject.lp.maximize), "cost"
-    written = subject.written(kind, place)
-    return written, "both" if subject.bounds[LOWER, place] == subject.bounds[UPPER, place] else written.side(kind)
+        return Written(float(subject.lp.c[index - subject.rows]), negated=subject.lp.maximize), "cost"
+    written = subject.written(kind, index)
+    return written, "both" if subject.bounds[LOWER, index] == subject.bounds[UPPER, index] else written.side(kind)
 
 
-def _entry(subject: Subject, found: Slopes, kind: int, place: int) -> Entry:
-    written, side = as_written(subject, kind, place)
-    order, now = int(written.sign), float(found.parameters[kind, place])
+def _entry(subject: Subject, found: Slopes, kind: int, index: int) -> Entry:
+    written, side = as_written(subject, kind, index)
+    order, now = int(written.sign), float(found.parameters[kind, index])
     sign = written.sign * (-1 if subject.lp.maximize else 1)
-    left, right = (_known(sign * slope) for slope in found.slopes[kind, ::order, place].tolist())
+    left, right = (_known(sign * slope) for slope in found.slopes[kind, ::order, index].tolist())
     lower, upper = (
         written.value if limit == now else _known(written.moved(now, limit))
-        for limit in found.limits[kind, ::order, place].tolist()
+        for limit in found.limits[kind, ::order, index].tolist()
     )
     return Entry(
-        **vars(subject.part(place)),
+        **vars(subject.part(index)),
         side=side,
         value=written.value + 0.0,
         left_price=left,

@@ -15,9 +15,9 @@ from glenewton.options import OptionError
 from glenewton.ranging.analysis import as_written, no_optimum, optimum_of, parameters_among
 from glenewton.ranging.kernels import DUAL, PRIMAL
 from glenewton.ranging.pair import Unproved
+from glenewton.ranging.parametric import COST, Pivoting, pieces, same_slope
 from glenewton.ranging.report import Entry
 from glenewton.ranging.start import Start
-from glenewton.ranging.walk import COST, Pivoting, pieces, same_slope
 from glenewton.result import Status
 from glenewton.solvers.monitor import Monitor
 from glenewton.validation import ModelError
@@ -26,29 +26,31 @@ _LABELS = {"cost": "cost of {}", "both": "{}", "lower": "lower bound of {}", "up
 
 
 def parameter_of(subject: Subject, component: Any, side: str | None) -> tuple[int, int]:
-    """The kind and place of the one number that is meant. A variable stands for its cost."""
+    """The kind and index of the one number that is meant. A variable stands for its cost."""
     selected = parameters_among(subject, [component], "component")
-    places = np.flatnonzero(selected.any(axis=0)).tolist()
+    indices = np.flatnonzero(selected.any(axis=0)).tolist()
     if isinstance(component, Entry):  # its name alone may also be that of others
         side = side or component.side
-        places = [place for place in places if subject.part(place).index == component.index] or places
-    if len(places) != 1:
-        advice = f"; give one of them, such as {subject.part(places[0]).name!r}" if places else " with a side or a cost"
-        raise OptionError(
-            f"option 'component' must be one constraint or variable, but it selects {len(places)}{advice}"
+        indices = [k for k in indices if subject.part(k).index == component.index] or indices
+    if len(indices) != 1:
+        advice = (
+            f"; give one of them, such as {subject.part(indices[0]).name!r}" if indices else " with a side or a cost"
         )
-    place = places[0]
-    kinds = {as_written(subject, kind, place)[1]: kind for kind in np.flatnonzero(selected[:, place]).tolist()}
+        raise OptionError(
+            f"option 'component' must be one constraint or variable, but it selects {len(indices)}{advice}"
+        )
+    index = indices[0]
+    kinds = {as_written(subject, kind, index)[1]: kind for kind in np.flatnonzero(selected[:, index]).tolist()}
     if side is None and (len(kinds) == 1 or "cost" in kinds):
-        return max(kinds.values()), place
+        return max(kinds.values()), index
     if not isinstance(side, str) or side not in kinds:
-        name, sides = subject.part(place).name, " or ".join(map(repr, kinds))
+        name, sides = subject.part(index).name, " or ".join(map(repr, kinds))
         raise OptionError(f"option 'side' must be {sides} for {name!r}, not {side!r}")
-    return kinds[side], place
+    return kinds[side], index
 
 
-def curve_of(subject: Subject, kind: int, place: int, window: tuple[float, float]) -> Curve:
-    result, (written, side) = solve(subject.lp, None), as_written(subject, kind, place)
+def curve_of(subject: Subject, kind: int, index: int, window: tuple[float, float]) -> Curve:
+    result, (written, side) = solve(subject.lp, None), as_written(subject, kind, index)
     if result.status in (Status.infeasible, Status.unbounded):
         raise ModelError(no_optimum(result.status))
     if result.status is Status.interrupted:
@@ -60,7 +62,7 @@ def curve_of(subject: Subject, kind: int, place: int, window: tuple[float, float
         with np.errstate(all="ignore"):
             start = optimum_of(subject.lp, result, pivoting)
             left, right = (
-                list(_stretches(start, kind, place, way * int(written.sign), way * (end - written.value), pivoting))
+                list(_stretches(start, kind, index, way * int(written.sign), way * (end - written.value), pivoting))
                 for way, end in zip((-1, 1), window, strict=True)
             )
     except Unproved:
@@ -77,20 +79,20 @@ def curve_of(subject: Subject, kind: int, place: int, window: tuple[float, float
         del corners[len(left)], values[len(left)]
     low, high = max(window[0], corners[0]), min(window[1], corners[-1])
     shown = np.unique(np.clip(corners, low, high)) if low <= high else np.empty(0)
-    label = _LABELS[side].format(subject.part(place).name)
+    label = _LABELS[side].format(subject.part(index).name)
     return Curve(label, window, shown, np.interp(shown, corners, values), (written.value, result.objective))
 
 
 def _stretches(
-    start: Start, kind: int, place: int, direction: int, reach: float, pivoting: Pivoting
+    start: Start, kind: int, index: int, direction: int, reach: float, pivoting: Pivoting
 ) -> Iterator[tuple[float, float]]:
     """Each slope and the distance at which it ends, in the program's units. Infinity stands for `reach` itself."""
     if reach <= 0:
         return
     axis = DUAL if kind == COST else PRIMAL
-    unit, slope_unit = start.units[axis, place], start.units[1 - axis, place]
+    unit, slope_unit = start.units[axis, index], start.units[1 - axis, index]
     pivoting.begin()
-    walk = pieces(start.pair, kind, place, direction, pivoting, reach / unit)
-    for slope, run in groupby(walk, key=lambda piece: piece.slope):
+    found = pieces(start.pair, kind, index, direction, pivoting, reach / unit)
+    for slope, run in groupby(found, key=lambda piece: piece.slope):
         distance = max(piece.distance for piece in run)
         yield slope * slope_unit, math.inf if distance == reach / unit else distance * unit

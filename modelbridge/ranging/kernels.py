@@ -7,20 +7,11 @@ import numpy as np
 from glenewton.choosing.crossover import ratio_test
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.linalg.sparse_lu import analysis_kernel
-from glenewton.solvers.runtime.jit import Indices, Out
+from glenewton.solvers.runtime.jit import Out
 from glenewton.solvers.tolerances import NEGLIGIBLE_RATE, RATE_ERROR
 
 PRIMAL, DUAL = 0, 1  # the two axes: values, and reduced costs
 _CLEAR = 1e-7  # a rate above this share of the largest is no rounding error
-
-
-@analysis_kernel
-def add_rows(weights: Vector, starts: Indices, columns: Indices, entries: Vector, total: Out) -> None:
-    """Add a combination of the rows of a matrix. Most weights are 0, and their rows are not read."""
-    for row in range(weights.size):
-        if weights[row] != 0:
-            for at in range(starts[row], starts[row + 1]):
-                total[columns[at]] += weights[row] * entries[at]
 
 
 @analysis_kernel

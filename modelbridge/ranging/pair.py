@@ -1,6 +1,6 @@
 """An optimum with its duals, and the moves that keep the two optimal.
 
-A minimisation is written with one place for each row, followed by one for each variable, as in `explaining.bounds`.
+A minimisation is written with one index for each row, followed by one for each variable, as in `explaining.bounds`.
 The values z = (Ax, x) and the reduced costs d = (y, c - A'y) are its two axes. They are optimal when
 
     [-I  A] z = 0,    [A'  I] d = c,    lower <= z <= upper,
@@ -20,6 +20,7 @@ from glenewton.ranging import kernels
 from glenewton.ranging.kernels import DUAL, PRIMAL
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.columns.compressed import Compressed
+from glenewton.solvers.columns.kernels import add_product
 from glenewton.solvers.linalg.sparse_lu import Basis, exchange, solve_column
 from glenewton.solvers.tolerances import NEGLIGIBLE_RATE, RATE_ERROR
 
@@ -75,48 +76,44 @@ class Pair:
         self.shares_basis = True
         return replace(self, **arrays)
 
-    @property
-    def is_basic(self) -> Mask:
-        return self.basis.position[: self.lower.size] >= 0
+    def independent(self, axis: int, index: int) -> bool:
+        return bool(self.basis.position[index] >= 0) == (axis == DUAL)
 
-    def independent(self, axis: int, place: int) -> bool:
-        return bool(self.basis.position[place] >= 0) == (axis == DUAL)
-
-    def loose(self, axis: int) -> Mask:
-        """The places that the other axis leaves free to move."""
+    def movable(self, axis: int) -> Mask:
+        """The indices that the other axis leaves free to move."""
         z, d = self.values
         return (z == self.lower) | (z == self.upper) if axis == DUAL else (d == 0) & (self.lower < self.upper)
 
     def at_corner(self, axis: int) -> Mask:
-        """The places whose value is at a bound, or whose reduced cost is 0."""
-        return self.values[DUAL] == 0 if axis == DUAL else self.loose(DUAL)
+        """The indices whose value is at a bound, or whose reduced cost is 0."""
+        return self.values[DUAL] == 0 if axis == DUAL else self.movable(DUAL)
 
     def residual(self, axis: int, values: Vector) -> Vector:
         return self.equations.matrices[axis] @ values - self.right[axis]
 
     def correction(self, axis: int, residual: Vector) -> Vector:
-        """The change of the dependent places that cancels a residual of the equations."""
-        change, places = np.zeros(self.lower.size), self.basis.basic
+        """The change of the dependent indices that cancels a residual of the equations."""
+        change, basic = np.zeros(self.lower.size), self.basis.basic
         if axis == PRIMAL:
-            change[places] = self.basis.solve(-residual)
+            change[basic] = self.basis.solve(-residual)
         else:
             change[self.equations.rows :] = -residual
-            kernels.add_rows(self.basis.solve_transposed(-change[places]), *self.equations.by_row, change)
-            change[places] = 0.0
+            add_product(*self.equations.by_row, self.basis.solve_transposed(-change[basic]), change)
+            change[basic] = 0.0
         return change
 
-    def edge(self, axis: int, place: int) -> Vector:
-        """The rates of all places as one independent place rises by 1."""
+    def edge(self, axis: int, index: int) -> Vector:
+        """The rates of all indices as one independent index rises by 1."""
         rates = np.zeros(self.lower.size)
         if axis == PRIMAL:
-            solve_column(self.basis, place)
+            solve_column(self.basis, index)
             rates[self.basis.basic] = -self.basis.solution
         else:
             unit = np.zeros(self.equations.rows)
-            unit[self.basis.position[place]] = 1.0
-            kernels.add_rows(self.basis.solve_transposed(unit), *self.equations.by_row, rates)
+            unit[self.basis.position[index]] = 1.0
+            add_product(*self.equations.by_row, self.basis.solve_transposed(unit), rates)
             rates[self.basis.basic] = 0.0
-        rates[place] = 1.0
+        rates[index] = 1.0
         if kernels.drop_negligible(rates):
             self._refine(axis, rates)
         return rates
@@ -131,21 +128,19 @@ class Pair:
         kernels.drop_negligible(rates)
 
     def ratio_test(self, axis: int, rates: Vector, weights: Vector) -> tuple[float, int]:
-        values = self.values
-        return kernels.longest_step(
-            axis, rates, values[0], values[1], self.lower, self.upper, self.noise[axis], weights
-        )
+        z, d = self.values[0], self.values[1]
+        return kernels.longest_step(axis, rates, z, d, self.lower, self.upper, self.noise[axis], weights)
 
     def move(self, axis: int, rates: Vector, step: float) -> None:
         kernels.move(axis, rates, step, self.values[0], self.values[1], self.lower, self.upper, self.noise[axis])
 
-    def pivot(self, axis: int, place: int, blocker: int) -> None:
-        """After a move along the edge of `place`, make its blocker independent instead."""
-        if blocker == place:
+    def pivot(self, axis: int, index: int, blocker: int) -> None:
+        """After a move along the edge of `index`, make its blocker independent instead."""
+        if blocker == index:
             return
         if self.shares_basis:
             self.basis, self.shares_basis = self.basis.copy(), False
-        basis, (leaving, entering) = self.basis, (blocker, place) if axis == PRIMAL else (place, blocker)
+        basis, (leaving, entering) = self.basis, (blocker, index) if axis == PRIMAL else (index, blocker)
         solve_column(basis, entering)
         row, sizes = basis.position[leaving], abs(basis.solution)
         # A small pivot leads into a basis that is nearly singular, and a large one out of it.
@@ -156,15 +151,15 @@ class Pair:
         if basis.rank < self.equations.rows:
             raise Unproved
 
-    def check(self, axis: int, place: int, shift: float) -> None:
+    def check(self, axis: int, index: int, shift: float) -> None:
         """Raise `Unproved` unless the pair is optimal once `shift` is added to one of its entries in the equations."""
         z, d = self.values
         holds = (
             (self.lower <= z) & (z <= self.upper) & ((d == 0) | (z == np.where(d > 0, self.lower, self.upper)))
         ).all()
         values, allowed = self.values.copy(), _MARGIN * self.noise
-        values[axis, place] += shift
-        allowed[axis, place] += PROOF * abs(shift)
+        values[axis, index] += shift
+        allowed[axis, index] += PROOF * abs(shift)
         for each in (PRIMAL, DUAL):
             most = self.equations.magnitudes[each] @ allowed[each] + 2 * self.leftover[each]
             holds &= (abs(self.residual(each, values[each])) <= most).all()

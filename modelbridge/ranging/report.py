@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from glenewton.explaining.explanation import PRINTED_ROWS, RELATIONS, Part, number, plain, printed_table
 from glenewton.ranging.kernels import DUAL, PRIMAL
-from glenewton.ranging.walk import same_slope
+from glenewton.ranging.parametric import same_slope
 from glenewton.result import Status
 
 _TABLES = {"constraints": "Constraints", "bounds": "Bounds", "costs": "Costs"}

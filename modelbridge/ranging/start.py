@@ -13,7 +13,7 @@ from glenewton.program import LinearProgram, derived
 from glenewton.ranging import kernels
 from glenewton.ranging.kernels import DUAL, PRIMAL
 from glenewton.ranging.pair import MOST_UPDATES, PROOF, Equations, Pair, Unproved
-from glenewton.ranging.walk import Pivoting
+from glenewton.ranging.parametric import Pivoting
 from glenewton.reductions.array_operations import snapped
 from glenewton.reductions.scaling import choose_scaling
 from glenewton.solvers.arrays import Vector
@@ -71,7 +71,7 @@ def _growth(pair: Pair) -> float:
 
 
 def _make_complementary(values: Vector, lower: Vector, upper: Vector) -> None:
-    """Guess which places are at a bound, and which have a price. Polishing mends a wrong guess."""
+    """Guess which indices are at a bound, and which have a price. Polishing mends a wrong guess."""
     z, d = values
     priced_bound = np.where(d > 0, lower, upper)
     priced = (abs(d) > PROOF) & (abs(z - priced_bound) < abs(d))
@@ -110,7 +110,7 @@ def _estimate_noise(pair: Pair, axis: int, random: np.random.Generator) -> None:
 
 
 def _remove_residual(pair: Pair, axis: int, pivoting: Pivoting) -> None:
-    """The pair is optimal for data that differ by the residual. Walk from those data to the true ones."""
+    """The pair is optimal for data that differ by the residual. Follow the optimum from those to the true data."""
     other, stuck = 1 - axis, np.zeros(pair.lower.size, dtype=bool)
     pivoting.begin()
     while True:
@@ -130,12 +130,6 @@ def _remove_residual(pair: Pair, axis: int, pivoting: Pivoting) -> None:
             pair.pivot(other, blocker, entering)
             _estimate_noise(pair, axis, pivoting.random)
         pivoting.count(moved=False)
-
-
-def superbasics(pair: Pair) -> int:
-    """The number of independent entries, on both axes, that are not at a corner."""
-    bounded = np.isfinite(pair.lower) | np.isfinite(pair.upper)
-    return np.count_nonzero(np.where(pair.is_basic, ~pair.at_corner(DUAL), bounded & ~pair.at_corner(PRIMAL)))
 
 
 def at_vertex(pair: Pair, pivoting: Pivoting) -> Pair:

@@ -1,6 +1,7 @@
 """Prices and limits of a `LinearProgram`: by reasoning, and confirmed by HiGHS."""
 
 import io
+import itertools
 import json
 import math
 import os
@@ -17,8 +18,8 @@ from benchmarks.ranges import Confirmation
 from benchmarks.suites.sensitivity import dispatch
 from glenewton import LinearProgram, OptionError, sensitivity
 from glenewton.feedback import progress
-from glenewton.ranging import analysis, kernels, pair
-from glenewton.ranging.walk import Pivoting
+from glenewton.ranging import analysis, pair
+from glenewton.ranging.parametric import Pivoting
 from glenewton.solvers.monitor import Limit, Stop
 
 THOROUGH = os.environ.get("GLENEWTON_THOROUGH") == "1"
@@ -160,7 +161,7 @@ def test_errors_of_the_optimum_are_removed(error, monkeypatch):
 
 
 def test_chosen_entries_are_those_of_the_full_report(monkeypatch):
-    """A few entries are found without going to a vertex first. The basis is also factorised anew in mid-walk."""
+    """The basis is also factorised anew in the middle of a search."""
     monkeypatch.setattr(pair, "MOST_UPDATES", 2)
     lp = dispatch(3)
     full = sensitivity(lp)
@@ -192,12 +193,12 @@ def test_a_model_with_no_optimum_is_sent_to_explain(lp):
     ("stop", "cause"), [(Stop(Limit.time_limit), "time limit"), (KeyboardInterrupt(), "interrupted")]
 )
 def test_a_limit_keeps_what_is_proved(stop, cause, monkeypatch):
-    lp, count = dispatch(3), Pivoting.count
+    lp, count, pivots = dispatch(3), Pivoting.count, itertools.count(1)
     full = numbers(sensitivity(lp))
 
     def stopping(self, moved):
         count(self, moved)
-        if self.pivots == 100:
+        if next(pivots) == 100:
             raise stop
 
     monkeypatch.setattr(Pivoting, "count", stopping)
@@ -215,14 +216,14 @@ def test_no_time_gives_names_but_no_prices():
     assert np.isnan(numbers(report)).all()
 
 
-def test_a_faulty_walk_gives_unknowns_and_no_wrong_number(monkeypatch):
-    lp, add_rows = dispatch(2), kernels.add_rows
+def test_a_faulty_pivot_gives_unknowns_and_no_wrong_number(monkeypatch):
+    lp, add_product = dispatch(2), pair.add_product
     right = numbers(sensitivity(lp))
 
-    def faulty(weights, *matrix):
-        add_rows(weights * (1 + 0.01 * (np.arange(weights.size) == 3)), *matrix)
+    def faulty(starts, rows, values, weights, out):
+        add_product(starts, rows, values, weights * (1 + 0.01 * (np.arange(weights.size) == 3)), out)
 
-    monkeypatch.setattr(kernels, "add_rows", faulty)
+    monkeypatch.setattr(pair, "add_product", faulty)
     report = sensitivity(lp)
     known = ~np.isnan(numbers(report))
     assert "accuracy" in report.message
