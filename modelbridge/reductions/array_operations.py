@@ -166,11 +166,11 @@ def _is_all(positions: Index, size: int) -> bool:
     return positions.size == size and bool((positions[1:] > positions[:-1]).all())
 
 
-def places_of(positions: Index, size: int) -> Integers:
+def index_map(positions: Index, size: int) -> Integers:
     """Where each index comes among the positions, or -1."""
-    places = _full(size, -1, np.int64)
-    places[positions] = np.arange(positions.size)
-    return places
+    mapped = _full(size, -1, np.int64)
+    mapped[positions] = np.arange(positions.size)
+    return mapped
 
 
 def submatrix(A: Matrix, rows: Index, columns: Index) -> Matrix:
@@ -179,7 +179,7 @@ def submatrix(A: Matrix, rows: Index, columns: Index) -> Matrix:
         return take_columns(A, columns)
     if isinstance(A, np.ndarray):
         return take_columns(A, columns)[rows]
-    return Compressed.of(A).select(columns, places_of(rows, A.shape[0])).matrix(rows.size)
+    return Compressed.of(A).select(columns, index_map(rows, A.shape[0])).matrix(rows.size)
 
 
 def take_columns(A: Matrix, columns: Index) -> Matrix:
@@ -281,8 +281,8 @@ def row_entries(A: Matrix, rows: Index, counts: Index) -> Entries:
     """The nonzeros of some distinct rows, one column after another. `counts` has those of every row."""
     if isinstance(A, np.ndarray):
         rows = np.sort(rows)
-        starts, places, values = Compressed.of(A[rows])
-        return Entries(rows[places], np.repeat(np.arange(A.shape[1]), np.diff(starts)), values)
+        starts, kept, values = Compressed.of(A[rows])
+        return Entries(rows[kept], np.repeat(np.arange(A.shape[1]), np.diff(starts)), values)
     lists = _full(A.shape[0], -1, np.int64)
     lists[rows] = 0
     columns, at = _gathered(A, lists, np.zeros(1, np.int64), np.add.reduce(counts[rows]))
@@ -295,7 +295,7 @@ def some_rows(A: Matrix, rows: Index, counts: Index) -> Compressed:
         return Compressed.of(A[rows].T)
     starts = np.zeros(rows.size + 1, np.int64)
     counts[rows].cumsum(out=starts[1:])
-    columns, at = _gathered(A, places_of(rows, A.shape[0]), starts.copy(), starts[-1])
+    columns, at = _gathered(A, index_map(rows, A.shape[0]), starts.copy(), starts[-1])
     return Compressed(unsigned(starts), unsigned(columns), A.data[at])
 
 

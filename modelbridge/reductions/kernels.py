@@ -27,7 +27,7 @@ def gather_rows(
 ) -> None:
     """Append the nonzeros of row i to list number lists[i], unless that is negative. Each list has its end in `ends`.
 
-    An entry is given by its column, in `found`, and by its place in `values`.
+    An entry is given by its column, in `found`, and by its index in `values`.
     """
     j = 0
     for k in range(values.size):

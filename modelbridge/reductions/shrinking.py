@@ -28,7 +28,7 @@ def _find_shares(
 ) -> None:
     """Lower each share, from 1, until the moves of the columns, or of the rows, fit together in the room of the others.
 
-    `room` and `use` have a place for each of those others to fall, and then one for each to rise. The first sweep stops
+    `room` and `use` have an entry for each of those others to fall, then one for each to rise. The first sweep stops
     the moves that have no room, the second adds up the rest, and the third deals out the room in proportion.
     """
     for sweep in range(3):
@@ -37,11 +37,11 @@ def _find_shares(
                 mover, other = (at(rows[k]), at(j)) if transposed else (at(j), at(rows[k]))
                 change = values[k] * moves[mover]
                 if change != 0.0 and shares[mover] > 0.0:
-                    place = other + at(room.size // 2 if change > 0 else 0)
+                    slot = other + at(room.size // 2 if change > 0 else 0)
                     if sweep == 1:
-                        use[place] += abs(change)
-                    elif room[place] <= use[place]:
-                        shares[mover] = min(shares[mover], room[place] / use[place] if room[place] > 0 else 0.0)
+                        use[slot] += abs(change)
+                    elif room[slot] <= use[slot]:
+                        shares[mover] = min(shares[mover], room[slot] / use[slot] if room[slot] > 0 else 0.0)
 
 
 def _moved(A: Compressed, transposed: bool, values: Vector, goal: Vector, fall: Vector, rise: Vector) -> Vector:

@@ -35,7 +35,7 @@ class Block(Protocol):
         """A copy of some columns."""
 
     def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
-        """Places in `columns`: for each row, those of least score that meet it, one from each of 2^k classes."""
+        """Indices into `columns`: for each row, those of least score that meet it, one from each of 2^k classes."""
 
     def add_product(self, x: Vector, out: Vector) -> None:
         """out += A x."""
@@ -191,7 +191,7 @@ class BlockMatrix(Record):
         self.counts = np.concatenate([block.counts() for block in blocks])
         if A.size < 2**31 and all(isinstance(block, SparseBlock) for block in blocks):
             assert not isinstance(A, np.ndarray)
-            super().__init__(*Compressed.of(A), is_sparse=True)
+            (self.starts, self.rows, self.values), self.is_sparse = Compressed.of(A), True
             self._whole, self.is_one_block = A, len(blocks) == 1 and not _is_short(A.shape[1], A.size)
         else:
             team.limit_blas()

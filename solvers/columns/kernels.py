@@ -87,13 +87,13 @@ def row_leaders(
     best: Out,
     out: OutIndices,
 ) -> None:
-    """The least score in each row and class, and its place. A hash of the place and the entry's sign give the class."""
-    for place in range(columns.size):
-        j, mixed = columns[place], place * 2654435761 >> 15 & classes - 2
+    """The least score in each row and class, and its index. A hash of the index and the entry's sign give the class."""
+    for index in range(columns.size):
+        j, mixed = columns[index], index * 2654435761 >> 15 & classes - 2
         for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
             slot = np.uint64(np.int64(rows[k]) * classes + mixed + (values[k] < 0))
-            if scores[place] < best[slot]:
-                best[slot], out[slot] = scores[place], place
+            if scores[index] < best[slot]:
+                best[slot], out[slot] = scores[index], index
 
 
 @kernel

@@ -36,7 +36,7 @@ class DenseGram(Record):
 
     def __init__(self, A: BlockMatrix) -> None:
         m = A.shape[0]
-        super().__init__(A, m, new_handle(), is_serial=A.is_one_block and m < _THREADED_ROWS)
+        super().__init__(A=A, m=m, handle=new_handle(), is_serial=A.is_one_block and m < _THREADED_ROWS)
         self.factor_cost, self.solve_cost = dense_cost(m) + np.minimum(A.counts**2.0 / 2, m**2 / 30).sum(), m**2 / 4
         self.largest_product = m**3
         self.single: Any = None

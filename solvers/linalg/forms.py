@@ -31,20 +31,20 @@ _FIRST_CAPACITY = 4_000_000  # neighbours; a graph with more is counted first
 
 
 class Transposed(NamedTuple):
-    """Compressed lists, with the place that each entry had before."""
+    """Compressed lists, with the index that each entry had before."""
 
     starts: Integers
     indices: Indices
-    places: Indices
+    origins: Indices
 
 
 def transpose(starts: Integers, indices: Indices, order: Integers, count: int) -> Transposed:
     """Turn lists into `count` lists the other way, whose entries come in the given order."""
     new_starts = np.zeros(count + 1, np.int64)
     np.bincount(indices.view(np.int32), minlength=count).cumsum(out=new_starts[1:])
-    new_indices, places = np.empty((2, indices.size), np.uint32)
-    _transpose(starts, indices, order, new_starts.copy(), new_indices, places)
-    return Transposed(new_starts, new_indices, places)
+    new_indices, origins = np.empty((2, indices.size), np.uint32)
+    _transpose(starts, indices, order, new_starts.copy(), new_indices, origins)
+    return Transposed(new_starts, new_indices, origins)
 
 
 class BothWays(NamedTuple):
@@ -94,9 +94,9 @@ class Form(NamedTuple):
 
 
 class Precedent(NamedTuple):
-    """From a similar matrix: each row's and column's place among the pivots, and what a step cost for each entry.
+    """From a similar matrix: each row's and column's index among the pivots, and what a step cost for each entry.
 
-    The place is infinite for a new row, which goes last, and for a column outside the border.
+    The index is infinite for a new row, which goes last, and for a column outside the border.
     """
 
     rows: Vector
@@ -105,13 +105,13 @@ class Precedent(NamedTuple):
     unit_cost: float
 
     @staticmethod
-    def of(form: Form, places: tuple[Index, Index] | None) -> Precedent:
-        """`places` are those that the new rows and columns had, or -1."""
+    def of(form: Form, former: tuple[Index, Index] | None) -> Precedent:
+        """`former` are the indices that the new rows and columns had, or -1."""
         m, counts, ranks = form.graph.size - form.border.size, form.A.counts, inverse(form.supernodes.nodes)
         rows, columns = np.append(ranks[:m], np.inf), np.full(counts.size + 1, np.inf)
         columns[form.border], counts[form.border] = ranks[m:], 0
-        if places is not None:
-            rows, columns = rows[np.minimum(places[0], m)], columns[np.minimum(places[1], counts.size)]
+        if former is not None:
+            rows, columns = rows[np.minimum(former[0], m)], columns[np.minimum(former[1], counts.size)]
         unit_cost = form.first_unit_cost or form.unit_cost
         return Precedent(rows, columns, max(counts.max(initial=0), int(_LONGEST_INNER[0])), unit_cost)
 
@@ -229,12 +229,12 @@ def _graph(A: BothWays, border: Integers) -> tuple[Graph, float]:
 
 @kernel
 def _transpose(
-    starts: Integers, indices: Indices, order: Integers, ends: OutIntegers, new_indices: OutIndices, places: OutIndices
+    starts: Integers, indices: Indices, order: Integers, ends: OutIntegers, new_indices: OutIndices, origins: OutIndices
 ) -> None:
     for j in order:
         for k in range(starts[j], starts[j + 1]):
-            place = at(ends[indices[at(k)]])
-            new_indices[place], places[place] = j, k
+            slot = at(ends[indices[at(k)]])
+            new_indices[slot], origins[slot] = j, k
             ends[indices[at(k)]] += 1
 
 

@@ -49,7 +49,7 @@ class Gram(Record):
         else:
             self.sparse, self.kind, border = exact, SPARSE, exact.form.border
         self.product_cost = product_cost(A.counts.sum(), m, n) + (0 if A.is_one_block else 5e4)
-        super().__init__(GramProduct(A, border), height=m + border.size, d=np.zeros(n), delta=np.nan)
+        super().__init__(product=GramProduct(A, border), height=m + border.size, d=np.zeros(n), delta=np.nan)
         self.is_slow = self.product_cost + exact.solve_cost > _WORTH_TIMING
 
 

@@ -26,7 +26,7 @@ _WORTH_PACKING = 0.6  # the share of active columns, below which those of dense 
 
 
 class GramProduct(Record):
-    """`node` is a column's place in the bordered vectors, or 0 outside the border. Dense blocks have no `starts`."""
+    """`node` is a column's index in the bordered vectors, or 0 outside the border. Dense blocks have no `starts`."""
 
     starts: Indices
     rows: Indices
@@ -44,7 +44,7 @@ class GramProduct(Record):
         if A.is_sparse or border.size:
             node = np.zeros(n, np.uint32)
             node[border] = np.arange(m, m + border.size)
-            super().__init__(*Compressed.of(A.sparse()), node=node)
+            (self.starts, self.rows, self.values), self.node = Compressed.of(A.sparse()), node
             self.shared_from = _WORTH_SHARING if A.team.size > 1 else np.inf
         self.active, self.m = np.empty(n, np.uint32), m
 
@@ -82,15 +82,15 @@ def _add_columns(product: GramProduct, d: Vector, z: Vector, begin: int, end: in
     starts, rows, values = product.starts, product.rows, product.values
     node, is_bordered = product.node, z.size > product.m
     active = product.active
-    for place in range(at(begin), at(end)):
-        j, total = active[place], 0.0
+    for index in range(at(begin), at(end)):
+        j, total = active[index], 0.0
         first, last = starts[j], starts[at(j + 1)]
         for k in range(first, last):
             total += values[at(k)] * z[rows[at(k)]]
         if is_bordered and node[j]:
             root = math.sqrt(d[j])
             out[node[j]], total = root * total, z[node[j]] / root
-        image[place], factor = total, total * d[j]
+        image[index], factor = total, total * d[j]
         for k in range(first, last):
             out[rows[at(k)]] += values[at(k)] * factor
 
@@ -133,15 +133,15 @@ def _complete_by_blocks(product: GramProduct, v: Vector, image: Out) -> None:
 
 @kernel
 def complete_image(product: GramProduct, d: Vector, v: Vector, image: Out) -> None:
-    starts, rows, values, place = product.starts, product.rows, product.values, product.count
-    if place < d.size and (not starts.size or values.size > product.shared_from):
+    starts, rows, values, index = product.starts, product.rows, product.values, product.count
+    if index < d.size and (not starts.size or values.size > product.shared_from):
         _complete_by_blocks(product, v, image)
-    elif place < d.size:
+    elif index < d.size:
         for j in range(d.size - 1, -1, -1):
             total = 0.0
             if d[at(j)] != 0.0:
-                place -= 1
-                total = image[at(place)]
+                index -= 1
+                total = image[at(index)]
             else:
                 for k in range(starts[at(j)], starts[at(j + 1)]):
                     total += values[at(k)] * v[rows[at(k)]]

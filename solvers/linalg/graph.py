@@ -33,19 +33,19 @@ class Tree(NamedTuple):
 
 
 def inverse(order: Index) -> OutIntegers:
-    places = np.empty(order.size, np.int64)
-    places[order] = np.arange(order.size)
-    return places
+    positions = np.empty(order.size, np.int64)
+    positions[order] = np.arange(order.size)
+    return positions
 
 
 def elimination_tree(graph: Graph, order: Integers) -> Tree:
     """In time that grows with the graph, and not with the factor."""
     n = graph.size
     parent, ancestor = np.full((2, n), ROOT)
-    sizes, places = np.ones(n, np.int64), np.empty(n, np.int64)
-    _find_parents(*graph, order, inverse(order), ancestor, parent, sizes, places)
-    moved = inverse(places)
-    order, parent, first = order[moved], np.append(places, ROOT)[parent[moved]], np.arange(1, n + 1) - sizes[moved]
+    sizes, positions = np.ones(n, np.int64), np.empty(n, np.int64)
+    _find_parents(*graph, order, inverse(order), ancestor, parent, sizes, positions)
+    moved = inverse(positions)
+    order, parent, first = order[moved], np.append(positions, ROOT)[parent[moved]], np.arange(1, n + 1) - sizes[moved]
     counts, last_seen, last_leaf = np.zeros(n + 1, np.int64), *np.full((2, n), -1)
     _count_columns(*graph, order, inverse(order), parent, first, np.arange(n), last_seen, last_leaf, counts)
     return Tree(order, parent, counts[:n])
@@ -60,9 +60,9 @@ def _find_parents(
     ancestor: OutIntegers,
     parent: OutIntegers,
     sizes: OutIntegers,
-    places: OutIntegers,
+    positions: OutIntegers,
 ) -> None:
-    """Liu's algorithm for the tree; then the size of each subtree, and each column's place in a postorder."""
+    """Liu's algorithm for the tree; then the size of each subtree, and each column's position in a postorder."""
     n = order.size
     for j in range(n):
         for k in range(starts[order[j]], starts[order[j] + 1]):
@@ -73,15 +73,15 @@ def _find_parents(
                     parent[i] = above = j
                     sizes[j] += sizes[i]
                 i = above
-    free = n  # the end of the places left for roots; `ancestor` now holds that for the children of each column
+    free = n  # the end of the positions left for roots; `ancestor` now holds that for the children of each column
     for j in range(n - 1, -1, -1):
         if parent[j] == ROOT:
-            places[j] = free - 1
+            positions[j] = free - 1
             free -= sizes[j]
         else:
-            places[j] = ancestor[parent[j]] - 1
+            positions[j] = ancestor[parent[j]] - 1
             ancestor[parent[j]] -= sizes[j]
-        ancestor[j] = places[j]
+        ancestor[j] = positions[j]
 
 
 @kernel

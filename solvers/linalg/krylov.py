@@ -24,7 +24,7 @@ _BORDER_TOLERANCE = 1e-5  # for the image on the border against A'v, in the norm
 
 
 class Krylov(Record):
-    """Room for the iterations. The first four arrays hold one vector for each step. `steps` counts the products."""
+    """The workspace. Its first four arrays hold one vector for each step. `steps` counts the products."""
 
     basis: Out
     solutions: Out
@@ -39,8 +39,11 @@ class Krylov(Record):
     steps: int
 
     def __init__(self, height: int, n: int) -> None:
-        sizes = [*(_REFINEMENTS * each for each in (height, height, n, height)), height, height, _REFINEMENTS**2]
-        super().__init__(*map(np.empty, [*sizes, _REFINEMENTS, _REFINEMENTS, _REFINEMENTS + 1]))
+        k = _REFINEMENTS
+        self.basis, self.solutions, self.products = np.empty(k * height), np.empty(k * height), np.empty(k * height)
+        self.images, self.goal, self.residual = np.empty(k * n), np.empty(height), np.empty(height)
+        self.triangle, self.errors = np.empty(k * k), np.empty(k + 1)
+        self.cosines, self.sines = np.empty(k), np.empty(k)
 
 
 @kernel

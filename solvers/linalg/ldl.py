@@ -40,7 +40,7 @@ _STRIP = 8  # columns of a panel that are finished by plain loops, between two c
 _SAFETY = 10.0  # a pivot that rounding has spoilt is replaced by this many times its size, or its floor's
 
 
-class Desk(Record):
+class Workspace(Record):
     """The scratch space of one thread. `position` finds a row in a panel."""
 
     position: OutIndices
@@ -66,7 +66,7 @@ class Ldl(Record):
     values: Out
     floors: Out
     widest: int
-    desk: Desk  # that of the calling thread
+    workspace: Workspace  # that of the calling thread
     factors_in_pieces: bool
     shares_solves: bool
 
@@ -76,9 +76,13 @@ class Ldl(Record):
         panels, n, threads = layout.panels, layout.order.size, len(layout.cuts) - 1
         widest = int((panels.first[1:] - panels.first[:-1]).max(initial=0))
         room = widest * (panels.height.max(initial=0) + widest)
-        self.desks = [Desk(np.empty(n, np.uint32), np.empty(room), new_handle(), np.empty(n)) for _ in range(threads)]
-        super().__init__(*panels, layout.order, operations, np.empty(panels.offset[-1]), np.empty(n), widest)
-        self.desk, self.factors_in_pieces = self.desks[0], not sharing.is_one_piece(self.stages)
+        self.workspaces = [
+            Workspace(position=np.empty(n, np.uint32), scratch=np.empty(room), handle=new_handle(), x=np.empty(n))
+            for _ in range(threads)
+        ]
+        super().__init__(**panels._asdict(), order=layout.order, operations=operations, widest=widest)
+        self.values, self.floors = np.empty(panels.offset[-1]), np.empty(n)
+        self.workspace, self.factors_in_pieces = self.workspaces[0], not sharing.is_one_piece(self.stages)
         self.shares_solves = threads > 1 and np.diff(panels.offset[layout.cuts]).min() > costs.HANDOVER
 
 
@@ -87,27 +91,27 @@ def _factor_on_team(ldl: Ldl) -> bool:
     failures = []
 
     def task(thread: int, first: int, end: int) -> None:
-        if not _factor(ldl, ldl.desks[thread], first, end):
+        if not _factor(ldl, ldl.workspaces[thread], first, end):
             failures.append(first)
 
-    require_buffers(len(ldl.desks))
+    require_buffers(len(ldl.workspaces))
     sharing.run(ldl.stages, task, ldl.team, ldl.monitor)
     return not failures
 
 
 @interpreted
 def _solve_on_team(ldl: Ldl, rhs: Vector, out: Out) -> None:
-    (main, *others), cuts, count = ldl.desks, ldl.cuts, ldl.height.size
-    subtrees, top = list(zip(ldl.desks, itertools.pairwise(cuts), strict=True)), slice(ldl.first[cuts[-1]], None)
+    (main, *others), cuts, count = ldl.workspaces, ldl.cuts, ldl.height.size
+    subtrees, top = list(zip(ldl.workspaces, itertools.pairwise(cuts), strict=True)), slice(ldl.first[cuts[-1]], None)
 
-    def forward(shares: Sequence[tuple[Desk, tuple[int, int]]]) -> None:
-        for desk, (first, end) in shares:
-            desk.x[ldl.first[first] : ldl.first[end]] = desk.x[top] = 0.0
-            _forward(ldl, desk, first, end, rhs)
+    def forward(shares: Sequence[tuple[Workspace, tuple[int, int]]]) -> None:
+        for workspace, (first, end) in shares:
+            workspace.x[ldl.first[first] : ldl.first[end]] = workspace.x[top] = 0.0
+            _forward(ldl, workspace, first, end, rhs)
 
-    def backward(shares: Sequence[tuple[Desk, tuple[int, int]]]) -> None:
-        for desk, (first, end) in shares:
-            _backward(ldl, desk, first, end, out)
+    def backward(shares: Sequence[tuple[Workspace, tuple[int, int]]]) -> None:
+        for workspace, (first, end) in shares:
+            _backward(ldl, workspace, first, end, out)
 
     ldl.team.share(forward, subtrees)
     for other in others:
@@ -122,7 +126,9 @@ def _solve_on_team(ldl: Ldl, rhs: Vector, out: Out) -> None:
 @helper
 def factor_ldl(ldl: Ldl) -> bool:
     """False if the numbers have overflowed."""
-    return _factor_on_team(ldl) if ldl.factors_in_pieces else _factor(ldl, ldl.desk, 0, ldl.operations.size // FIELDS)
+    return (
+        _factor_on_team(ldl) if ldl.factors_in_pieces else _factor(ldl, ldl.workspace, 0, ldl.operations.size // FIELDS)
+    )
 
 
 @helper
@@ -130,9 +136,9 @@ def solve_ldl(ldl: Ldl, rhs: Vector, out: Out) -> None:
     if ldl.shares_solves:
         _solve_on_team(ldl, rhs, out)
     else:
-        fill(ldl.desk.x, 0.0)
-        _forward(ldl, ldl.desk, 0, ldl.height.size, rhs)
-        _backward(ldl, ldl.desk, 0, ldl.height.size, out)
+        fill(ldl.workspace.x, 0.0)
+        _forward(ldl, ldl.workspace, 0, ldl.height.size, rhs)
+        _backward(ldl, ldl.workspace, 0, ldl.height.size, out)
 
 
 @kernel
@@ -153,9 +159,9 @@ def _usable(pivot: float, floor: float) -> float:
 
 
 @kernel
-def _finish(ldl: Ldl, desk: Desk, panel: int, height: int, width: int, first: int) -> bool:
+def _finish(ldl: Ldl, workspace: Workspace, panel: int, height: int, width: int, first: int) -> bool:
     """Factor a panel that has had all its updates."""
-    values, floors, scratch, handle, finite = ldl.values, ldl.floors, desk.scratch, desk.handle, True
+    values, floors, scratch, handle, finite = ldl.values, ldl.floors, workspace.scratch, workspace.handle, True
     for strip in range(0, width, _STRIP):
         end = min(strip + _STRIP, width)
         if strip:
@@ -180,15 +186,15 @@ def _finish(ldl: Ldl, desk: Desk, panel: int, height: int, width: int, first: in
 
 
 @kernel
-def _factor(ldl: Ldl, desk: Desk, first_operation: int, last_operation: int) -> bool:
+def _factor(ldl: Ldl, workspace: Workspace, first_operation: int, last_operation: int) -> bool:
     """Run some operations of the schedule."""
     first, offset, height, row_start, rows = ldl.first, ldl.offset, ldl.height, ldl.row_start, ldl.rows
     operations, floors, values = ldl.operations, ldl.floors, ldl.values
-    position, scratch, handle = desk.position, desk.scratch, desk.handle
+    position, scratch, handle = workspace.position, workspace.scratch, workspace.handle
     finite, mapped, products = True, -1, ldl.widest * ldl.widest
-    for place in range(FIELDS * first_operation, FIELDS * last_operation, FIELDS):
-        target, source = operations[at(place)], operations[at(place + 1)]
-        begin, end = signed(operations[at(place + 2)]), signed(operations[at(place + 3)])
+    for index in range(FIELDS * first_operation, FIELDS * last_operation, FIELDS):
+        target, source = operations[at(index)], operations[at(index + 1)]
+        begin, end = signed(operations[at(index + 2)]), signed(operations[at(index + 3)])
         panel, tall, wide = offset[source], height[source], first[source + 1] - first[source]
         if source == target and wide == 1:
             pivot = values[at(panel)] = _usable(values[at(panel)], floors[at(first[source])])
@@ -197,7 +203,7 @@ def _factor(ldl: Ldl, desk: Desk, first_operation: int, last_operation: int) -> 
                 values[at(panel + i)] /= pivot
             continue
         if source == target:
-            finite &= _finish(ldl, desk, panel, tall, wide, first[source])
+            finite &= _finish(ldl, workspace, panel, tall, wide, first[source])
             continue
         stride, listed = height[target], row_start[source]
         origin = offset[target] - first[target] * stride
@@ -242,10 +248,10 @@ def _factor(ldl: Ldl, desk: Desk, first_operation: int, last_operation: int) -> 
 
 
 @kernel
-def _forward(ldl: Ldl, desk: Desk, begin: int, end: int, rhs: Vector) -> None:
-    """Solve L x = rhs for panels begin to end. The desk's x comes with what earlier panels have subtracted."""
+def _forward(ldl: Ldl, workspace: Workspace, begin: int, end: int, rhs: Vector) -> None:
+    """Solve L x = rhs for panels begin to end. The workspace's x comes with what earlier panels have subtracted."""
     first, offset, height, row_start, rows = ldl.first, ldl.offset, ldl.height, ldl.row_start, ldl.rows
-    values, order, scratch, handle, x = ldl.values, ldl.order, desk.scratch, desk.handle, desk.x
+    values, order, scratch, handle, x = ldl.values, ldl.order, workspace.scratch, workspace.handle, workspace.x
     for p in range(at(begin), at(end)):
         left, panel, tall, listed = first[p], offset[p], height[p], row_start[p]
         wide = first[at(p + 1)] - left
@@ -280,10 +286,10 @@ def _forward(ldl: Ldl, desk: Desk, begin: int, end: int, rhs: Vector) -> None:
 
 
 @kernel
-def _backward(ldl: Ldl, desk: Desk, begin: int, end: int, out: Out) -> None:
-    """Solve D L' out = x for panels begin to end. The desk's x keeps the solution in the order of the columns."""
+def _backward(ldl: Ldl, workspace: Workspace, begin: int, end: int, out: Out) -> None:
+    """Solve D L' out = x for panels begin to end. The workspace's x keeps the solution in the order of the columns."""
     first, offset, height, row_start, rows = ldl.first, ldl.offset, ldl.height, ldl.row_start, ldl.rows
-    values, order, scratch, handle, x = ldl.values, ldl.order, desk.scratch, desk.handle, desk.x
+    values, order, scratch, handle, x = ldl.values, ldl.order, workspace.scratch, workspace.handle, workspace.x
     for back in range(end - begin):
         p = at(end - 1 - back)
         left, panel, tall, listed = first[p], offset[p], height[p], row_start[p]

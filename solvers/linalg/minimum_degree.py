@@ -20,7 +20,7 @@ _DENSE_DEGREE = 10  # times the root of the number of nodes
 _FEW_HUBS = 2  # likewise
 _VISITS_PER_CALL = 10_000_000  # list entries, between two looks at the clock
 _NONE = -1
-_FREE, _LEFT, _STAMP, _PIVOTS, _FLOPS = range(5)  # the places in `state`
+_FREE, _LEFT, _STAMP, _PIVOTS, _FLOPS = range(5)  # the indices in `state`
 
 
 def minimum_degree(graph: Graph, monitor: Monitor, most_flops: float = math.inf) -> Integers | None:
@@ -98,7 +98,7 @@ def _eliminate(
         for node in range(n):
             if weight[node] > 0:
                 bucket[node], after[node] = degree[node], heads[degree[node]]
-                before[after[node]] = heads[degree[node]] = node  # the spare last place takes the writes for _NONE
+                before[after[node]] = heads[degree[node]] = node  # the spare last entry takes the writes for _NONE
     while left > 0 and visits < _VISITS_PER_CALL and free + n <= pool.size:
         while heads[lowest] == _NONE:
             lowest += 1

@@ -14,9 +14,9 @@ from glenewton.solvers.runtime.jit import Out, OutIntegers, call_native, helper,
 from glenewton.solvers.runtime.memory import size_text
 
 _BUFFER_BYTES = 34 * 2**20  # what OpenBLAS maps for each thread that calls it
-# The places in a handle. Fortran takes every argument by address, so constants and sizes need a place too.
+# The slots in a handle. Fortran takes every argument by address, so constants and sizes need a slot too.
 _GEMM, _GEMV, _TRSV, _POTRF, _PLAIN, _TRANSPOSED, _LOWER, _ZERO, _ONE, _MINUS_ONE, _UNIT_STRIDE, _SIZES = range(12)
-_WORD = 8  # bytes in a float and in a place; numba's platforms are little-endian, so a place also reads as a C int
+_WORD = 8  # bytes in a float and in a slot; numba's platforms are little-endian, so a slot also reads as a C int
 
 
 def new_handle() -> OutIntegers:
@@ -62,8 +62,8 @@ def _require_addresses(nbytes: int) -> None:
 
 
 @helper
-def address(array: Vector | Out, place: int) -> int:
-    return signed(array.ctypes.data) + _WORD * place
+def address(array: Vector | Out, index: int) -> int:
+    return signed(array.ctypes.data) + _WORD * index
 
 
 @helper

@@ -19,7 +19,7 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.linalg import costs, sharing
 from glenewton.solvers.linalg.forms import BothWays, Form, Transposed, transpose
 from glenewton.solvers.linalg.graph import inverse
-from glenewton.solvers.linalg.ldl import Desk, Ldl, factor_ldl
+from glenewton.solvers.linalg.ldl import Ldl, Workspace, factor_ldl
 from glenewton.solvers.linalg.native_blas import require_buffers
 from glenewton.solvers.linalg.supernodes import lay_out
 from glenewton.solvers.monitor import Monitor
@@ -43,7 +43,7 @@ class SparseGram(Record):
     values: Vector
     row_starts: Integers
     columns: Indices
-    places: Indices
+    origins: Indices  # the index in `values` of each entry of a row
     node: Integers
     bordering: Integers
     panel_of: Integers
@@ -70,7 +70,7 @@ def _renumbered(A: BothWays, order: Integers, column_of: Integers) -> tuple[Indi
         return A.rows, A.values, A.by_rows
     by_columns = transpose(*A.by_rows[:2], order[order < m], n)
     rows = column_of.astype(np.uint32).take(by_columns.indices)
-    values = A.values.take(A.by_rows.places.take(by_columns.places))
+    values = A.values.take(A.by_rows.origins.take(by_columns.origins))
     return rows, values, transpose(A.starts, rows, np.arange(n), order.size)
 
 
@@ -94,13 +94,15 @@ def _lay_out(gram: SparseGram) -> None:
         lengths = np.where(node < 0, A.counts, 0)
         before = np.append(0.0, np.cumsum(5 + lengths[by_rows.indices] / 2))[by_rows.starts[ldl.first]]
         gram.stage = sharing.even_stage(10 + np.diff(before) + 3 * np.diff(ldl.offset), threads)
-    Record.__init__(gram, A.starts, rows, values, *by_rows, node, bordering, panel_of, is_laid_out=True)
+    gram.starts, gram.rows, gram.values = A.starts, rows, values
+    gram.row_starts, gram.columns, gram.origins = by_rows
+    gram.node, gram.bordering, gram.panel_of, gram.is_laid_out = node, bordering, panel_of, True
 
 
 @interpreted
 def _assemble_on_team(gram: SparseGram, d: Vector, delta: float, shift: float) -> None:
     def task(thread: int, begin: int, end: int) -> None:
-        _assemble(gram, gram.ldl.desks[thread], d, delta, shift, begin, end)
+        _assemble(gram, gram.ldl.workspaces[thread], d, delta, shift, begin, end)
 
     sharing.run([gram.stage], task, gram.team, gram.monitor)
 
@@ -113,15 +115,23 @@ def factor_sparse(gram: SparseGram, d: Vector, delta: float, shift: float) -> bo
     if ldl.factors_in_pieces:
         _assemble_on_team(gram, d, delta, shift)
     else:
-        _assemble(gram, ldl.desk, d, delta, shift, 0, ldl.height.size)
+        _assemble(gram, ldl.workspace, d, delta, shift, 0, ldl.height.size)
     return factor_ldl(ldl)
 
 
 @kernel
-def _assemble(gram: SparseGram, desk: Desk, d: Vector, delta: float, shift: float, begin: int, end: int) -> None:
+def _assemble(
+    gram: SparseGram, workspace: Workspace, d: Vector, delta: float, shift: float, begin: int, end: int
+) -> None:
     """Fill panels begin to end."""
     starts, rows, values, node, bordering = gram.starts, gram.rows, gram.values, gram.node, gram.bordering
-    row_starts, columns, places, position, ldl = gram.row_starts, gram.columns, gram.places, desk.position, gram.ldl
+    row_starts, columns, origins, position, ldl = (
+        gram.row_starts,
+        gram.columns,
+        gram.origins,
+        workspace.position,
+        gram.ldl,
+    )
     first, offset, height, row_start, factor_rows = ldl.first, ldl.offset, ldl.height, ldl.row_start, ldl.rows
     floors, out = ldl.floors, ldl.values
     for k in range(offset[begin], offset[end]):
@@ -139,15 +149,15 @@ def _assemble(gram: SparseGram, desk: Desk, d: Vector, delta: float, shift: floa
                 out[column + position[c]] = floors[c] = -1.0
                 continue
             for k in range(row_starts[c], row_starts[c + 1]):
-                j, place = columns[at(k)], places[at(k)]
-                factor = values[place] * d[j]
+                j, entry = columns[at(k)], origins[at(k)]
+                factor = values[entry] * d[j]
                 if node[j] >= 0:
-                    outer += factor * values[place]
+                    outer += factor * values[entry]
                     if node[j] > c:
-                        out[column + position[at(node[j])]] = math.sqrt(d[j]) * values[place]
+                        out[column + position[at(node[j])]] = math.sqrt(d[j]) * values[entry]
                 elif factor != 0.0:
-                    inner += factor * values[place]
-                    for t in range(np.int64(place) + 1, starts[at(j + 1)]):
+                    inner += factor * values[entry]
+                    for t in range(np.int64(entry) + 1, starts[at(j + 1)]):
                         out[column + position[rows[at(t)]]] += factor * values[at(t)]
             floors[c] = delta + shift * (inner + outer)
             out[column + position[c]] = inner + floors[c]

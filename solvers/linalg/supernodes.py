@@ -145,7 +145,7 @@ def _merge(
 
 @kernel
 def _sum_subtrees(parent: Integers, work: Out) -> None:
-    """The spare last place takes the sum of all."""
+    """The spare last entry takes the sum of all."""
     for s in range(parent.size):
         work[parent[s]] += work[s]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import Entries, Prices, greatest_in_groups, mask_of, places_of, where_true
+from glenewton.reductions.array_operations import Entries, Prices, greatest_in_groups, index_map, mask_of, where_true
 from glenewton.reductions.chain import Point, Reduced
 from glenewton.reductions.presolve.multiples import find_multiples
 from glenewton.reductions.presolve.removal import Removal, remove
@@ -37,7 +37,7 @@ class _Tightened(NamedTuple):
 
 def _setters(links: Entries, implied: Vector, new: Vector, old: Vector) -> Entries:
     setting = where_true((implied == new[links.columns]) & (implied != old[links.columns]))
-    one = places_of(links.columns[setting], new.size)
+    one = index_map(links.columns[setting], new.size)
     return links.where(setting[one[one >= 0]])
 
 
@@ -106,7 +106,7 @@ def bound_by_singleton_rows(stats: Statistics) -> Reduced | None:
         return None
     entries = stats.row_entries(rows)
     columns = where_true(mask_of(entries.columns, lp.c.size))
-    links = Entries(entries.rows, places_of(columns, lp.c.size)[entries.columns], entries.values)
+    links = Entries(entries.rows, index_map(columns, lp.c.size)[entries.columns], entries.values)
     bounds = _tighten(lp, links, lp.lower[columns], lp.upper[columns])
     if not bounds.links.rows.size:
         return None

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from glenewton.reductions.array_operations import (
     Entries,
     dense,
+    index_map,
     is_full,
-    places_of,
     submatrix,
     where_true,
 )
@@ -30,7 +30,7 @@ def _add_columns(
     sources: Indices,
     skipped: Integers,
     factors: Vector,
-    places: Integers,
+    row_map: Integers,
     slots: OutIntegers,
     terms: Out,
     new_starts: OutIndices,
@@ -39,7 +39,7 @@ def _add_columns(
 ) -> None:
     """New column j sums factors[t] times column sources[t] without row skipped[t], over t from firsts[j] on.
 
-    Row i becomes row places[i], or is left out. An entry whose terms cancel is a stored zero.
+    Row i becomes row row_map[i], or is left out. An entry whose terms cancel is a stored zero.
     """
     count = 0
     for j in range(firsts.size - 1):
@@ -48,11 +48,11 @@ def _add_columns(
             source = signed(sources[t])
             for k in range(starts[source], starts[source + 1]):
                 i, term = signed(rows[k]), factors[t] * values[k]
-                if places[i] < 0 or i == skipped[t]:
+                if row_map[i] < 0 or i == skipped[t]:
                     continue
                 if slots[i] < begun:
                     slots[i], terms[i] = count, 0.0
-                    new_rows[count] = places[i]
+                    new_rows[count] = row_map[i]
                     new_values[count] = term
                     count += 1
                 else:
@@ -71,8 +71,8 @@ def _sparse_sum(A: Compressed, removal: Removal, pivots: Entries, ratios: Entrie
     factors = np.concatenate([np.ones(kept.size), ratios.values])[order]
     firsts = np.append(where_true(order < kept.size), order.size)
     new = Compressed.empty(kept.size, A.count(sources))
-    places, slots = places_of(removal.rows, m), np.full(m, -1, np.int64)
-    _add_columns(*A, unsigned(firsts), unsigned(sources), skipped, factors, places, slots, np.empty(m), *new)
+    row_map, slots = index_map(removal.rows, m), np.full(m, -1, np.int64)
+    _add_columns(*A, unsigned(firsts), unsigned(sources), skipped, factors, row_map, slots, np.empty(m), *new)
     matrix = new.matrix(removal.rows.size)
     matrix.eliminate_zeros()
     matrix.sort_indices()
@@ -93,6 +93,6 @@ def filled(stats: Statistics, removal: Removal, pivots: Entries, ratios: Entries
     if not added:
         return submatrix(A, rows, kept)
     if is_full(added, (rows.size, kept.size)) and _is_split(stats, removal, pivots, ratios):
-        right = ratios.values, (ratios.rows, places_of(kept, removal.n)[ratios.columns])
+        right = ratios.values, (ratios.rows, index_map(kept, removal.n)[ratios.columns])
         return dense(submatrix(A, rows, pivots.columns)) @ sp.csc_array(right, (pivots.rows.size, kept.size))
     return _sparse_sum(stats.compressed, removal, pivots, ratios)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.reductions.array_operations import mask_of, places_of, some_rows, times
+from glenewton.reductions.array_operations import index_map, mask_of, some_rows, times
 from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, kernel, signed
@@ -31,7 +31,7 @@ class Multiples(NamedTuple):
 
 
 def directions(A: Matrix, ignored: Index | None = None, of_columns: bool = False) -> Vector:
-    """For each row, or column, an angle that its multiples share, whatever they have in the ignored places."""
+    """For each row, or column, an angle that its multiples share, whatever they have at the ignored indices."""
     size = A.shape[not of_columns]
     one, other = (probe[:size].copy() if size <= probe.size else np.resize(probe, size) for probe in _PROBES)
     if ignored is not None:
@@ -60,16 +60,16 @@ def _compare(
 def compare(
     A: Matrix, counts: Index, copies: Index, originals: Index, ignored: Index | None = None, of_columns: bool = False
 ) -> Vector:
-    """By what factor each row, or column, is a multiple of its original, apart from one ignored place; 0 if it is none.
+    """By what factor each row, or column, is a multiple of its original, apart from one ignored index; 0 if it is none.
 
-    The two of a pair have the same count of nonzeros: at least one besides that in the ignored place.
+    The two of a pair have the same count of nonzeros: at least one besides that at the ignored index.
     """
     if of_columns and not isinstance(A, np.ndarray):
         lines = Compressed.of(A)
     else:
         involved = (mask_of(copies, counts.size) | mask_of(originals, counts.size)).nonzero()[0]
-        lines, places = some_rows(A.T if of_columns else A, involved, counts), places_of(involved, counts.size)
-        copies, originals = places[copies], places[originals]
+        lines, mapped = some_rows(A.T if of_columns else A, involved, counts), index_map(involved, counts.size)
+        copies, originals = mapped[copies], mapped[originals]
     skipped, factors = np.full(copies.size, -1) if ignored is None else ignored, np.zeros(copies.size)
     _compare(*lines, copies.astype(np.int64), originals.astype(np.int64), skipped.astype(np.int64), factors)
     return factors

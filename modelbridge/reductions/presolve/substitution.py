@@ -16,8 +16,8 @@ from glenewton.reductions.array_operations import (
     best_in_groups,
     cancelled,
     clipped,
+    index_map,
     mask_of,
-    places_of,
     recession,
     scaled_interval,
     settled,
@@ -103,7 +103,7 @@ def _eliminate(stats: Statistics, pivots: Entries, row_bounds: _Interval, kept: 
     """
     lp, (rows, columns, a), (m, n) = stats.lp, pivots, stats.lp.A.shape
     rest = stats.row_entries(rows)
-    rest = Entries(places_of(rows, m)[rest.rows], rest.columns, rest.values).where(~mask_of(columns, n)[rest.columns])
+    rest = Entries(index_map(rows, m)[rest.rows], rest.columns, rest.values).where(~mask_of(columns, n)[rest.columns])
     others = _without_pivots(lp.A, pivots)
     ratios = Entries(rest.rows, rest.columns, -rest.values / a[rest.rows])  # x_j = constants + ratios x
     constants = np.where(row_bounds[0] == row_bounds[1], row_bounds[0], 0.0) / a
