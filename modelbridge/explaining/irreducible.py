@@ -7,14 +7,13 @@ from glenewton.explaining.bounds import LOWER, UPPER, table
 from glenewton.program import LinearProgram
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.columns.compressed import Compressed
-from glenewton.solvers.linalg.sparse_lu import Basis
+from glenewton.solvers.linalg.sparse_lu import STABLE_THRESHOLD, Basis
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.tolerances import EPSILON
 
 _FULL_RANK = 1e-10  # the least singular value that counts as positive
 _SAFETY = 10.0  # inverse iteration approaches a singular value from above
 _ITERATIONS = 6  # of inverse iteration
-_THRESHOLD = 0.5  # of the pivots: high, so that the rows which they choose are well conditioned
 
 
 def _least_singular_value(basis: Basis, pivots: Mask, clock: Monitor) -> float:
@@ -46,10 +45,9 @@ def is_circuit(lp: LinearProgram, members: Mask, y: Vector, clock: Monitor) -> b
     weighted, bounded = weighted[:, touched] @ sp.diags_array(1 / terms[touched]), bounded[touched]
     M, shares = sp.csr_array(weighted[:, ~bounded]), np.ones(rows.size)
     others, signs = np.delete(np.arange(rows.size), np.argmax(abs(M).sum(axis=1))), np.sign(shares @ weighted)
-    basis = Basis(Compressed.of(M.T).select(others), np.ones(M.shape[1]), _THRESHOLD, 0, clock)
-    basis.choose([slice(None)])
-    pivots = basis.basic < others.size
-    if basis.rank < others.size or not (singular_value := _least_singular_value(basis, pivots, clock)) >= _FULL_RANK:
+    basis = Basis(Compressed.of(M.T).select(others), np.ones(M.shape[1]), STABLE_THRESHOLD, 0, clock)
+    independent, pivots = basis.factorize(np.arange(others.size)), basis.basic < others.size
+    if not independent or not (singular_value := _least_singular_value(basis, pivots, clock)) >= _FULL_RANK:
         return False
     shares[others[basis.basic[pivots]]] -= basis.solve(shares @ M)[pivots]
     doubt = _SAFETY * (np.linalg.norm(shares @ M) + EPSILON) / singular_value

@@ -146,9 +146,7 @@ class Pair:
         # A small pivot leads into a basis that is nearly singular, and a large one out of it.
         if basis.updates < MOST_UPDATES and sizes.max(initial=1.0) / _MOST_GROWTH < sizes[row] < _MOST_GROWTH:
             exchange(basis, entering, row)
-            return
-        basis.choose([np.where(basis.basic == leaving, entering, basis.basic)])
-        if basis.rank < self.equations.rows:
+        elif not basis.factorize(np.where(basis.basic == leaving, entering, basis.basic)):
             raise Unproved
 
     def check(self, axis: int, index: int, shift: float) -> None:

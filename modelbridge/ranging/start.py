@@ -18,10 +18,9 @@ from glenewton.reductions.array_operations import snapped
 from glenewton.reductions.scaling import choose_scaling
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.compressed import Compressed
-from glenewton.solvers.linalg.sparse_lu import Basis
+from glenewton.solvers.linalg.sparse_lu import STABLE_THRESHOLD, Basis
 from glenewton.solvers.tolerances import CANCELLED_SUM, SOLVE_ROUNDING
 
-_THRESHOLD = 0.3  # of the pivots of the LU
 _SAMPLES = 3  # of random errors, in an estimate of the noise
 _REFINEMENTS = 2
 _FAR_OUT = 1e6  # an optimum this many times the data may lie far out on an unbounded face, with a vertex nearer by
@@ -56,8 +55,8 @@ def start_from(lp: LinearProgram, x: Vector, y: Vector, pivoting: Pivoting) -> S
 def _pair_at(values: Vector, equations: Equations, lower: Vector, upper: Vector, c: Vector, pivoting: Pivoting) -> Pair:
     """The polished pair. Its basis prefers the values between their bounds, and then those that have no price."""
     (z, d), m = values, equations.rows
-    basis = Basis(Compressed.of(equations.columns), np.ones(m), _THRESHOLD, MOST_UPDATES, pivoting.clock)
-    basis.choose([(lower < z) & (z < upper), (d == 0) & (lower < upper), d == 0, slice(m)])
+    basis = Basis(Compressed.of(equations.columns), np.ones(m), STABLE_THRESHOLD, MOST_UPDATES, pivoting.clock)
+    basis.choose([(lower < z) & (z < upper), (d == 0) & (lower < upper), d == 0, np.arange(m)])
     if basis.rank < m:
         raise Unproved
     return _polished(Pair(equations, basis, lower, upper, values, np.zeros_like(values), (np.zeros(m), c)), pivoting)
@@ -149,7 +148,7 @@ def _pushed(pair: Pair, axis: int, lower: Vector, upper: Vector, pivoting: Pivot
     state = Crossover(
         Compressed.of(pair.equations.matrices[axis].tocsc()),
         1 + np.append(abs(values), _terms(pair, axis)),
-        _THRESHOLD,
+        STABLE_THRESHOLD,
         pivoting.clock,
         z=np.append(values, slacks),
         lower=np.append(lower, slacks),

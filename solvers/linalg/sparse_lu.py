@@ -35,11 +35,13 @@ from glenewton.solvers.runtime.jit import (
 )
 from glenewton.solvers.tolerances import SOLVE_ROUNDING
 
+STABLE_THRESHOLD = 0.9  # nearly partial pivoting: with 0.1, errors grow exponentially across a grid
 _LEAST_PIVOTS = (1e-2, 1e-5, 1e-9)  # of equally preferred columns, those that are clearly independent come first
 _MOST_GROWTH = 1e20  # of the inverse of U, which can grow along a chain although no pivot is small
 _MOST_TERM = 100.0  # times an entry: a cap on the term that it passes on, as the worst case would drown true entries
 _TOUCHED = 1e-300  # the least term, which marks a row as listed in the pattern
 _LONG, _SAMPLE = 32, 8  # once a solution is dense, only one in `_SAMPLE` of the etas this long has its terms tracked
+_UNDERCOUNT = 1.5  # a column that has this many times the open rows that it was listed with is listed again
 _BATCH = 5_000_000  # operations between two looks at the clock
 
 analysis_kernel = Library(allocates=True).kernel
@@ -115,15 +117,20 @@ class Basis(Record):
         self.earlier, self.latest = _integers(etas), _integers(m)
         self.eta_rows, self.eta_values = np.empty(2 * entries, np.uint32), np.empty(2 * entries)
 
-    def choose(self, groups: Iterable[Mask | Index | slice]) -> None:
+    def choose(self, groups: Iterable[Mask | Index], least_pivots: tuple[float, ...] = _LEAST_PIVOTS) -> None:
         """Take as many columns of A from the first group as can be, then as many from the second, and so on."""
         self.candidates[:] = 0
         clear(self)
         for group in groups:
-            for least_pivot in _LEAST_PIVOTS:
-                self.candidates[: self.starts.size - 1][group] = 1
+            self.candidates[: self.starts.size - 1][group] = 1
+            for least_pivot in least_pivots:
                 eliminate(self, least_pivot, least_pivot)
             self.candidates[:] = 0
+
+    def factorize(self, columns: Index) -> bool:
+        """Take all these columns of A, however small their pivots. False if one has none."""
+        self.choose([columns], (0.0,))
+        return self.rank == columns.size
 
     @property
     def updates(self) -> int:
@@ -371,7 +378,7 @@ def eliminate(basis: Basis, least_of_column: float, least_of_terms: float) -> No
 
     This is left-looking Gaussian elimination. Next comes a column that is alone in an open row, or else one with the
     fewest open rows, so a triangular matrix is peeled with no fill. Columns that have no open row left come last. The
-    counts are lower bounds, as fill is not traced, and steer only the order.
+    counts miss most of the fill, so a column whose solve shows far more open rows goes back to wait.
     """
     elimination, n, m = basis.elimination, basis.starts.size - 1, basis.basic.size
     counts, heads, links, members = elimination.counts, elimination.heads, elimination.links, elimination.members
@@ -380,12 +387,19 @@ def eliminate(basis: Basis, least_of_column: float, least_of_terms: float) -> No
         if not heads[queue]:
             queue += 1
             continue
-        j, heads[queue] = members[heads[queue]], links[heads[queue]]
+        node = heads[queue]
+        j, heads[queue] = members[node], links[node]
         if counts[j] < 0 or (queue > m and queue != _queue(m, counts[j])):  # taken, or since listed elsewhere
             continue
-        counts[j], basis.end = -1, basis.rank + 1
+        basis.end, open_rows = basis.rank + 1, 0
         solve_column(basis, j)
-        pivot = _pivot_row(basis, least_of_column, least_of_terms)
+        for at in range(basis.count):
+            open_rows += counts[n + basis.pattern[at]] >= 0
+        if open_rows > _UNDERCOUNT * (counts[j] + 1):
+            counts[j], later = open_rows, _queue(m, open_rows)
+            links[node], heads[later], queue = heads[later], node, min(queue, later)
+            continue
+        counts[j], pivot = -1, _pivot_row(basis, least_of_column, least_of_terms)
         if pivot >= 0:
             basis.rank += 1
             _add_eta(basis, basis.rank, pivot, True)

@@ -17,9 +17,9 @@ def matrix(rows, columns, per_row):
     return sp.csc_array(A)
 
 
-def basis_of(A, groups=(slice(None),), monitor=None):
-    basis = sparse_lu.Basis(Compressed.of(A), np.ones(A.shape[0]), 0.1, 10, monitor or Monitor())
-    basis.choose(groups)
+def basis_of(A, groups=None, monitor=None, threshold=0.1):
+    basis = sparse_lu.Basis(Compressed.of(A), np.ones(A.shape[0]), threshold, 10, monitor or Monitor())
+    basis.choose(groups or [np.arange(A.shape[1])])
     return basis
 
 
@@ -72,6 +72,14 @@ def test_a_later_group_reaches_a_row_in_which_it_has_no_entry():
     assert basis_of(np.array([[1.0, 1.0], [0.01, 0.0]]), [[0], [1]]).rank == 2
 
 
+def test_a_tiny_pivot_is_not_chosen_but_is_factorised():
+    basis = basis_of(A := np.array([[1.0, 1.0, 2.0], [1.0, 1.0 + 1e-11, 2.0]]))
+    assert basis.rank == 1
+    assert basis.factorize(np.array([0, 1]))
+    assert basis.solve(A[:, 1]) == pytest.approx(1.0 * (basis.basic == 1))
+    assert not basis.factorize(np.array([0, 2]))
+
+
 def test_a_copy_takes_exchanges_of_its_own():
     basis = basis_of(A := matrix(30, 60, 4))
     twin = basis.copy()
@@ -94,6 +102,13 @@ def test_a_ring_with_a_few_dense_columns_takes_little_fill():
     basis = basis_of(A := rings(0.2))
     assert basis.rank == 4000
     assert basis.stored < 2 * A.nnz
+
+
+def test_a_grid_takes_less_fill_than_its_band():
+    line = 2 * sp.eye_array(60) - sp.eye_array(60, k=1) - sp.eye_array(60, k=-1)
+    basis = basis_of(sp.kronsum(line, line, format="csc"), threshold=sparse_lu.STABLE_THRESHOLD)
+    assert basis.rank == 3600
+    assert basis.stored < 2 * 60 * 3600
 
 
 @pytest.mark.parametrize("per_row", [3, 40])
