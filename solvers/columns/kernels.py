@@ -69,9 +69,9 @@ def select(
     """Copy some columns. If there is a `row_map`, row i becomes row_map[i], and is left out if that is negative."""
     count = 0
     for at in range(columns.size):
-        for k in range(starts[columns[at]], starts[columns[at] + 1]):
+        for k in range(np.uint64(starts[columns[at]]), np.uint64(starts[columns[at] + 1])):
             row = row_map[rows[k]] if row_map.size else signed(rows[k])
-            new_rows[count], new_values[count] = max(row, 0), values[k]
+            new_rows[np.uint32(count)], new_values[np.uint32(count)] = max(row, 0), values[k]
             count += row >= 0
         new_starts[at + 1] = count
 
