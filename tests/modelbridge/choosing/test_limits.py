@@ -61,7 +61,7 @@ def test_a_limit_during_the_choice_returns_the_first_optimum(lp, goal, status, m
 
 @pytest.mark.parametrize("status", ["time_limit", "interrupted"])
 @pytest.mark.parametrize("size", [6, 30], ids=["small", "large"])
-def test_a_limit_is_heard_in_the_middle_of_a_walk(size, status, monkeypatch):
+def test_a_limit_is_heard_in_the_middle_of_crossover(size, status, monkeypatch):
     lp, looks = transport_lp(np.ones((size, size)), np.ones(size), np.ones(size)), []
 
     def seconds(_):
@@ -70,22 +70,22 @@ def test_a_limit_is_heard_in_the_middle_of_a_walk(size, status, monkeypatch):
             raise KeyboardInterrupt
         return len(looks)
 
-    def walk(*arguments, real=choice.vertex_from):
+    def crossover(*arguments, real=choice.vertex_from):
         with monkeypatch.context() as patch:
             patch.setattr(Monitor, "seconds", property(seconds))
             return real(*arguments)
 
-    monkeypatch.setattr(choice, "vertex_from", walk)
+    monkeypatch.setattr(choice, "vertex_from", crossover)
     monkeypatch.setattr(sparse_lu, "_BATCH", 10)
     assert_not_reached(lp, solve(lp, vertex=True, time_limit=40), status, "a vertex")
     assert len(looks) == (20 if status == "interrupted" else 40)
 
 
-def test_a_walk_that_the_judge_refuses_is_inaccurate(lp, monkeypatch):
-    def astray(walk, push_all=vertex.push_all):
-        walk.z[:], walk.fixed = np.where(walk.lower < walk.upper, walk.lower, walk.z), 1
-        walk.upper[:] = walk.lower
-        push_all(walk)
+def test_a_crossover_that_the_judge_refuses_is_inaccurate(lp, monkeypatch):
+    def astray(state, push_all=vertex.push_all):
+        state.z[:], state.fixed = np.where(state.lower < state.upper, state.lower, state.z), 1
+        state.upper[:] = state.lower
+        push_all(state)
 
     monkeypatch.setattr(vertex, "push_all", astray)
     assert_not_reached(lp, solve(lp, vertex=True), "inaccurate", "a vertex")
