@@ -16,7 +16,7 @@ from typing import Any
 
 # What `glenewton` does not import by name. The hosts load a plugin's classes unseen, so those set their `__module__`.
 _HOMES = {
-    "result": ["Residuals"],
+    "result": ["Residuals", "Stage"],
     "solvers.monitor": ["Step"],
     "explaining.explanation": ["Bound", "Change", "Rate"],
     "ranging.report": ["Entry"],

@@ -29,6 +29,18 @@ class Residuals(NamedTuple):
     gap: float
 
 
+class Stage(NamedTuple):
+    """A stage of a solve, as docs/architecture.md lists them.
+
+    Its `outcome` is a status, if it led to one; or else what it left for the next: "point", "certificate" or "none".
+    """
+
+    name: str
+    steps: int
+    seconds: float
+    outcome: str
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     """The outcome of a solve, in the user's variables, units and sense.
@@ -49,6 +61,7 @@ class Result:
         alternative: Another optimum, when `unique` is False.
         history: Every step taken.
         seconds: Wall time of the solve.
+        stages: What ran, in order.
     """
 
     status: Status
@@ -64,6 +77,7 @@ class Result:
     alternative: Vector | None = None
     history: tuple[Step, ...] = ()
     seconds: float = 0.0
+    stages: tuple[Stage, ...] = ()
 
     @property
     def iterations(self) -> int:

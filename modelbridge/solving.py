@@ -1,21 +1,26 @@
 """`solve`: from the user's program and options to a `Result`."""
 
-from functools import partial
+from contextlib import ExitStack
 from typing import Any
 
-from glenewton.choosing.choice import choose, plan_of
-from glenewton.distributed.dask_route import distribute
+from glenewton.choosing.choice import choose, distance_of
+from glenewton.distributed.dask_route import on_cluster
 from glenewton.options import parse_options
-from glenewton.pipeline.input_checks import starting_point
-from glenewton.pipeline.job import Job, Outcome
-from glenewton.pipeline.reuse import Reuse
-from glenewton.pipeline.routing import optimize
-from glenewton.pipeline.running import run
-from glenewton.program import LinearProgram
-from glenewton.reductions.chain import Point
-from glenewton.result import Result, Status
+from glenewton.pipeline.driver import drive
+from glenewton.pipeline.job import running
+from glenewton.pipeline.plan import Blocks, plan
+from glenewton.pipeline.reporting import Outcome, limit_of, report
+from glenewton.pipeline.search import Search
+from glenewton.pipeline.session import Session
+from glenewton.pipeline.starts import as_rearranged, starting_point
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.sense import minimization
+from glenewton.result import Result
 from glenewton.solvers.arrays import Mask
+from glenewton.solvers.monitor import Stop
 from glenewton.solvers.runtime.jit import note_solve
+from glenewton.verify.data_rounding import crossing, uncrossed
+from glenewton.verify.verifier import Verifier
 
 
 def solve(lp: LinearProgram, **options: Any) -> Result:
@@ -29,16 +34,23 @@ def solve_among(lp: LinearProgram, among: Mask | None, /, **options: Any) -> Res
     """`solve` for a host that adds variables of its own: optima are told apart only by those `among` the user's."""
     note_solve()
     checked = parse_options(options)
-    start, plan = starting_point(checked.start, lp, lp.c.size), plan_of(lp, checked)
-    reuse = Reuse(checked.start, lp)
-    route = partial(optimize, reuse=reuse) if checked.client is None else distribute
-
-    def chosen_optimum(minimum: LinearProgram, job: Job, point: Point | None) -> Outcome:
-        outcome = route(minimum, job, point)
-        if outcome.status is not Status.optimal or outcome.best is None:
-            return outcome
-        solved = minimum if outcome.widening is None else outcome.widening.applied(minimum)
-        return choose(solved, outcome.best, plan, job, among)._replace(widening=outcome.widening)
-
-    reuse.leave_for(result := run(lp, checked, chosen_optimum, start))
+    given = as_rearranged(checked.start, lp.A.shape)
+    start, distance, session = starting_point(given, lp, lp.c.size), distance_of(lp, checked), Session(given)
+    with running(lp, checked) as job, ExitStack() as cluster:
+        try:
+            minimum, sense = minimization(lp)
+            minimum, miss = uncrossed(derived(minimum, row_names=lp.row_names, column_names=lp.column_names))
+            verifier = Verifier.of(minimum, job.team, checked.tolerance, miss)
+            if cause := crossing(minimum):
+                outcome = Outcome(verifier.crossed(cause))
+            else:
+                source: Session | Blocks = session
+                if checked.client is not None:
+                    verifier, source = cluster.enter_context(on_cluster(minimum, verifier, job))
+                search = Search(job, verifier, start and sense.forward(start))
+                outcome = choose(drive(search, plan(search, source)), search, distance, among)
+        except (Stop, KeyboardInterrupt) as stop:
+            outcome = Outcome(None, limit_of(stop))
+        result = report(outcome, job, lp.offset, lp.maximize)
+    session.leave_for(result)
     return result

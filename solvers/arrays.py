@@ -1,6 +1,6 @@
 """The array types that pass between modules."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +11,28 @@ Mask: TypeAlias = NDArray[np.bool_]
 Index: TypeAlias = NDArray[np.integer[Any]]
 Matrix: TypeAlias = sp.csc_array | NDArray[np.float64]
 Precision: TypeAlias = type[np.float32] | type[np.float64]
+
+
+class Point(NamedTuple):
+    """Values of the variables and duals of the rows."""
+
+    x: Vector
+    y: Vector
+
+
+class Farkas(NamedTuple):
+    """Multipliers of the rows that are meant to prove infeasibility."""
+
+    y: Vector
+
+
+class Ray(NamedTuple):
+    """A direction along which the cost is meant to fall without end."""
+
+    x: Vector
+
+
+Certificate: TypeAlias = Farkas | Ray
 
 _BLANK = vars(sp.csc_array((0, 0)))
 

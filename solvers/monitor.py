@@ -11,6 +11,7 @@ class Limit(StrEnum):
     time_limit = "time_limit"
     iteration_limit = "iteration_limit"
     interrupted = "interrupted"
+    budget = "inaccurate"  # our own limit on the steps of a solve that is going badly
 
 
 class Stop(Exception):
@@ -39,6 +40,7 @@ class Monitor:
 
     time_limit: float = math.inf
     iteration_limit: float = math.inf
+    budget: float = math.inf
     observers: list[Callable[[Step], object]] = field(default_factory=list)
     history: list[Step] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)
@@ -56,6 +58,8 @@ class Monitor:
         self.check_time()
         if len(self.history) >= self.iteration_limit:
             raise Stop(Limit.iteration_limit)
+        if len(self.history) >= self.budget:
+            raise Stop(Limit.budget)
         step = Step(len(self.history) + 1, phase, primal_residual, dual_residual, gap, self.seconds)
         self.history.append(step)
         for observer in self.observers:

@@ -83,8 +83,9 @@ class State(Enum):
 
     UNDER_WAY = auto()
     CONVERGED = auto()  # worth verifying
-    STALLED = auto()  # no progress of late: the problem may have no solution
     EXHAUSTED = auto()  # the best of a method that can do no more
+    NEARLY_FARKAS = auto()  # x is 0, and y is the direction in which the duals diverge
+    NEARLY_RAY = auto()  # y is 0, and x is the direction in which the values diverge
 
 
 class Iterate(NamedTuple):

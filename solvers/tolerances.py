@@ -25,3 +25,9 @@ NEGLIGIBLE_VIOLATION = 1e-12
 
 CANCELLED_STEP = 1e-4
 """A correction that ends within this share of its own length from a bound, or from 0, was heading there."""
+
+DATA_ROUNDING = 3e-7
+"""What rounding may have done to the user's data: a few times that of single precision, for numbers near 1."""
+
+NEARLY_SOLVED = 1e-6
+"""The relative error of the scaled problem from which polishing and refinement can take over from the core."""

@@ -2,13 +2,13 @@
 
 import pytest
 
-from glenewton.pipeline import routing
+from glenewton.pipeline import plan
 
 
 @pytest.fixture
 def presolve_all(monkeypatch):
     """Make small problems take the route of large ones."""
-    monkeypatch.setattr(routing, "_TOO_SMALL_TO_PRESOLVE", -1)
+    monkeypatch.setattr(plan, "_TOO_SMALL_TO_PRESOLVE", -1)
 
 
 @pytest.fixture(params=["straight", "presolved"])

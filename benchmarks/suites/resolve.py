@@ -24,7 +24,7 @@ from benchmarks.suite import Cell, Row, Settings, Suite
 from benchmarks.timing import Timing, clocked, deadline, isolated, repeated
 from benchmarks.variants import changed
 from glenewton import LinearProgram, Result
-from glenewton.pipeline.input_checks import Rearranged
+from glenewton.pipeline.starts import Rearranged
 from glenewton.solvers.arrays import Vector
 
 # Takes the LP with its new b and c, and whether to start warm. Gives the solver's seconds, x and the duals.

@@ -12,26 +12,26 @@ from glenewton.choosing.projection import project
 from glenewton.choosing.uniqueness import other_point
 from glenewton.choosing.vertex import Vertex, vertex_from
 from glenewton.options import OptionError, Options
-from glenewton.pipeline import judge
-from glenewton.pipeline.assessment import Assessor, Plan, judged
-from glenewton.pipeline.job import Job, Outcome
-from glenewton.pipeline.judge import Measured
-from glenewton.pipeline.polishing import nearest_feasible, polished
-from glenewton.pipeline.refinement import refinements
-from glenewton.pipeline.termination import limit_of
+from glenewton.pipeline.assessment import Assessor, Distance, tidied
+from glenewton.pipeline.reporting import Outcome, limit_of
+from glenewton.pipeline.search import Search
+from glenewton.pipeline.stages.polishing import nearest_feasible, polished
+from glenewton.pipeline.stages.refinement import refinements
 from glenewton.program import LinearProgram, derived, label
-from glenewton.reductions.chain import Point
 from glenewton.result import Result, Status
-from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.monitor import Stop
 from glenewton.solvers.norms import largest
+from glenewton.verify.model import row_sizes
+from glenewton.verify.optimality import Measured
 
 _ROUNDING_OF_MOVES = 1e-11  # share of the first optimum; a larger error is not from adding a move to it
+_GOALS = {"projection": "the projection", "crossover": "a vertex", "uniqueness": "the answer on uniqueness"}
 _WHOLE = 1e-11  # an entry of a vertex within this share of a whole number may be that number
 
 
-def plan_of(lp: LinearProgram, options: Options) -> Plan | None:
-    """The checked plan, if the options ask for a projection."""
+def distance_of(lp: LinearProgram, options: Options) -> Distance | None:
+    """The distance to the checked plan, if the options ask for a projection."""
     if not options.projects:
         return None
     given = 0.0 if options.min_norm else options.nearest_to
@@ -43,7 +43,7 @@ def plan_of(lp: LinearProgram, options: Options) -> Plan | None:
         raise OptionError(
             f"option 'weights' is {weights[at]} for {label('variable', lp.column_names, at)}; it must be 0 or more"
         )
-    return Plan(_checked_vector(lp, "nearest_to", given.x if isinstance(given, Result) else given), weights)
+    return Distance(_checked_vector(lp, "nearest_to", given.x if isinstance(given, Result) else given), weights)
 
 
 def _checked_vector(lp: LinearProgram, option: str, values: Any) -> Vector:
@@ -55,35 +55,47 @@ def _checked_vector(lp: LinearProgram, option: str, values: Any) -> Vector:
     return vector
 
 
-def choose(lp: LinearProgram, optimum: Measured, plan: Plan | None, job: Job, among: Mask | None) -> Outcome:
-    """The optimum that the options ask for. If it is not reached, the status says so."""
-    assessor, chosen, goal = Assessor(lp, job), optimum, "the projection" if plan else "a vertex"
+def choose(outcome: Outcome, search: Search, distance: Distance | None, among: Mask | None) -> Outcome:
+    """The stages that follow an optimum, if the options ask for them. If one fails, the status says so."""
+    job, verifier, options, optimum = search.job, search.verifier, search.job.options, outcome.optimum
+    if optimum is None or not (distance or options.vertex or options.check_unique):
+        return outcome
+    assessor, stage = search.assessor or Assessor(search.lp, job), "projection" if distance else "crossover"
     try:
-        if plan and job.options.objective_slack:
-            chosen = _nearest_within_slack(assessor, optimum, plan)
-        elif plan:
-            chosen = _nearest(assessor, optimum, plan)
-        elif job.options.vertex:
-            chosen = _vertex(assessor, optimum)
-        if not job.options.check_unique:
-            return Outcome(Status.optimal, chosen)
-        goal = "the answer on uniqueness"
-        alternative = _alternative(assessor, optimum if job.options.objective_slack else chosen, among)
-        return Outcome(Status.optimal, chosen, unique=alternative is None, alternative=alternative)
-    except NotReached:
-        status = Status.inaccurate
-    except (Stop, KeyboardInterrupt) as stop:
-        status = limit_of(stop)
-    return Outcome(status, chosen, message=f"The point returned is an optimum, but {goal} was not reached.")
+        if distance or options.vertex:
+            if distance and options.objective_slack:
+                slack = options.objective_slack * abs(optimum.value + search.lp.offset)
+                verdict = verifier.within_slack(optimum, _nearest_within(assessor, optimum, distance, slack), slack)
+            else:
+                verdict = verifier.optimal(
+                    _nearest(assessor, optimum, distance) if distance else _vertex(assessor, optimum)
+                )
+            if verdict is None:
+                raise NotReached
+            outcome = outcome._replace(verdict=verdict)
+            job.record(stage, verdict.status)
+        if options.check_unique:
+            stage = "uniqueness"
+            alternative = _alternative(
+                assessor, optimum if options.objective_slack else outcome.optimum or optimum, among
+            )
+            job.record(stage, "none" if alternative is None else "point")
+            outcome = outcome._replace(unique=alternative is None, alternative=alternative)
+        return outcome
+    except (NotReached, Stop, KeyboardInterrupt) as stop:
+        limit = Status.inaccurate if isinstance(stop, NotReached) else limit_of(stop)
+        job.record(stage, limit)
+        message = f"The point returned is an optimum, but {_GOALS[stage]} was not reached."
+        return Outcome(None, limit, outcome.optimum, outcome.miss, message)
 
 
 def _as_optimum(assessor: Assessor, x: Vector, optimum: Measured) -> Measured | None:
-    """x with the duals of the known optimum, if the judge accepts the pair."""
-    measured = polished(assessor, judged(assessor, Point(x, optimum.point.y)))
+    """x with the duals of the known optimum, if the verifier accepts the pair."""
+    measured = polished(assessor, tidied(assessor, Point(x, optimum.point.y)))
     if assessor.accepts(measured):
         return measured
     # The errors of rows are relative where their sizes are below 1.
-    miss = measured.row_error * min(1.0, largest(judge.row_sizes(assessor.model, measured.activity)))
+    miss = measured.row_error * min(1.0, largest(row_sizes(assessor.model, measured.activity)))
     rounding = _ROUNDING_OF_MOVES * (1 + largest(optimum.point.x))
     if measured.column_error <= assessor.job.options.tolerance and miss <= rounding:
         return next(filter(assessor.accepts, refinements(assessor, measured)), None)
@@ -93,7 +105,7 @@ def _as_optimum(assessor: Assessor, x: Vector, optimum: Measured) -> Measured | 
 def _in_whole_numbers(assessor: Assessor, vertex: Vertex, values: Vector, known: Measured) -> Measured | None:
     """The vertex with these values, rounded where they are nearly whole, if that is as good as the known optimum.
 
-    An optimum that differs from it only in the last digits of fractions is not judged again.
+    An optimum that differs from it only in the last digits of fractions is not verified again.
     """
     lower, upper = assessor.lp.lower[vertex.columns], assessor.lp.upper[vertex.columns]
     whole = np.minimum(np.maximum(np.rint(values), lower), upper)
@@ -120,30 +132,29 @@ def _vertex(assessor: Assessor, optimum: Measured) -> Measured:
     raise NotReached
 
 
-def _nearest(assessor: Assessor, optimum: Measured, plan: Plan) -> Measured:
-    if assessor.accepts(itself := assessor.measure(Point(plan.target.copy(), optimum.point.y))):
+def _nearest(assessor: Assessor, optimum: Measured, distance: Distance) -> Measured:
+    if assessor.accepts(itself := assessor.measure(Point(distance.target.copy(), optimum.point.y))):
         return itself
     for noise in NOISE_LEVELS:
-        x = project(optimal_face(assessor.lp, optimum, noise, assessor.job.options.tolerance), plan, assessor.job)
+        x = project(optimal_face(assessor.lp, optimum, noise, assessor.job.options.tolerance), distance, assessor.job)
         if x is not None and (measured := _as_optimum(assessor, x, optimum)):
             return measured
     raise NotReached
 
 
-def _nearest_within_slack(assessor: Assessor, optimum: Measured, plan: Plan) -> Measured:
+def _nearest_within(assessor: Assessor, optimum: Measured, distance: Distance, slack: float) -> Vector:
     lp, job = assessor.lp, assessor.job
-    budget = optimum.value + job.options.objective_slack * abs(optimum.value + lp.offset)
     dense = isinstance(lp.A, np.ndarray)
     affordable = derived(
         lp,
         A=np.vstack([lp.A, lp.c]) if dense else sp.vstack([lp.A, sp.csc_array(lp.c[None])], format="csc"),
         row_lower=np.append(lp.row_lower, -np.inf),
-        row_upper=np.append(lp.row_upper, budget),
+        row_upper=np.append(lp.row_upper, optimum.value + slack),
     )
-    x = project(Region.around(affordable, optimum.point.x, np.flatnonzero(lp.lower < lp.upper)), plan, job)
+    x = project(Region.around(affordable, optimum.point.x, np.flatnonzero(lp.lower < lp.upper)), distance, job)
     if x is None or (feasible := nearest_feasible(Assessor(affordable, job), x)) is None:
         raise NotReached
-    return assessor.measure(Point(feasible, optimum.point.y))
+    return feasible
 
 
 def _alternative(assessor: Assessor, optimum: Measured, among: Mask | None) -> Vector | None:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glenewton.pipeline import judge
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import snapped, take_columns
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.exact_sums import product
 from glenewton.solvers.norms import largest
 from glenewton.solvers.tolerances import NEGLIGIBLE_VIOLATION
+from glenewton.verify.model import errors
 
 _MOVE_ERROR = 1e-13  # the relative error of each entry of a move
 
@@ -34,7 +34,7 @@ class Region:
 
         def room(bounds: Vector, way: float) -> Vector:
             slack = np.where(np.isfinite(bounds), -way * activity.minus(bounds), np.inf)
-            apart = (slack > 0) & (judge.errors(slack, activity.terms, largest(activity.terms)) > NEGLIGIBLE_VIOLATION)
+            apart = (slack > 0) & (errors(slack, activity.terms, largest(activity.terms)) > NEGLIGIBLE_VIOLATION)
             return way * np.where(apart & (parent.row_lower < parent.row_upper), slack, 0.0) + 0.0
 
         moves = derived(

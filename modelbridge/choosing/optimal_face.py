@@ -4,20 +4,27 @@ By complementary slackness, any optimal duals describe that whole set: it is the
 and row held at the bound that is priced. So it does not matter which optimum, or which presolve, gave the duals.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from glenewton.choosing.displacement import Region
-from glenewton.pipeline import judge
+from glenewton.pipeline.driver import drive
 from glenewton.pipeline.job import Job
-from glenewton.pipeline.judge import Measured
-from glenewton.pipeline.routing import optimize
+from glenewton.pipeline.plan import plan
+from glenewton.pipeline.search import Search
+from glenewton.pipeline.session import Session
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.result import Status
 from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.monitor import Limit, Stop
 from glenewton.solvers.norms import largest, typical_size
+from glenewton.solvers.tolerances import ROUNDING
+from glenewton.verify.model import facing, sizes
+from glenewton.verify.optimality import Measured
+from glenewton.verify.verifier import Verifier
 
 _DISTRUST = 10  # times the error of the duals, below which no price is believed
 _CLEAR = 1e-3  # a reduced cost above this share of the costs needs no closer look
@@ -31,7 +38,7 @@ class Noise(NamedTuple):
 
 
 NOISE_LEVELS = (Noise(1e-12, 30.0), Noise(1e-14, 1.0))
-"""The second gives a smaller set, for when the first lets in a point that the judge refuses."""
+"""The second gives a smaller set, for when the first lets in a point that the verifier refuses."""
 
 
 class NotReached(Exception):
@@ -43,21 +50,21 @@ def optimal_face(lp: LinearProgram, optimum: Measured, noise: Noise, tolerance: 
     (x, y), d = optimum.point, optimum.reduced_costs
     rows = _row_scales(lp, x)
     unit = max(largest(y / rows), _least_price(lp, rows))
-    held = (d != 0) & (x == judge.facing(d, lp.lower, lp.upper))
+    held = (d != 0) & (x == facing(d, lp.lower, lp.upper))
     columns = np.flatnonzero(np.where(held, abs(d) < _CLEAR * (abs(lp.c) + (typical_size(lp.c) or np.inf)), True))
-    sizes, costs, prices, is_held = abs(lp.A[:, columns]), abs(lp.c[columns]), abs(d[columns]), held[columns]
+    entries, costs, prices, is_held = abs(lp.A[:, columns]), abs(lp.c[columns]), abs(d[columns]), held[columns]
 
-    shares = prices / (costs + unit * (rows @ sizes))
+    shares = prices / (costs + unit * (rows @ entries))
     share = max(noise.share, _DISTRUST * largest(shares[~is_held & (prices > 0)]))
-    terms = costs + abs(y) @ sizes
+    terms = costs + abs(y) @ entries
     excused = (
-        tolerance * np.minimum(judge.sizes(terms, max(largest(terms), largest(lp.c))), 1.0)
-        + noise.roundings * judge.ROUNDING * terms
+        tolerance * np.minimum(sizes(terms, max(largest(terms), largest(lp.c))), 1.0)
+        + noise.roundings * ROUNDING * terms
     )
     held[columns] = is_held & ((shares > share) | (prices > excused))
-    tight = (abs(y / rows) > share * unit) | (abs(y) * np.sqrt(sizes**2 @ excused**-2) > 1)
+    tight = (abs(y / rows) > share * unit) | (abs(y) * np.sqrt(entries**2 @ excused**-2) > 1)
 
-    bound = judge.facing(y, lp.row_lower, lp.row_upper)
+    bound = facing(y, lp.row_lower, lp.row_upper)
     pinned = derived(lp, row_lower=np.where(tight, bound, lp.row_lower), row_upper=np.where(tight, bound, lp.row_upper))
     return Region.around(pinned, x, np.flatnonzero(~held & (lp.lower < lp.upper)))
 
@@ -79,8 +86,8 @@ def _row_scales(lp: LinearProgram, x: Vector) -> Vector:
 
 def minimum(lp: LinearProgram, job: Job) -> Measured:
     """The verified optimum of an auxiliary program that has one."""
-    outcome = optimize(lp, job.using(beta=None, delta=None))
-    outcome.pass_on_limit()
-    if outcome.status is not Status.optimal or outcome.best is None:
-        raise NotReached
-    return outcome.best
+    job = replace(job, options=replace(job.options, beta=None, delta=None), stages=None)
+    search = Search(job, Verifier.of(lp, job.team, job.options.tolerance))
+    if (outcome := drive(search, plan(search, Session()))).optimum is not None:
+        return outcome.optimum
+    raise NotReached if outcome.limit is Status.inaccurate else Stop(Limit(outcome.limit))

@@ -7,16 +7,16 @@ is feasible, so the whole projection is a refinement of that point.
 import numpy as np
 
 from glenewton.choosing.displacement import Region
-from glenewton.pipeline.assessment import Assessor, Plan, judged
+from glenewton.pipeline.assessment import Assessor, Distance, tidied
 from glenewton.pipeline.job import Job
-from glenewton.pipeline.refinement import refinements
-from glenewton.reductions.chain import Point, apply
+from glenewton.pipeline.stages.refinement import refinements
+from glenewton.reductions.chain import apply
 from glenewton.reductions.conditioning import separate_rows
 from glenewton.reductions.presolve.rounds import fixed_columns, singleton_rows, vacuous_rows
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Point, Vector
 
 
-def project(region: Region, plan: Plan, job: Job) -> Vector | None:
+def project(region: Region, distance: Distance, job: Job) -> Vector | None:
     """The verified projection of a plan for the region's parent; None if it is not reached."""
     drops = singleton_rows, fixed_columns, singleton_rows, fixed_columns, vacuous_rows
     kept, removal = apply(region.lp, *drops)
@@ -25,10 +25,10 @@ def project(region: Region, plan: Plan, job: Job) -> Vector | None:
     small, _ = separate_rows(kept)  # which may add slacks, with no weight
     target, weights = (
         np.pad(removal.forward(Point(values[region.columns], no_duals)).x, (0, small.c.size - kept.c.size))
-        for values in (plan.target - region.origin, plan.weights)
+        for values in (distance.target - region.origin, distance.weights)
     )
-    assessor = Assessor(small, job, Plan(target, weights / weights[weights > 0].min(initial=np.inf)))
-    origin = judged(assessor, Point(np.zeros(target.size), np.zeros(small.row_lower.size)))
+    assessor = Assessor(small, job, Distance(target, weights / weights[weights > 0].min(initial=np.inf)))
+    origin = tidied(assessor, Point(np.zeros(target.size), np.zeros(small.row_lower.size)))
     accepted = filter(assessor.accepts, [origin, *refinements(assessor, origin)])
     if (best := min(accepted, key=assessor.remoteness, default=None)) is None:
         return None

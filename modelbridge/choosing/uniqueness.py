@@ -4,20 +4,20 @@ import numpy as np
 
 from glenewton.choosing.displacement import Region
 from glenewton.choosing.optimal_face import minimum
-from glenewton.pipeline import judge
 from glenewton.pipeline.job import Job
 from glenewton.program import derived
 from glenewton.reductions.scaling import choose_scaling
 from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.tolerances import ROUNDING
 
 _SAME = 1e-7  # two values nearer than this, or than this share of their size if that is below 1, are one
-_ROUNDINGS = 10  # and so are two within this many roundings
+_SAME_ROUNDINGS = 10  # and so are two within this many roundings
 _VISIBLE = 1e3  # times that difference: the least move that the search allows
 
 
 def _least_difference(sizes: Vector) -> Vector:
     """From what distance two values of these sizes differ."""
-    return _SAME * np.minimum(sizes, 1.0) + _ROUNDINGS * judge.ROUNDING * sizes
+    return _SAME * np.minimum(sizes, 1.0) + _SAME_ROUNDINGS * ROUNDING * sizes
 
 
 def other_point(region: Region, job: Job, among: Mask | None) -> Vector | None:

@@ -6,14 +6,14 @@ import numpy as np
 
 from glenewton.choosing.crossover import Crossover, push_all
 from glenewton.choosing.optimal_face import NotReached
-from glenewton.pipeline import judge
 from glenewton.pipeline.assessment import Assessor
-from glenewton.pipeline.judge import Measured
 from glenewton.reductions.array_operations import FAR, snapped, take_columns
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.columns.exact_sums import Sums
 from glenewton.solvers.tolerances import CANCELLED_STEP, CANCELLED_SUM
+from glenewton.verify.model import activities, facing, row_sizes
+from glenewton.verify.optimality import Measured
 
 _FAR_BY_ATTEMPT = (FAR,) * 2 + (np.inf,) * 6  # from what size a variable tries to leave the bound that it is on
 _THRESHOLDS = 0.1, 1.0  # of the pivots; the second gives up sparsity for accuracy, once a crossover has been lost
@@ -55,7 +55,7 @@ def vertex_from(assessor: Assessor, optimum: Measured) -> Vertex:
         push_all(state)
         if pushed := bool(state.fixed and np.count_nonzero(state.z[:n] != x[columns])):
             x[columns], moved = state.z[:n], True
-            activity = judge.activities(assessor.model, x)
+            activity = activities(assessor.model, x)
         sides, tight = -state.z[n:], state.lower[n:] == state.upper[n:]
         if not (state.lost or (pushed and state.doubtful)):
             return Vertex(x, columns, _solved(state, activity.minus(sides) * tight), moved)
@@ -70,7 +70,7 @@ def _unpriced(assessor: Assessor, x: Vector, d: Vector, far: float) -> Index:
     lp = assessor.lp
     columns = (((lp.lower < x) & (x < lp.upper)) | (abs(x) >= far)).nonzero()[0]
     if np.count_nonzero(d := d[columns]):
-        bound = judge.facing(d, lp.lower[columns], lp.upper[columns])
+        bound = facing(d, lp.lower[columns], lp.upper[columns])
         held = abs(x[columns] - bound) < np.minimum(abs(d), assessor.job.options.tolerance)
         x[columns[held]], columns = bound[held], columns[~held]
     return columns
@@ -81,7 +81,7 @@ def _crossover_at(
 ) -> Crossover:
     """Rows are weighed by the sizes of their terms (Skeel's scaling), so the units of the variables play no part."""
     lp, (activity, lower, upper) = assessor.lp, rows
-    sizes, value = judge.row_sizes(assessor.model, activity), activity.value
+    sizes, value = row_sizes(assessor.model, activity), activity.value
     noise = CANCELLED_SUM * sizes
     at_lower, at_upper = value - lower <= noise, upper - value <= noise
     value = np.where(at_lower, lower, np.where(at_upper, upper, value))

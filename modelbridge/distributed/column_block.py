@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glenewton.pipeline.input_checks import crossing
 from glenewton.program import LinearProgram
 from glenewton.solvers.columns.blocks import DenseBlock, SparseBlock
 from glenewton.solvers.columns.loading import BlockError, Loaded
 from glenewton.solvers.columns.store import Columns
 from glenewton.validation import ModelError
+from glenewton.verify.data_rounding import crossing
 
 _MOST_ENTRIES = 2**31 - 1  # the kernels index a block with 32 bits
 

@@ -6,11 +6,17 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
+
 from glenewton.feedback import progress
 from glenewton.feedback.log_routing import logger
+from glenewton.program import LinearProgram, derived
 from glenewton.solvers.columns.loading import BlockError, LoadingStore, Profile, Pulse
+from glenewton.solvers.columns.pricing import Selection, joined, select
+from glenewton.solvers.columns.store import Columns
 from glenewton.solvers.monitor import Limit, Monitor, Stop
 from glenewton.validation import ModelError
+from glenewton.verify.model import Model
 
 R = TypeVar("R")
 
@@ -84,6 +90,18 @@ def passes_over(store: LoadingStore, blocks: int, monitor: Monitor) -> Iterator[
     passes = Passes(store, blocks, monitor)
     with closing(store), _on_ctrl_c(passes.interrupt):
         yield passes
+
+
+def _copy(block: Columns) -> Selection:
+    return select(block, np.arange(block.c.size))
+
+
+def gathered(model: Model) -> LinearProgram:
+    """The whole model in memory."""
+    _, A, c, lower, upper = joined(model.store.map(_copy, [()] * len(model.spans)))
+    return derived(
+        LinearProgram([]), A=A, c=c, lower=lower, upper=upper, row_lower=model.row_lower, row_upper=model.row_upper
+    )
 
 
 @contextmanager

@@ -10,29 +10,28 @@ from numpy.typing import ArrayLike
 
 from glenewton.distributed.column_block import ColumnBlock, load
 from glenewton.distributed.memory_budget import ANSWER_BYTES, Budget, Metered
-from glenewton.distributed.passes import Passes, passes_over
+from glenewton.distributed.passes import Passes, gathered, passes_over
 from glenewton.feedback.log_routing import logger
 from glenewton.options import BYTES, OptionError, Options, parse_options
-from glenewton.pipeline.input_checks import crossing, infeasible, starting_point
-from glenewton.pipeline.job import Job, Outcome, running
-from glenewton.pipeline.judge import Model
-from glenewton.pipeline.reporting import report
-from glenewton.pipeline.routing import better, optimize
-from glenewton.pipeline.sifting.rounds import sift
-from glenewton.pipeline.termination import limit_of
-from glenewton.program import LinearProgram, derived
-from glenewton.reductions.chain import Point
+from glenewton.pipeline.driver import drive
+from glenewton.pipeline.job import Job, running
+from glenewton.pipeline.plan import Blocks, plan
+from glenewton.pipeline.reporting import Outcome, limit_of, report
+from glenewton.pipeline.search import Search
+from glenewton.pipeline.starts import starting_point
+from glenewton.program import LinearProgram
 from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
 from glenewton.solvers.columns.blocks import spans_of
 from glenewton.solvers.columns.cluster import ClusterStore
 from glenewton.solvers.columns.loading import LoadingStore, Profile, Source
-from glenewton.solvers.columns.pricing import Selection, joined, select
-from glenewton.solvers.columns.store import Columns
 from glenewton.solvers.columns.stream import StreamStore
 from glenewton.solvers.monitor import Stop
 from glenewton.solvers.runtime import memory
 from glenewton.validation import ModelError
+from glenewton.verify.data_rounding import crossing
+from glenewton.verify.model import Model
+from glenewton.verify.verifier import Verifier
 
 _NEED_THE_WHOLE = ("min_norm", "nearest_to", "vertex", "check_unique")
 _WIDE = 8  # columns for each row; with fewer, a working set would soon hold them all
@@ -78,7 +77,7 @@ def solve_blocks(
                 profiles = _census(passes, budget, rows)
                 outcome = _outcome(frame(budget.rows), passes, profiles, budget, job)
         except (Stop, KeyboardInterrupt) as stop:
-            outcome = Outcome(limit_of(stop))
+            outcome = Outcome(None, limit_of(stop))
         return report(outcome, job, stated.offset, stated.maximize)
 
 
@@ -134,34 +133,23 @@ def _census(passes: Passes, budget: Budget, rows: int | None) -> list[Profile]:
 def _outcome(frame: LinearProgram, passes: Passes, profiles: Sequence[Profile], budget: Budget, job: Job) -> Outcome:
     start = starting_point(job.options.start, frame, budget.columns)
     rows, undo = minimization(frame)
+    model = Model(
+        Metered(passes, budget), spans_of([each.columns for each in profiles]), rows.row_lower, rows.row_upper
+    )
+    verifier = Verifier(model, job.options.tolerance)
     if cause := next((block.remark for block in profiles if block.remark), crossing(frame)):
-        return infeasible(cause)
-    spans = spans_of([block.columns for block in profiles])
-    model = Model(Metered(passes, budget), spans, rows.row_lower, rows.row_upper)
-    return _minimize(rows, model, budget, job, start and undo.forward(start))
+        return Outcome(verifier.crossed(cause))
 
+    def gather(model: Model) -> LinearProgram:
+        budget.take(model.width)  # now, so that kept blocks make way
+        return gathered(model)
 
-def _minimize(frame: LinearProgram, model: Model, budget: Budget, job: Job, start: Point | None) -> Outcome:
-    """Sift. A problem that fits is solved whole if it is not wide, or if sifting reaches no verdict."""
-    fits, outcome = model.width <= budget.most_columns(), Outcome(Status.inaccurate)
-    if not fits or model.width > _WIDE * budget.rows:
-        outcome = sift(model, job, start, budget.most_columns())
-    if outcome.status is not Status.inaccurate:
-        return outcome
-    if not fits:
-        return _with_advice(outcome, budget)
-    logger.info("Gathering the blocks, to solve the problem whole")
-    budget.take(model.width)  # now, so that kept blocks make way
-    return better(outcome, optimize(_gathered(frame, model), job, start))
-
-
-def _copy(block: Columns) -> Selection:
-    return select(block, np.arange(block.c.size))
-
-
-def _gathered(frame: LinearProgram, model: Model) -> LinearProgram:
-    _, A, c, lower, upper = joined(model.store.map(_copy, [()] * len(model.spans)))
-    return derived(frame, A=A, c=c, lower=lower, upper=upper)
+    fits, search = model.width <= budget.most_columns(), Search(job, verifier, start and undo.forward(start))
+    blocks = Blocks(budget.most_columns(), gather if fits else None, not fits or model.width > _WIDE * budget.rows)
+    outcome = drive(search, plan(search, blocks))
+    return (
+        outcome if fits or outcome.verdict or outcome.limit is not Status.inaccurate else _with_advice(outcome, budget)
+    )
 
 
 def _with_advice(outcome: Outcome, budget: Budget) -> Outcome:

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.magnitudes import with_clean_coefficients
 from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.verify.data_rounding import without_dust
 
 LOWER, UPPER = 0, 1
 INWARD = np.array([[1.0], [-1.0]])  # the direction in which each side tightens
@@ -43,7 +43,7 @@ def with_table(lp: LinearProgram, bounds: Vector) -> LinearProgram:
 
 def constraints_of(lp: LinearProgram) -> LinearProgram:
     """The program with no objective, and a sparse matrix that stores no zeros and no dust."""
-    A = sp.csc_array(with_clean_coefficients(lp).A, copy=True)
+    A = sp.csc_array(without_dust(lp) or lp.A, copy=True)
     A.eliminate_zeros()
     return derived(lp, A=A, c=np.zeros(lp.c.size), offset=0.0, maximize=False)
 

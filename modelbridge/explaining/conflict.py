@@ -11,14 +11,13 @@ from glenewton.explaining.bounds import INWARD, LOWER, UPPER, only, subsystem, t
 from glenewton.explaining.irreducible import is_circuit, is_idle
 from glenewton.explaining.session import Session
 from glenewton.explaining.single_row import single_row_proofs
-from glenewton.pipeline import judge
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.scaling import choose_scaling
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.solvers.norms import largest
 
-_NOISE_LEVELS = (1e-12, 1e-15, 0.0)  # well below what the judge forgives: a smaller multiplier can still be real
+_NOISE_LEVELS = (1e-12, 1e-15, 0.0)  # well below what the verifier forgives: a smaller multiplier can still be real
 _EXACT = 1e-13  # the residual of a point that shows feasibility: a narrow conflict passes the usual tolerance
 _PATIENCE = 5  # solves in a row that settle nothing, before the deletion filter gives up
 _ROWS_TRIED = 5  # rows that look out of reach, before the search for a single row gives up
@@ -27,10 +26,11 @@ _ROWS_TRIED = 5  # rows that look out of reach, before the search for a single r
 class Conflict(NamedTuple):
     """A mask of bounds, with the verified multipliers of the rows. They are all 0 when two bounds simply cross.
 
-    A `rough` proof leaves more than noise unmatched in some column. The judge forgives it, but a conflict that is
+    A `rough` proof leaves more than noise unmatched in some column. The verifier forgives it, but a conflict that is
     cut down on such proofs can end up with a very distant solution.
     """
 
+    status: Status  # as the verifier gave it
     members: Mask
     y: Vector
     rough: bool = False
@@ -38,13 +38,13 @@ class Conflict(NamedTuple):
 
 
 def _certified(lp: LinearProgram, y: Vector, session: Session) -> Conflict | None:
-    """The bounds that the multipliers price, if the judge agrees that those alone have no solution."""
+    """The bounds that the multipliers price, if the verifier agrees that those alone have no solution."""
     z, terms, finite = -(lp.A.T @ y), abs(lp.A).T @ abs(y), np.isfinite(table(lp))
     for level in _NOISE_LEVELS:
         members = finite & (INWARD * np.concatenate([y, np.where(abs(z) > level * terms, z, 0.0)]) > 0)
-        if judge.proves_infeasible(session.model(only(lp, members)), y):
+        if verdict := session.verifier(only(lp, members)).infeasible(y):
             unmatched = (abs(z) > _NOISE_LEVELS[0] * terms) & ~members[:, y.size :].any(axis=0)
-            return Conflict(members, y, rough=bool(unmatched.any()))
+            return Conflict(verdict.status, members, y, rough=bool(unmatched.any()))
     return None
 
 
@@ -65,7 +65,7 @@ def conflict_from(lp: LinearProgram, result: Result, session: Session) -> Confli
     bounds = table(lp)
     members = np.zeros(bounds.shape, dtype=bool)
     members[:, np.argmax(bounds[LOWER] > bounds[UPPER])] = True
-    return Conflict(members, np.zeros(lp.row_lower.size))
+    return Conflict(result.status, members, np.zeros(lp.row_lower.size))
 
 
 def conflict_among(lp: LinearProgram, kept: Mask, session: Session) -> tuple[Conflict | None, bool]:

@@ -11,7 +11,7 @@ from glenewton.explaining.ray import sparser
 from glenewton.explaining.repair import Repair, repairs
 from glenewton.explaining.session import Session
 from glenewton.explaining.subject import Subject
-from glenewton.pipeline.termination import limit_of
+from glenewton.pipeline.reporting import limit_of
 from glenewton.program import LinearProgram
 from glenewton.result import Status
 from glenewton.solvers.arrays import Mask, Vector
@@ -45,7 +45,7 @@ def inquire(subject: Subject, hard: Mask, seconds: float) -> Findings:
 def _investigate(subject: Subject, hard: Mask, session: Session, findings: Findings) -> None:
     lp, background = constraints_of(subject.lp), np.tile(subject.auxiliary, (2, 1))
     if (plain := in_one_row(lp, background, session)) is not None:
-        findings.status, findings.conflict = Status.infeasible, plain  # in case the solve runs out of time
+        findings.status, findings.conflict = plain.status, plain  # in case the solve runs out of time
     result = session.solve(subject.lp)
     findings.status, findings.objective, findings.conflict = result.status, result.objective, None
     if result.status is Status.unbounded and result.certificate is not None:
@@ -57,7 +57,7 @@ def _investigate(subject: Subject, hard: Mask, session: Session, findings: Findi
             findings.conflict = conflict_from(lp, result, session)
         findings.conflict = findings.conflict or plain or at_vertex(lp, np.isfinite(subject.bounds), session)
         if findings.conflict is not None:
-            findings.status = Status.infeasible
+            findings.status = findings.conflict.status
         if findings.status is Status.infeasible:
             _resolve(lp, hard, background, session, findings)
 

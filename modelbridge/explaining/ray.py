@@ -5,7 +5,6 @@ import scipy.sparse as sp
 
 from glenewton.explaining.bounds import table, with_table
 from glenewton.explaining.session import Session
-from glenewton.pipeline import judge
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession
 from glenewton.reductions.sense import minimization
@@ -31,4 +30,4 @@ def sparser(lp: LinearProgram, ray: Vector, session: Session) -> Vector:
         return ray
     candidate = np.zeros(ray.size)
     candidate[support] = ray[support] * np.where(x > 1e-12 * x.max(), x, 0.0)
-    return candidate if judge.proves_unbounded(session.model(lp), candidate) else ray
+    return candidate if session.verifier(lp).is_ray(candidate) else ray

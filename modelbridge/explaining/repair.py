@@ -10,15 +10,14 @@ import scipy.sparse as sp
 from glenewton.explaining.bounds import INWARD, LOWER, UPPER, table, values_at, with_table
 from glenewton.explaining.session import Session
 from glenewton.options import Options
-from glenewton.pipeline import judge
-from glenewton.pipeline.certificates import least_violation
+from glenewton.pipeline.stages.auxiliary import least_violation
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.chain import Point
 from glenewton.result import Status
-from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.columns.blocks import join
+from glenewton.solvers.tolerances import NEGLIGIBLE_VIOLATION
+from glenewton.verify.optimality import measure
 
-_ROUNDING = 1e-12  # a violation this small beside its terms calls for no change
 _ROOM = 5e-7  # of each change, added to it: beyond the usual tolerance of a solver, and short of the sixth digit
 _NUDGE = 1e-4  # of the costs: small enough to keep the optimum, large enough for the solver to see
 
@@ -50,11 +49,15 @@ def _settled(bound: float, value: float) -> float:
     change = value - bound
     first_digit = -math.floor(math.log10(abs(change)))
     short = round(value, first_digit + 5) + 0.0
-    return short if abs(short - value) <= _ROUNDING * abs(change) else round(value + _ROOM * change, first_digit + 7)
+    return (
+        short
+        if abs(short - value) <= NEGLIGIBLE_VIOLATION * abs(change)
+        else round(value + _ROOM * change, first_digit + 7)
+    )
 
 
 def _fitted(lp: LinearProgram, soft: Mask, solution: Vector, session: Session) -> Vector | None:
-    """The bounds moved out to a solution of the elastic problem, if the judge then finds that point feasible."""
+    """The bounds moved out to a solution of the elastic problem, if the verifier then finds that point feasible."""
     m, n = lp.A.shape
     bounds, violations = table(lp), np.zeros(soft.shape)
     violations[soft] = solution[n:]
@@ -62,13 +65,13 @@ def _fitted(lp: LinearProgram, soft: Mask, solution: Vector, session: Session) -
     values, terms = values_at(lp, x), np.concatenate([abs(lp.A) @ abs(x), abs(x)])
     excess = INWARD * (bounds - values)
     crossed = bounds[LOWER] > bounds[UPPER]
-    moved = soft & (excess > 0) & (crossed | ((violations > 0) & (excess > _ROUNDING * (1 + terms))))
+    moved = soft & (excess > 0) & (crossed | ((violations > 0) & (excess > NEGLIGIBLE_VIOLATION * (1 + terms))))
     fitted = bounds.copy()
     for side, place in np.argwhere(moved):
         fitted[side, place] = _settled(float(bounds[side, place]), float(values[place]))
     repaired = with_table(lp, fitted)
     point = Point(np.clip(x, repaired.lower, repaired.upper), np.zeros(m))
-    feasible = judge.measure(session.model(repaired), point).residuals.primal <= Options.tolerance
+    feasible = measure(session.verifier(repaired).model, point).residuals.primal <= Options.tolerance
     return fitted if feasible and moved.any() and (fitted[LOWER] <= fitted[UPPER]).all() else None
 
 

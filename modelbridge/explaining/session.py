@@ -5,19 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from glenewton import solving
 from glenewton.options import Options
-from glenewton.pipeline.judge import Model
-from glenewton.pipeline.routing import optimize
-from glenewton.pipeline.running import run
 from glenewton.program import LinearProgram
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.monitor import Limit, Monitor, Stop
 from glenewton.solvers.runtime.threads import Team
+from glenewton.verify.verifier import Verifier
 
 
 def solve(lp: LinearProgram, time_limit: float | None) -> Result:
-    return run(lp, Options(time_limit=time_limit), optimize)
+    return solving.solve(lp, time_limit=time_limit)
 
 
 @dataclass(frozen=True)
@@ -34,9 +33,8 @@ class Session:
             raise Stop(Limit(result.status))
         return result
 
-    def model(self, lp: LinearProgram) -> Model:
-        """The program as the judge takes it."""
-        return Model.of(lp, self.team)
+    def verifier(self, lp: LinearProgram) -> Verifier:
+        return Verifier.of(lp, self.team, Options.tolerance)
 
     def generic(self, size: int) -> Vector:
         """Weights from 1 to 2 with no relation between them: an LP with such costs has one optimum, a vertex."""

@@ -59,7 +59,7 @@ def _infeasible(findings: Findings, subject: Subject, hard: Mask, cause: str) ->
         moved = _listed(repaired != subject.bounds, subject)
         repair = tuple(_change(subject, hard, side, place, float(repaired[side, place])) for side, place in moved)
     return Explanation(
-        status=Status.infeasible,
+        status=findings.status,
         message="\n".join(lines),
         conflict=conflict,
         irreducible=irreducible,

@@ -1,4 +1,4 @@
-"""What the log of a solve says: the problem, a row for each step, and the outcome."""
+"""What the log of a solve says: the problem, a row for each step and each stage, and the outcome."""
 
 import logging
 import sys
@@ -11,12 +11,12 @@ from glenewton.feedback import progress
 from glenewton.feedback.log_routing import logger, to_streams
 from glenewton.options import Options
 from glenewton.program import LinearProgram
-from glenewton.result import Result
+from glenewton.result import Result, Stage
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.monitor import Monitor, Step
 
-__all__ = ["reporting", "summary", "to_streams"]
+__all__ = ["reporting", "stage", "summary", "to_streams"]
 
 _EXTREME_RATIO = 1e9  # leaves about seven of a double's sixteen digits for the smallest entry
 _QUIET_SECONDS = 5.0  # the longest that thinning may keep the log still
@@ -31,6 +31,12 @@ def reporting(lp: LinearProgram | None, options: Options, monitor: Monitor) -> I
             _describe(lp)
             monitor.observers.append(_step_table())
         yield
+
+
+def stage(ended: Stage) -> None:
+    logger.info(
+        "%-13s %s: %s, after %d steps and %.3f s", "Stage", ended.name, ended.outcome, ended.steps, ended.seconds
+    )
 
 
 def summary(result: Result) -> None:

@@ -1,23 +1,21 @@
-"""How good a point is: the judge's findings on it once its dust is gone, against what the solve aims at."""
+"""How good a point is: its residuals once its dust is gone, against what the solve aims at."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.pipeline import judge
 from glenewton.pipeline.job import Job
-from glenewton.pipeline.judge import Measured, Model
-from glenewton.pipeline.line_errors import ROUNDING
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import contiguous
-from glenewton.reductions.chain import Point
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Point, Vector
 from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime.jit import Out, kernel
+from glenewton.solvers.tolerances import ROUNDING
+from glenewton.verify.model import Model, activities, row_floor, signed
+from glenewton.verify.optimality import Measured, measure
 
 _AIM = 1e-3  # share of the tolerance. Small residuals can hide a large error, so we go further where we can.
 _DUST = 1e-14  # share of the largest entry of x or y
@@ -27,28 +25,24 @@ _ON_BOUND = 1e-9  # and a priced row with an error this small does
 _SMALL = 5000  # entries of A
 
 
-class Plan(NamedTuple):
+class Distance(NamedTuple):
     """The squared distance of x is the sum of weights (x - target)^2."""
 
     target: Vector
     weights: Vector
 
 
-@dataclass(frozen=True)
 class Assessor:
     """Assesses the points of a minimisation: of the costs of `lp`, or of half the squared distance to a plan."""
 
-    lp: LinearProgram
-    job: Job
-    plan: Plan | None = None
-
-    @cached_property
-    def model(self) -> Model:
-        return Model.of(self.lp, self.job.team)
+    def __init__(
+        self, lp: LinearProgram, job: Job, distance: Distance | None = None, model: Model | None = None
+    ) -> None:
+        self.lp, self.job, self.distance, self.model = lp, job, distance, model or Model.of(lp, job.team)
 
     @property
     def is_small(self) -> bool:
-        """Whether it costs little to go on towards the aim once the judge is satisfied."""
+        """Whether it costs little to go on towards the aim once the verifier is satisfied."""
         return self.lp.A.size <= _SMALL
 
     @cached_property
@@ -60,22 +54,24 @@ class Assessor:
     @property
     def worth_mending(self) -> float:
         """The error that is worth a round of refinement."""
-        return self.aim if self.is_small or self.plan else self.job.options.tolerance
+        return self.aim if self.is_small or self.distance else self.job.options.tolerance
 
     def costs(self, x: Vector) -> Vector:
         """x is the projection exactly when it minimises the gradient of the distance at x, as a linear cost."""
-        return self.lp.c if self.plan is None else self.plan.weights * (x - self.plan.target)
+        return self.lp.c if self.distance is None else self.distance.weights * (x - self.distance.target)
 
     def cost_terms(self, x: Vector) -> Vector | None:
-        return None if self.plan is None else self.plan.weights * (abs(x) + abs(self.plan.target))
+        return None if self.distance is None else self.distance.weights * (abs(x) + abs(self.distance.target))
 
     def measure(self, point: Point) -> Measured:
-        model = self.model if self.plan is None else Model.of(derived(self.lp, c=self.costs(point.x)), self.job.team)
-        return judge.measure(model, point, self.cost_terms(point.x))
+        if self.distance is None:
+            return measure(self.model, point)
+        linearized = derived(self.lp, c=self.costs(point.x))
+        return measure(Model.of(linearized, self.job.team, self.cost_terms(point.x)), point)
 
     def error(self, measured: Measured) -> float:
         """A distance has no value to compare a gap with, so there the rows and columns say all."""
-        return measured.error if self.plan is None or np.isinf(measured.error) else measured.worst_line
+        return measured.error if self.distance is None or np.isinf(measured.error) else measured.worst_line
 
     def remoteness(self, measured: Measured) -> float:
         """At most 1 when there is nothing left to improve."""
@@ -129,11 +125,11 @@ def _drop_slack_duals(
                 y[i] = 0.0
 
 
-def judged(assessor: Assessor, point: Point) -> Measured:
+def tidied(assessor: Assessor, point: Point) -> Measured:
     """The point with exact zeros in place of rounding dust, unless the dust matters."""
     lp, model, x = assessor.lp, assessor.model, point.x
-    y, activity = judge.signed(model, point.y), judge.activities(model, x)
-    _drop_slack_duals(*activity, model.row_lower, model.row_upper, judge.row_floor(model, activity), y)
+    y, activity = signed(model, point.y), activities(model, x)
+    _drop_slack_duals(*activity, model.row_lower, model.row_upper, row_floor(model, activity), y)
     clean = Point(x.copy(), y.copy())
     dusty = _sweep(*clean, *contiguous(lp.lower, lp.upper), model.side_scale, largest(lp.c))
     tidy = assessor.measure(clean)

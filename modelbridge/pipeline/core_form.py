@@ -8,15 +8,47 @@ import numpy as np
 from glenewton.pipeline.following import followed
 from glenewton.pipeline.job import Job
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.chain import Chain, Point, Undo
+from glenewton.reductions.chain import Chain, Reduced, Undo
+from glenewton.reductions.magnitudes import with_clean_bounds, with_milder_penalties
+from glenewton.reductions.presolve.bound_tightening import bound_by_singleton_rows
+from glenewton.reductions.presolve.removal import drop_vacuous_rows
+from glenewton.reductions.presolve.rounds import statistics_of
+from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.reductions.scaling import Scaling, choose_scaling, exact_factors
+from glenewton.reductions.simplification import simplify
 from glenewton.reductions.slacks import add_slacks
-from glenewton.solvers.arrays import Matrix
+from glenewton.solvers.arrays import Matrix, Point
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.linalg.forms import Precedent
 from glenewton.solvers.linalg.normal_equations import NormalEquations
+from glenewton.solvers.methods import Core
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.problem import BoxProblem
+
+
+def _moderated(lp: LinearProgram, job: Job) -> LinearProgram:
+    lp = with_clean_bounds(lp)
+    if job.options.scaling and not Statistics(lp).wide:  # a working set leaves expensive columns out by itself
+        return with_milder_penalties(lp)
+    return lp
+
+
+def unpresolved(lp: LinearProgram, job: Job) -> Reduced:
+    """Even without presolve, rows that say nothing go, so that their duals are 0.
+
+    If presolve is allowed, singleton rows become bounds, which a point meets exactly. Neither depends on the numbers
+    that a re-solve usually changes.
+    """
+    stats, undos = statistics_of(_moderated(lp, job)), []
+    for rule in (bound_by_singleton_rows, drop_vacuous_rows) if job.options.presolve else (drop_vacuous_rows,):
+        if reduced := rule(stats):
+            stats = Statistics(reduced.lp)
+            undos.append(reduced.undo)
+    return Reduced(stats.lp, Chain(tuple(undos)))
+
+
+def simplified(lp: LinearProgram, job: Job) -> Reduced:
+    return simplify(_moderated(lp, job), job.monitor.check_time) if job.options.presolve else unpresolved(lp, job)
 
 
 def _arrays(A: Matrix) -> tuple[np.ndarray, ...]:
@@ -51,6 +83,9 @@ class CoreForm:
         equations, slacks = add_slacks(lp, self._slacked, self._equations)
         self._scaled, self._equations, self.undo = lp.A, equations.A, Chain((*scaling, slacks))
         return equations
+
+    def core(self, job: Job) -> Core:
+        return Core(self.problem, self.normal, job.settings, job.monitor)
 
     def on_priced_sides(self, point: Point) -> Point:
         """A point of the form, with the slack of each row that an optimum priced on the side that it priced."""

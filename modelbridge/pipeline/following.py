@@ -3,9 +3,8 @@
 import numpy as np
 
 from glenewton.program import LinearProgram
-from glenewton.reductions.chain import Point
 from glenewton.reductions.presolve.rounds import statistics_of
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Point, Vector
 
 _FARTHEST = 1.0  # times the size of a value; a bound that has moved farther from it is likely to be left
 

@@ -1,26 +1,45 @@
-"""The last stage: an outcome becomes the user's `Result`."""
+"""How a solve ended, and the user's `Result` of that."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glenewton.feedback import log
-from glenewton.pipeline.job import Job, Miss, Outcome, Widening
-from glenewton.program import label
+from glenewton.pipeline.job import Job
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Vector
+from glenewton.solvers.monitor import Limit, Stop
+from glenewton.verify.data_rounding import Miss
+from glenewton.verify.optimality import Measured
+from glenewton.verify.verifier import Verdict
 
 _NEGATIVE_ZERO = -(2**63)  # its bits, as a whole number
 _MESSAGES = {
-    Status.optimal: "An optimum was found and verified.",
-    Status.infeasible: "The problem is infeasible; the certificate proves it.",
-    Status.unbounded: "The problem is unbounded; the certificate is an improving ray.",
     Status.time_limit: "The time limit was reached.",
     Status.iteration_limit: "The iteration limit was reached.",
     Status.interrupted: "The solve was interrupted.",
     Status.inaccurate: "Progress stalled before an optimum, or a proof that there is none, could be verified.",
 }
+
+
+class Outcome(NamedTuple):
+    """The end of a minimisation: a verdict; or else the limit that it met, with its best point and perhaps a message."""
+
+    verdict: Verdict | None
+    limit: Status = Status.inaccurate
+    best: Measured | None = None
+    miss: Miss | None = None
+    message: str = ""
+    unique: bool | None = None
+    alternative: Vector | None = None
+
+    @property
+    def optimum(self) -> Measured | None:
+        return self.verdict.optimum if self.verdict else None
+
+
+def limit_of(stop: Stop | KeyboardInterrupt) -> Status:
+    return Status(stop.limit if isinstance(stop, Stop) else Limit.interrupted)
 
 
 def _without_negative_zeros(x: Vector) -> Vector:
@@ -30,26 +49,15 @@ def _without_negative_zeros(x: Vector) -> Vector:
     return np.add(x, 0.0, out=x if x.flags.writeable else None)
 
 
-def _widest(widening: Widening, row_names: Sequence[str] | None) -> Miss:
-    at = int(np.argmax(abs(widening.amounts)))
-    return Miss(float(abs(widening.amounts[at])), label("row", row_names, at))
-
-
-def report(
-    outcome: Outcome,
-    job: Job,
-    offset: float,
-    maximize: bool,
-    row_names: Sequence[str] | None = None,
-    crossed: Miss | None = None,
-) -> Result:
+def report(outcome: Outcome, job: Job, offset: float, maximize: bool) -> Result:
     """The outcome of the minimisation, in the user's sense. The result takes over its long vectors."""
     values: dict[str, Any] = {}
-    message = outcome.message or _MESSAGES[outcome.status]
-    miss = max(filter(None, [crossed, outcome.widening and _widest(outcome.widening, row_names)]), default=None)
-    if miss and outcome.best is not None:
+    verdict, miss = outcome.verdict, outcome.miss
+    message = verdict.message if verdict else outcome.message or _MESSAGES[outcome.limit]
+    best = verdict.optimum if verdict else outcome.best
+    if miss and (best is not None or (verdict and verdict.status is Status.unbounded)):
         message += f" The data is feasible only up to rounding: {miss.owner} is allowed to miss by {miss.amount:.2g}."
-    if (best := outcome.best) is not None and outcome.status is not Status.unbounded:
+    if best is not None:
         sign, tolerance = -1.0 if maximize else 1.0, job.options.tolerance
         feasible, priced = best.residuals.primal <= tolerance, best.residuals.dual <= tolerance
         bound = min(best.dual_value, best.value) if feasible else best.dual_value
@@ -63,12 +71,13 @@ def report(
             "objective_bound": sign * bound + offset if priced else None,
         }
     result = Result(
-        status=outcome.status,
+        status=verdict.status if verdict else outcome.limit,
         message=message,
-        certificate=outcome.certificate,
+        certificate=verdict.certificate if verdict else None,
         unique=outcome.unique,
         alternative=outcome.alternative,
         history=tuple(job.monitor.history),
+        stages=tuple(job.stages or ()),
         seconds=job.monitor.seconds,
         **values,
     )

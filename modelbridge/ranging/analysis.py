@@ -12,7 +12,7 @@ from glenewton.explaining.session import solve
 from glenewton.explaining.subject import Subject, Written
 from glenewton.explaining.wording import CAUSES
 from glenewton.feedback import progress
-from glenewton.pipeline.termination import limit_of
+from glenewton.pipeline.reporting import limit_of
 from glenewton.program import LinearProgram
 from glenewton.ranging.pair import Unproved
 from glenewton.ranging.parametric import COST, Pivoting

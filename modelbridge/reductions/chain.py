@@ -9,14 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from glenewton.program import LinearProgram
-from glenewton.solvers.arrays import Vector
-
-
-class Point(NamedTuple):
-    """Values of the variables and duals of the rows."""
-
-    x: Vector
-    y: Vector
+from glenewton.solvers.arrays import Certificate, Farkas, Point, Ray, Vector
 
 
 class Undo(Protocol):
@@ -68,6 +61,17 @@ class Chain:
         for undo in self.undos:
             point = undo.forward(point)
         return point
+
+
+def restored_certificate(undo: Undo, certificate: Certificate) -> Certificate:
+    """The certificate of the original problem. It changes its kind at an undo that `swaps`, as that of the dual does."""
+    if isinstance(undo, Chain):
+        for link in reversed(undo.undos):
+            certificate = restored_certificate(link, certificate)
+        return certificate
+    (vector,) = certificate
+    is_farkas = isinstance(certificate, Farkas) != getattr(undo, "swaps", False)
+    return Farkas(undo.farkas(vector)) if is_farkas else Ray(undo.ray(vector))
 
 
 def apply(lp: LinearProgram, *reductions: Reduction) -> Reduced:

@@ -13,20 +13,20 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import recession, take_columns, unit_columns, without_zeros
-from glenewton.reductions.chain import Chain, Point, Reduced, apply
+from glenewton.reductions.array_operations import mask_of, recession, take_columns, unit_columns, without_zeros
+from glenewton.reductions.chain import Chain, Reduced, apply
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.scaling import Scaling, power_of_two, scaled_matrix, weighted_norms
 from glenewton.reductions.slacks import add_slacks
-from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.arrays import Index, Mask, Point, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
 from glenewton.solvers.norms import largest
+from glenewton.solvers.tolerances import ROUNDING
 
 # Distances of a column of norm 1 from the span of others.
 _DEPENDENT = 1e-13  # as far as a QR factorisation can tell
 _NEARLY_DEPENDENT = 1e-5  # calls for the change
 _CLEAR = 1e-2  # needs none
-_ROUNDING = 1e-15  # of a sum, as a share of its terms
 _ONE_ENTRY = 0.9999  # of the sum of fourth powers of a column of norm 1
 _GRID = 1e-3  # columns whose random projections agree to this may be parallel
 _LARGEST_GROUP = 300  # columns
@@ -124,7 +124,7 @@ def _separation_in(
         rows, block = _dense_columns(A, group)
         for k in np.flatnonzero(N.any(axis=0)):
             column = product(block, N[:, k] + (np.arange(group.size) == k))
-            dependent = (abs(column.value) <= _ROUNDING * column.terms).all()
+            dependent = (abs(column.value) <= ROUNDING * column.terms).all()
             entries.append((column.value * (not dependent), rows, np.full(rows.size, group[k])))
             steps.append((N[:, k], group, np.full(group.size, group[k])))
             kept[group[k]] = 0.0
@@ -152,7 +152,7 @@ class _NewVariables:
         sums = product(self.T, z)
         x = np.clip(sums.value, lower, upper)
         for bound in (lower, upper):
-            x = np.where(abs(x - bound) <= _ROUNDING * sums.terms, bound, x)
+            x = np.where(abs(x - bound) <= ROUNDING * sums.terms, bound, x)
         return x
 
     def point(self, point: Point) -> Point:
@@ -184,9 +184,18 @@ def _solved(T: sp.csc_array, x: Vector) -> Vector:
     return z
 
 
+def _have_multiples(A: sp.csc_array) -> Mask:
+    """The columns that are an exact multiple of another, as far as one random projection can tell."""
+    factors = matrix_factors(A)[0]
+    marks = abs(A.T @ (factors * np.random.default_rng(0).standard_normal(factors.size))) / weighted_norms(A, factors)
+    order = np.argsort(marks)
+    same = np.diff(marks[order]) <= _DEPENDENT
+    return mask_of(np.concatenate([order[:-1][same], order[1:][same]]), marks.size)
+
+
 def _separation_by_cost(A: sp.csc_array, c: Vector, free: Mask) -> tuple[sp.csc_array, sp.csc_array] | None:
     """Columns that are exact multiples of each other may differ in the last digits of their costs alone."""
-    if not (A.nnz and c.any()):
+    if not (A.nnz and (c := c * _have_multiples(A)).any()):
         return None
     factors = np.append(np.ones(A.shape[0]), largest(A.data) / largest(c))
     found = _separation_in(sp.vstack([A, sp.csc_array(c[None])], format="csc"), factors, free, only_twins=True)
@@ -224,7 +233,7 @@ class _NewRows:
 
     def farkas(self, y: Vector) -> Vector:
         sums = product(self.T, y)
-        return np.where(abs(sums.value) <= _ROUNDING * sums.terms, 0.0, sums.value)
+        return np.where(abs(sums.value) <= ROUNDING * sums.terms, 0.0, sums.value)
 
     def ray(self, x: Vector) -> Vector:
         return x

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, settled, take_columns, unit_columns, with_columns
-from glenewton.reductions.chain import Point, Reduced, Reduction, Undo, apply
+from glenewton.reductions.chain import Reduced, Reduction, Undo, apply
 from glenewton.reductions.presolve.statistics import Statistics, is_wide
-from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.arrays import Index, Point, Vector
 
 _FEWER_ROWS = 3  # the dual must have this many times fewer rows
 _FEW_ROWS = 200  # and either system is quick below this
@@ -47,6 +47,7 @@ class _Dualized:
     of_rows: _Multipliers
     of_columns: _Multipliers
     later: Undo  # of the reductions made to the dual
+    swaps = True
 
     def _row_duals(self, variables: Vector) -> Vector:
         owners = self.of_rows.owners
@@ -74,7 +75,7 @@ def dualize(lp: LinearProgram, *later: Reduction) -> Reduced:
     """The dual, A'y + z = c with y and z pricing the bounds, as a minimisation whose value is minus that of `lp`.
 
     The undo swaps x with y, and the certificates too: its `farkas` takes a ray of the dual, and its `ray` takes Farkas
-    multipliers of the dual. A `Chain` does not know of that swap, so reductions of the dual are given here as `later`.
+    multipliers of the dual. The reductions `later` are made to the dual.
     An infeasible dual gives only a ray: `lp` is unbounded if it also has a feasible point, which the caller must find.
     """
     of_rows = _Multipliers.of(lp.row_lower, lp.row_upper)

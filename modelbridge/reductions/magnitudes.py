@@ -1,7 +1,7 @@
 """Telling a model's ordinary numbers from rounding dust and from penalties.
 
-Dust in the coefficients counts as 0 unless it turns out to matter. The other guesses only decide what the core resolves
-first: the judge sees the true bounds and costs, and refinement makes up for a wrong guess.
+These guesses only decide what the core resolves first: the verifier sees the true bounds and costs, and refinement makes
+up for a wrong guess.
 """
 
 import math
@@ -10,14 +10,12 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import greatest_in_groups, with_values, without_zeros
-from glenewton.reductions.presolve.statistics import is_wide
 from glenewton.solvers.arrays import Matrix, Vector
 from glenewton.solvers.columns.scans import size_range
+from glenewton.verify.data_rounding import swept
 
 _GAP = 17  # powers of two (a factor of about 1e5) with no number in them, which part two kinds of number
-_DUST = 1e-14  # a number below this is rounding; or below this share of the largest of its kind, if that is less than 1
-_MOST_SEARCHED, _MOST_SEARCHED_COLUMNS = 2_000_000, 300_000  # entries of a wide A; variables with their bounds
-_DUST_GAP = 1e6  # to the next larger number; without a gap, tiny numbers are more likely a matter of units
+_MOST_SEARCHED_COLUMNS = 300_000  # for dust in their bounds
 
 
 def ordinary_range(values: Vector) -> tuple[float, float]:
@@ -69,37 +67,8 @@ def without_negligible_entries(A: Matrix, share: float) -> Matrix:
     return without_zeros(with_values(A, np.where(negligible, 0.0, A.data))) if negligible.any() else A
 
 
-def _swept(*arrays: Vector) -> list[Vector] | None:
-    """Numbers of one kind with zeros for their dust; None if they have none."""
-    if all(size_range(values).least >= _DUST for values in arrays):
-        return None
-    sizes = [abs(values) for values in arrays]
-    level = _DUST * min(1.0, max(each.max(initial=0.0, where=np.isfinite(each)) for each in sizes))
-    dust = max(each.max(initial=0.0, where=each < level) for each in sizes)
-    if not 0 < dust * _DUST_GAP < min(each.min(initial=np.inf, where=each >= level) for each in sizes):
-        return None
-    return [np.where(each < level, 0.0, values) for each, values in zip(sizes, arrays, strict=True)]
-
-
-def with_clean_coefficients(lp: LinearProgram) -> LinearProgram:
-    """The program without the costs and the entries of A that are only rounding. A wide one is too large to search."""
-    A, changes = lp.A, {}
-    if is_wide(A.shape[0], A.shape[1], A.size) and A.size > _MOST_SEARCHED:
-        return lp
-    if swept := _swept(lp.c):
-        changes["c"] = swept[0]
-    if swept := _swept(A if isinstance(A, np.ndarray) else A.data):
-        changes["A"] = swept[0] if isinstance(A, np.ndarray) else without_zeros(with_values(A, swept[0]))
-    return derived(lp, **changes) if changes else lp
-
-
 def with_clean_bounds(lp: LinearProgram) -> LinearProgram:
-    """The same for the bounds, from whose dust presolve would draw exact conclusions."""
+    """The program without the dust in its bounds, from which presolve would draw exact conclusions."""
     names = "lower", "upper", "row_lower", "row_upper"
-    swept = None if lp.c.size > _MOST_SEARCHED_COLUMNS else _swept(*(getattr(lp, name) for name in names))
-    return derived(lp, **dict(zip(names, swept, strict=True))) if swept else lp
-
-
-def dust_effect(lp: LinearProgram, clean: LinearProgram, x: Vector) -> float:
-    """The most that the dust in the coefficients adds to a row, or to the objective, at x."""
-    return float(np.max(abs(lp.A - clean.A) @ abs(x), initial=float(abs(lp.c - clean.c) @ abs(x))))
+    clean = None if lp.c.size > _MOST_SEARCHED_COLUMNS else swept(*(getattr(lp, name) for name in names))
+    return derived(lp, **dict(zip(names, clean, strict=True))) if clean else lp

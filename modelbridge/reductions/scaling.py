@@ -7,10 +7,10 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import clipped, product_of_sizes, squares, with_values
-from glenewton.reductions.chain import Point, Reduced
+from glenewton.reductions.chain import Reduced
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.magnitudes import ordinary_range
-from glenewton.solvers.arrays import Matrix, Vector
+from glenewton.solvers.arrays import Matrix, Point, Vector
 
 _OUTLIER = 1e3  # times the median
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.chain import Chain, Point, Reduced
-from glenewton.solvers.arrays import Vector
+from glenewton.reductions.chain import Chain, Reduced
+from glenewton.solvers.arrays import Point, Vector
 
 
 @dataclass(frozen=True)

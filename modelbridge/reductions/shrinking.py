@@ -14,8 +14,7 @@ from numpy import uint64 as at
 
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import clipped, times
-from glenewton.reductions.chain import Point
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Point, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.runtime.jit import Indices, Out, kernel
 

@@ -11,10 +11,7 @@ from glenewton.reductions.presolve.rounds import Presolver, presolve
 
 
 def simplify(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
-    """Presolve, and pass to the presolved dual if that is clearly the smaller system.
-
-    The undo is for points. A certificate of the dual is of the other kind, so seek certificates by way of `presolve`.
-    """
+    """Presolve, and pass to the presolved dual if that is clearly the smaller system."""
     presolver = Presolver(lp, check_time)
     steps = [presolver.light()]
     if not dual_is_wide(presolver.stats):

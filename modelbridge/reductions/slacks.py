@@ -6,8 +6,8 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import clipped, unit_columns, with_columns
-from glenewton.reductions.chain import Chain, Point, Reduced
-from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
+from glenewton.reductions.chain import Chain, Reduced
+from glenewton.solvers.arrays import Index, Mask, Matrix, Point, Vector
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from glenewton import validation
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, settled, take_columns, unit_columns, with_values
-from glenewton.reductions.chain import Chain, Point, Reduced, Undo, apply
+from glenewton.reductions.chain import Chain, Reduced, Undo, apply
 from glenewton.reductions.presolve.removal import shifted
 from glenewton.reductions.presolve.rounds import fixed_columns, singleton_rows, vacuous_rows
 from glenewton.reductions.sense import minimization
 from glenewton.reductions.slacks import add_slacks
-from glenewton.solvers.arrays import Index, Matrix, Vector
+from glenewton.solvers.arrays import Index, Matrix, Point, Vector
 from glenewton.solvers.columns.blocks import join
 
 _LONGEST_SHIFT = 1e3  # a variable near 0 loses this factor of its accuracy when measured from a bound so far away

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from glenewton.pipeline.input_checks import Rearranged
+from glenewton.pipeline.starts import Rearranged
 from glenewton.plugins.cvxpy.internals import NAME, Kept, opened
 from glenewton.plugins.cvxpy.layout import Indices, Layout, Spans
 from glenewton.program import LinearProgram

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from glenewton.pipeline.input_checks import Rearranged
+from glenewton.pipeline.starts import Rearranged
 from glenewton.plugins.pyomo.components import Components
 from glenewton.plugins.pyomo.translation import Translation, Translator
 from glenewton.result import Result

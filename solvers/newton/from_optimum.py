@@ -7,9 +7,10 @@ from glenewton.solvers.linalg.costs import SOLVE_OVERHEAD
 from glenewton.solvers.newton.attempt import MOST_STEPS, Attempt, Start, as_iterates
 from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.refitting import HOT_DELTA, Misfit, misfit, refit
-from glenewton.solvers.newton.rounds_eq14_15 import NEARLY_SOLVED, rounds
+from glenewton.solvers.newton.rounds_eq14_15 import rounds
 from glenewton.solvers.newton.steps_eq16 import Maximizer
 from glenewton.solvers.problem import Iterate, State
+from glenewton.solvers.tolerances import NEARLY_SOLVED
 
 _SHARE, _SHARE_IF_POOR, _SHARE_IF_PROMISING = 0.35, 0.2, 0.8  # of the work of a cold solve
 _PROMISING = 1e-5  # the error after a round, from which few steps are left

@@ -8,12 +8,9 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.steps_eq16 import Maximizer, Round
 from glenewton.solvers.problem import Iterate, State
+from glenewton.solvers.tolerances import EPSILON
 
-# Relative errors of the scaled problem.
-_EXACT = 2e-16
-NEARLY_SOLVED = 1e-6  # a stall below this is the fault of rounding, and no sign of an infeasible problem
-
-_STALL, _STEPS_AFTER_OFFER = 200, 6  # steps without progress
+_STEPS_AFTER_OFFER = 6  # without progress
 _FAST_GAIN = 30.0  # in one round of few steps
 _NEW_OFFER = 5.0  # the gain on the last point that was offered
 
@@ -46,12 +43,11 @@ def watched(
         record, idle = (error, 0) if error < record / 2 else (record, idle + max(1, result.steps))
         steps += max(1, result.steps)
         converging_fast = result.steps <= few_steps and (error < previous / _FAST_GAIN or steps < 4)
-        converged = error <= _EXACT or (error <= close and not converging_fast)
+        converged = error <= EPSILON or (error <= close and not converging_fast)
+        state = State.UNDER_WAY
         if converged and error < offered / _NEW_OFFER:
             state, offered = State.CONVERGED, error
-        else:
-            state = State.STALLED if idle >= _STALL and error > NEARLY_SOLVED else State.UNDER_WAY
         yield Iterate(result.x, result.y, result.errors, state)
-        if idle >= (patience if offered == np.inf or not has_successor else _STEPS_AFTER_OFFER) or error <= _EXACT:
+        if idle >= (patience if offered == np.inf or not has_successor else _STEPS_AFTER_OFFER) or error <= EPSILON:
             return
         previous = error

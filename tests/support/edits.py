@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton import LinearProgram
-from glenewton.pipeline.input_checks import Rearranged
+from glenewton.pipeline.starts import Rearranged
 
 GRID = 256  # every number is drawn as a multiple of its inverse, so that sums of products are exact
 KINDS = np.array([[1, np.inf], [1, np.inf], [np.inf, 1], [1, 1], [np.inf, np.inf], [0, 0]])  # room below and above

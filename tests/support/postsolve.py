@@ -6,8 +6,8 @@ import scipy.optimize
 import scipy.sparse as sp
 
 import glenewton
-from glenewton.reductions.chain import Point
 from glenewton.reductions.scaling import Scaling
+from glenewton.solvers.arrays import Point
 
 
 def _linprog(lp):

@@ -19,11 +19,11 @@ from glenewton.reductions.array_operations import (
     where_true,
     with_columns,
 )
-from glenewton.reductions.chain import Point, Reduced
+from glenewton.reductions.chain import Reduced
 from glenewton.reductions.presolve.multiples import SAME_DIRECTION, compare, directions
 from glenewton.reductions.presolve.removal import Removal, remove
 from glenewton.reductions.presolve.statistics import Statistics
-from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.arrays import Index, Mask, Point, Vector
 from glenewton.solvers.tolerances import CANCELLED_SUM
 
 _OFF_THE_KINK = 1e-7  # this far from the tip of the V, the slack row has a dual of exactly 0

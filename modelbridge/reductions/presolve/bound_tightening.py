@@ -7,11 +7,11 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import Entries, Prices, greatest_in_groups, index_map, mask_of, where_true
-from glenewton.reductions.chain import Point, Reduced
+from glenewton.reductions.chain import Reduced
 from glenewton.reductions.presolve.multiples import find_multiples
 from glenewton.reductions.presolve.removal import Removal, remove
 from glenewton.reductions.presolve.statistics import Statistics
-from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.arrays import Index, Point, Vector
 from glenewton.validation import INFINITE_BOUND
 
 _TOUCHING = 1e-12  # bounds this near, as a share of their size, are equal

@@ -14,11 +14,11 @@ from glenewton.reductions.array_operations import (
     product_range,
     where_true,
 )
-from glenewton.reductions.chain import Point, Reduced
+from glenewton.reductions.chain import Reduced
 from glenewton.reductions.presolve.implied_bounds import tightest_bounds
 from glenewton.reductions.presolve.removal import Removal, remove
 from glenewton.reductions.presolve.statistics import Statistics
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Point, Vector
 
 
 @dataclass(frozen=True)

@@ -17,11 +17,11 @@ from glenewton.reductions.array_operations import (
     scaled_interval,
     where_true,
 )
-from glenewton.reductions.chain import Chain, Point, Reduced
+from glenewton.reductions.chain import Chain, Reduced
 from glenewton.reductions.presolve.multiples import find_multiples, run_starts
 from glenewton.reductions.presolve.removal import remove
 from glenewton.reductions.presolve.statistics import Statistics
-from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.arrays import Index, Mask, Point, Vector
 from glenewton.solvers.tolerances import CANCELLED_SUM
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import mask_of, shifted_sides, spread, submatrix, take_columns, where_true
-from glenewton.reductions.chain import Point, Reduced
+from glenewton.reductions.chain import Reduced
 from glenewton.reductions.presolve.statistics import Statistics
-from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.arrays import Index, Point, Vector
 
 NONE: Index = np.empty(0, np.intp)
 

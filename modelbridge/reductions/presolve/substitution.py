@@ -24,14 +24,14 @@ from glenewton.reductions.array_operations import (
     shifted_sides,
     take_columns,
 )
-from glenewton.reductions.chain import Chain, Point, Reduced
+from glenewton.reductions.chain import Chain, Reduced
 from glenewton.reductions.kernels import ENDLESS
 from glenewton.reductions.presolve.bound_tightening import bound_by_singleton_rows
 from glenewton.reductions.presolve.fill import filled
 from glenewton.reductions.presolve.pivots import choose_pivots
 from glenewton.reductions.presolve.removal import Removal
 from glenewton.reductions.presolve.statistics import Statistics
-from glenewton.solvers.arrays import Matrix, Vector, unchecked_csc
+from glenewton.solvers.arrays import Matrix, Point, Vector, unchecked_csc
 
 _Interval = tuple[Vector, Vector]
 

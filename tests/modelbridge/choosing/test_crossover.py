@@ -15,7 +15,7 @@ from glenewton.choosing.choice import choose
 from glenewton.options import parse_options
 from glenewton.pipeline.assessment import Assessor
 from glenewton.pipeline.job import running
-from glenewton.reductions.chain import Point
+from glenewton.solvers.arrays import Point
 from glenewton.solvers.runtime import jit
 
 THOROUGH = os.environ.get("GLENEWTON_THOROUGH") == "1"

@@ -17,7 +17,6 @@ import glenewton
 from benchmarks.generator import generate, generate_blocks
 from benchmarks.variants import changed
 from glenewton import ColumnBlock, ModelError, OptionError
-from glenewton.pipeline.job import Outcome
 
 GENERATED = generate(8, 6000, 0.5)
 WIDE = GENERATED.lp
@@ -174,7 +173,7 @@ def test_a_limit_below_the_needs_of_any_solve_is_exceeded_with_a_warning(caplog)
 
 
 def test_a_problem_that_fits_is_solved_whole_when_sifting_stalls(monkeypatch):
-    monkeypatch.setattr("glenewton.distributed.solve_blocks.sift", lambda *_: Outcome(glenewton.Status.inaccurate))
+    monkeypatch.setattr("glenewton.pipeline.plan._sifted", lambda *_: iter(()))
     assert_generated_optimum(solve_cut(WIDE))
 
 

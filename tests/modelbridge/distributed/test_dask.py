@@ -19,7 +19,6 @@ import glenewton
 from benchmarks.cluster import local_client
 from benchmarks.generator import generate, generate_blocks
 from glenewton import ModelError, OptionError
-from glenewton.pipeline.job import Outcome
 from glenewton.solvers.columns.cluster import ClusterStore
 
 GENERATED = generate(8, 6000, 0.5)
@@ -203,7 +202,7 @@ def test_a_client_that_closes_is_an_error(client):
 
 
 def test_solve_goes_on_here_when_sifting_stalls(client, monkeypatch):
-    monkeypatch.setattr("glenewton.distributed.dask_route.sift", lambda *_: Outcome(glenewton.Status.inaccurate))
+    monkeypatch.setattr("glenewton.pipeline.plan._sifted", lambda *_: iter(()))
     assert_generated_optimum(glenewton.solve(WIDE, client=client))
 
 

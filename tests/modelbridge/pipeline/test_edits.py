@@ -12,7 +12,7 @@ from untidy import fault, untidy_case
 
 import glenewton
 from benchmarks.checks import result_fault
-from glenewton.pipeline.input_checks import Rearranged
+from glenewton.pipeline.starts import Rearranged
 
 TIMES = 25 if os.environ.get("GLENEWTON_THOROUGH") == "1" else 1
 EDITS = 12

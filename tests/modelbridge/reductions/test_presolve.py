@@ -12,7 +12,6 @@ import scipy.sparse as sp
 import glenewton
 from glenewton import LinearProgram
 from glenewton.reductions.array_operations import product_range
-from glenewton.reductions.chain import Point
 from glenewton.reductions.dual import dualize
 from glenewton.reductions.presolve.absolute_values import split_absolute_values
 from glenewton.reductions.presolve.bound_tightening import bound_by_singleton_rows, merge_parallel_rows
@@ -28,6 +27,7 @@ from glenewton.reductions.scaling import scale
 from glenewton.reductions.simplification import simplify
 from glenewton.reductions.slacks import add_slacks
 from glenewton.reductions.standard_form import standard_form
+from glenewton.solvers.arrays import Point
 from glenewton.solvers.tolerances import CANCELLED_SUM
 
 INF = np.inf

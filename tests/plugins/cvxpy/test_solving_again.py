@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import glenewton
-from glenewton.pipeline.input_checks import Rearranged
+from glenewton.pipeline.starts import Rearranged
 from glenewton.plugins.cvxpy import solver
 from glenewton.plugins.cvxpy.internals import kept_with
 

@@ -13,7 +13,7 @@ from pyomo_models import classic, modern, needs_recent_pyomo, status, transport,
 from pytest import approx  # noqa: PT013
 
 import glenewton
-from glenewton.pipeline.input_checks import Rearranged
+from glenewton.pipeline.starts import Rearranged
 from glenewton.plugins.pyomo import expressions, rows
 from glenewton.plugins.pyomo.kept import Kept
 from glenewton.plugins.pyomo.translation import translate

@@ -6,7 +6,7 @@ import pytest
 
 import glenewton
 from benchmarks import generator
-from glenewton.solvers import strategy
+from glenewton.solvers import methods
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "newton"])
@@ -26,7 +26,7 @@ def test_a_covering_problem_begins_with_interior_steps():
 
 @pytest.mark.parametrize("shape", [(100, 100_000, 0.1), (2000, 6000, 0.01)], ids=str)
 def test_interior_steps_take_over_when_the_budget_is_spent(monkeypatch, shape):
-    monkeypatch.setattr(strategy, "_PATIENCE_IN_AUTO", 0.2 if shape[0] == 100 else 0.03)
+    monkeypatch.setattr(methods, "_PATIENCE_IN_AUTO", 0.2 if shape[0] == 100 else 0.03)
     made = generator.generate(*shape)
     result = glenewton.solve(made.lp)
     problems.assert_solved(made.lp, result, ("optimal", made.value))

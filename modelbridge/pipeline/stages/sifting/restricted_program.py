@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton.pipeline.certificates import elastic_columns
+from glenewton.pipeline.stages.auxiliary import elastic_columns
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import widened, with_columns
 from glenewton.reductions.chain import Chain, Reduced

@@ -1,7 +1,7 @@
 """What a solve leaves for the next one that starts from its result.
 
 It is held beside the result and not in it, so no pickle or copy has it, and it goes when the result does. It is
-checked against each new program, and the judge never sees it.
+checked against each new program, and the verifier never sees it.
 """
 
 import collections
@@ -10,15 +10,20 @@ import weakref
 from dataclasses import dataclass, field
 from typing import Any
 
-from glenewton.pipeline.core_form import CoreForm
-from glenewton.pipeline.input_checks import Rearranged, as_rearranged
+from glenewton.pipeline.core_form import CoreForm, unpresolved
 from glenewton.pipeline.job import Job
+from glenewton.pipeline.stages.core import CoreRun
+from glenewton.pipeline.starts import Rearranged
 from glenewton.program import LinearProgram
+from glenewton.reductions.chain import Chain
+from glenewton.reductions.shrinking import Shrinking
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Index
+from glenewton.solvers.newton.from_optimum import FromOptimum
 
 _MOST_BYTES = 500e6  # for the forms of all results together, apart from the newest
 _USUAL_STEPS, _MOST_STEPS = 12, 40  # of a cold solve; fewer than usual say more of its data than of the model
+_SLIGHT_PRESOLVE = 0.8  # one that leaves this share of the size cannot make the steps much cheaper
 
 
 @dataclass(eq=False)
@@ -30,13 +35,7 @@ class Lineage:
     presolved_step_cost: float = 0.0  # if presolve made much difference
     needs_presolve: bool = False
     version: int = 0  # of the result whose factor the form holds
-    _dearness: float = 0.0
-
-    def dearness(self, form: CoreForm) -> float:
-        """What a step costs without presolve, beside one with it. It is taken once, as rows may be added later."""
-        if not self._dearness and self.presolved_step_cost:
-            self._dearness = form.normal.step_cost / self.presolved_step_cost
-        return self._dearness or 1.0
+    cost_ratio: float = 0.0  # of a step without presolve to one with it; taken once, as rows may be added later
 
 
 class _Shelf:
@@ -67,21 +66,50 @@ class _Shelf:
 _shelf = _Shelf()
 
 
-class Reuse:
+class Session:
     """One solve's access to what its start has left. It `is_hot` if that start was an optimum."""
 
-    def __init__(self, start: Any, lp: LinearProgram) -> None:
-        start = as_rearranged(start, lp.A.shape)
+    def __init__(self, start: Any = None) -> None:
         earlier = start.result if isinstance(start, Rearranged) else start
         self.is_hot = isinstance(earlier, Result) and earlier.status is Status.optimal
         self.lineage, self._version = (self.is_hot and _shelf.lineages.get(earlier)) or (Lineage(), 0)
-        self._places: tuple[Index, Index] | None = start[1:] if isinstance(start, Rearranged) else None
+        self._indices: tuple[Index, Index] | None = start[1:] if isinstance(start, Rearranged) else None
         self._used: tuple[CoreForm, LinearProgram] | None = None
 
-    def form_for(self, lp: LinearProgram, job: Job, has_all_rows: bool) -> CoreForm:
+    @property
+    def skips_presolve(self) -> bool:
+        return self.is_hot and not self.lineage.needs_presolve
+
+    def needs_presolve(self) -> None:
+        """From now on the form of the whole program is not kept."""
+        self._used, self.lineage.needs_presolve = None, True
+
+    def note_presolve(self, lp: LinearProgram, reduced: LinearProgram, form: CoreForm) -> None:
+        before, after = ((each.A.size + sum(each.A.shape), each.A.shape[0]) for each in (lp, reduced))
+        if any(new < _SLIGHT_PRESOLVE * old for old, new in zip(before, after, strict=True)):
+            self.lineage.presolved_step_cost = form.normal.step_cost
+
+    def cost_ratio(self, form: CoreForm) -> float:
+        lineage = self.lineage
+        if not lineage.cost_ratio and lineage.presolved_step_cost:
+            lineage.cost_ratio = form.normal.step_cost / lineage.presolved_step_cost
+        return lineage.cost_ratio or 1.0
+
+    def hot_attempt(self, job: Job, cost_ratio: float = 1.0) -> FromOptimum | None:
+        return job.settings.from_optimum(self.lineage.cold_steps / cost_ratio) if self.is_hot else None
+
+    def run_for(self, lp: LinearProgram, job: Job) -> CoreRun:
+        """The core at work on the program without presolve, in a form that is kept for the next solve."""
+        small, removal = unpresolved(lp, job)
+        form = self._form_for(small, job, small.A.shape == lp.A.shape)
+        plain = Chain((removal, form.undo))
+        undo = Chain((removal, Shrinking(small), form.undo)) if job.options.presolve else plain
+        return CoreRun(lp, form, undo, form.core(job), plain)
+
+    def _form_for(self, lp: LinearProgram, job: Job, has_all_rows: bool) -> CoreForm:
         """The kept form if A is the same, and otherwise a new one, with the old order of pivots where that serves.
 
-        If `lp` has lost some of the user's rows, their places are unknown, and new ones are taken to come last.
+        If `lp` has lost some of the user's rows, their indices are unknown, and new ones are taken to come last.
         """
         try:
             kept = self.lineage.forms.pop()
@@ -92,14 +120,11 @@ class Reuse:
             if self._version != self.lineage.version:
                 form.normal.forget_factor()  # or the answer would depend on other solves from the same start
         else:
-            precedent = None if kept is None else kept.normal.precedent(self._places if has_all_rows else None)
+            precedent = None if kept is None else kept.normal.precedent(self._indices if has_all_rows else None)
             del kept  # whose memory the new form may need
             form = CoreForm(lp, job, job.options.scaling, precedent)
         self._used = (form, lp) if job.options.scaling else None  # unscaled, it would share the user's arrays
         return form
-
-    def discard_form(self) -> None:
-        self._used, self.lineage.needs_presolve = None, True
 
     def leave_for(self, result: Result) -> None:
         lineage = self.lineage

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from glenewton.pipeline.judge import Model
 from glenewton.program import LinearProgram
+from glenewton.verify.model import Model
 
 _LEAST_BATCHES = 6  # twice as many if all rows are equations
 

@@ -15,7 +15,7 @@ from problems import changed
 
 from benchmarks import storage
 from glenewton import LinearProgram, solve
-from glenewton.pipeline import reuse
+from glenewton.pipeline import session
 from glenewton.solvers.linalg import forms
 
 LP = storage.program(storage.market(100))
@@ -31,7 +31,7 @@ def assert_as_fresh(lp, result):
 
 
 def form_of(result):
-    return next(iter(reuse._shelf.lineages[result][0].forms), None)
+    return next(iter(session._shelf.lineages[result][0].forms), None)
 
 
 @pytest.fixture
@@ -140,7 +140,7 @@ def test_what_is_kept_is_in_no_copy_and_goes_with_its_results():
 
 
 def test_the_oldest_forms_go_when_many_results_are_stored(monkeypatch):
-    monkeypatch.setattr(reuse, "_MOST_BYTES", 2.5 * form_of(solve(LP)).normal.nbytes)
+    monkeypatch.setattr(session, "_MOST_BYTES", 2.5 * form_of(solve(LP)).normal.nbytes)
     results = [solve(LP) for _ in range(6)]
     assert [form_of(result) is not None for result in results] == [False] * 3 + [True] * 3
     assert_as_fresh(lp := with_demand(LP, 0.01), solve(lp, start=results[0]))

@@ -1,4 +1,4 @@
-"""Which method runs when. The core never declares success: it offers iterates until the caller is satisfied."""
+"""The core's methods, each as a stream of iterates. The core never declares success: it goes on until it is left."""
 
 import itertools
 from collections.abc import Iterator
@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Certificate, Point
 from glenewton.solvers.columns.blocks import BlockMatrix
+from glenewton.solvers.divergence import Divergence, sharpened
 from glenewton.solvers.interior.predictor_corrector import Central, interior_points
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.monitor import Monitor
@@ -16,14 +17,14 @@ from glenewton.solvers.newton.attempt import Attempt
 from glenewton.solvers.newton.from_nothing import FromNothing, has_orthogonal_rows
 from glenewton.solvers.newton.from_optimum import FromOptimum
 from glenewton.solvers.newton.penalty import Penalty
-from glenewton.solvers.newton.rounds_eq14_15 import NEARLY_SOLVED, rounds, watched
+from glenewton.solvers.newton.rounds_eq14_15 import rounds, watched
 from glenewton.solvers.newton.steps_eq16 import Maximizer
 from glenewton.solvers.norms import typical_size
 from glenewton.solvers.problem import BoxProblem, Errors, Iterate, State
+from glenewton.solvers.tolerances import NEARLY_SOLVED, ROUNDING
 from glenewton.solvers.vectors import median_size
 
 # Relative errors of the scaled problem.
-_ROUNDING_LEVEL = 1e-15  # interior steps gain nothing below this
 _FINISH_INTERVAL = 100.0  # the gain in accuracy between two tries at the Newton finish
 _ACCURATE = 1e-8
 _WORTH_FINISHING = 1e-4
@@ -32,8 +33,7 @@ _WORTH_FINISHING = 1e-4
 _MOST_INTERIOR_STEPS = 400
 _GAIN, _GAIN_WHEN_ACCURATE = 0.8, 0.3  # an error that falls to this share of its record has made progress,
 _MATTERS = 1e-3  # unless it was already below this share of the worst error
-_STALL = 8  # steps without progress that suggest a problem with no solution
-_PATIENCE, _PATIENCE_WHEN_ACCURATE = 30, 3  # and those that end the method
+_PATIENCE, _PATIENCE_WHEN_WARM, _PATIENCE_WHEN_ACCURATE = 30, 8, 3  # steps without progress that end the method
 
 # Newton steps.
 _FINISH_STEPS, _LAST_FINISH_STEPS = 6, 25
@@ -45,9 +45,8 @@ _FINISH_SETBACK = 1e3  # putting x on its bounds may raise the error this much
 _LEAST_SIZE = 1e-6
 _COLD_BETA, _WARM_BETA = 1.0, 100.0
 _FIRST_DELTA = 1e-2  # over beta squared
-_ROUND_STEPS = 100
+_ROUND_STEPS, _NEWTON_PATIENCE = 100, 1000
 _PATIENCE_IN_AUTO, _PATIENCE_ALONE = 3.0, 6.0  # of an attempt from nothing
-_NEWTON_PATIENCE, _LAST_RESORT_PATIENCE = 1000, 300
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,6 @@ class Settings:
     delta: float | None = None
     close: float = 3e-10
     finish: float = 3e-11
-    resumes: bool = False  # the start is an interior iterate of a similar problem
 
     def from_optimum(self, cold_steps: float) -> FromOptimum | None:
         """The attempt that a re-solve begins with."""
@@ -82,41 +80,6 @@ class Settings:
         return Penalty(self.beta or beta, self.delta or delta, self.delta is None, self.beta is None)
 
 
-def iterates(
-    problem: BoxProblem,
-    normal: NormalEquations,
-    settings: Settings,
-    monitor: Monitor,
-    start: tuple[Vector, Vector] | None = None,
-) -> Iterator[Iterate]:
-    """Iterates of every phase in turn, which end when there is nothing left to try."""
-    phases = _Phases(problem, normal, settings, monitor)
-    if settings.algorithm == "newton":
-        methods = [phases.newton(start, _NEWTON_PATIENCE)]
-    else:
-        methods = [phases.interior(None)] if start is None else [phases.interior(start), phases.interior(None)]
-        if settings.algorithm == "auto":
-            methods.append(phases.newton(start, _LAST_RESORT_PATIENCE))
-    for method in methods:
-        with suppress(Breakdown):
-            yield from method
-
-
-def attempted(
-    attempt: Attempt,
-    problem: BoxProblem,
-    normal: NormalEquations,
-    settings: Settings,
-    monitor: Monitor,
-    start: tuple[Vector, Vector] | None,
-) -> Iterator[Iterate]:
-    """The iterates of an attempt, until it is over."""
-    try:
-        yield from attempt.iterates(Maximizer(problem, normal, monitor), start, settings.close)
-    except Breakdown:
-        attempt.is_over = True
-
-
 class _Progress:
     """Counts the steps since the last clear gain in an error that still matters."""
 
@@ -133,35 +96,40 @@ class _Progress:
 
 
 @dataclass(frozen=True)
-class _Phases:
+class Core:
     problem: BoxProblem
     normal: NormalEquations
     settings: Settings
     monitor: Monitor
 
-    def newton(self, start: tuple[Vector, Vector] | None, patience: int) -> Iterator[Iterate]:
-        """The paper's steps from the outset."""
+    def attempt(self, attempt: Attempt, start: Point | None) -> Iterator[Iterate]:
+        """Newton rounds, for as long as they are cheaper than interior steps would be."""
+        try:
+            yield from self._with_divergence(attempt.iterates(self._maximizer(), start, self.settings.close))
+        except Breakdown:
+            attempt.is_over = True
+
+    def newton(self, start: Point | None) -> Iterator[Iterate]:
+        """The paper's rounds from the outset, with a beta that grows slowly."""
         x, y = start or (np.zeros(self.problem.c.size), np.zeros(self.problem.b.size))
         beta = _WARM_BETA if start else _COLD_BETA
-        results = rounds(
-            Maximizer(self.problem, self.normal, self.monitor),
-            x,
-            y,
-            self.settings.penalty(beta, _FIRST_DELTA / beta**2),
-            _ROUND_STEPS,
-        )
+        results = rounds(self._maximizer(), x, y, self.settings.penalty(beta, _FIRST_DELTA / beta**2), _ROUND_STEPS)
         best = None
-        for iterate in watched(results, self.settings.close, patience, False):
-            best = iterate if best is None or iterate.error < best.error else best
-            yield iterate
+        with suppress(Breakdown):
+            for iterate in self._with_divergence(watched(results, self.settings.close, _NEWTON_PATIENCE, False)):
+                best = iterate if best is None or iterate.error < best.error else best
+                yield iterate
         if best is not None:
             yield best._replace(state=State.EXHAUSTED)
 
-    def interior(self, start: tuple[Vector, Vector] | None) -> Iterator[Iterate]:
-        """Interior steps, with a try at the finish each time they have gained two more digits."""
+    def interior(self, start: Point | None, resumes: bool = False) -> Iterator[Iterate]:
+        """Interior steps, with a try at the finish each time they have gained two more digits.
+
+        A start that `resumes` is an interior iterate of a similar problem. From a poor start the steps soon give up.
+        """
         best: Central | None = None
-        progress, threshold = _Progress(), self.settings.finish
-        points = interior_points(self.problem, self.normal, self.monitor, start, self.settings.resumes)
+        progress, divergence, threshold = _Progress(), Divergence(self.problem), self.settings.finish
+        points = interior_points(self.problem, self.normal, self.monitor, start, resumes)
         with suppress(Breakdown):
             for point in itertools.islice(points, _MOST_INTERIOR_STEPS):
                 if not np.isfinite(error := point.errors.worst):
@@ -169,26 +137,44 @@ class _Phases:
                 if best is None or error < best.errors.worst:
                     best = point
                 progress.note(point.errors)
-                stalled = progress.idle == _STALL and error > NEARLY_SOLVED
-                if stalled and start is not None:
-                    return  # the start was a poor one
-                yield Iterate(point.x, point.y, point.errors, State.STALLED if stalled else State.UNDER_WAY)
+                yield (iterate := Iterate(point.x, point.y, point.errors))
+                if direction := divergence.direction(iterate, point.x, point.y):
+                    yield direction
+                if start is not None and progress.idle == _PATIENCE_WHEN_WARM and error > NEARLY_SOLVED:
+                    return
                 if error <= threshold * (_FINISH_INTERVAL if progress.idle == 1 else 1):
                     yield from self._finish(point, _FINISH_STEPS)
                     threshold = min(threshold, error) / _FINISH_INTERVAL
                 patience = _PATIENCE_WHEN_ACCURATE if best.errors.worst < _ACCURATE else _PATIENCE
-                if progress.idle >= patience or error < _ROUNDING_LEVEL:
+                if progress.idle >= patience or error < ROUNDING:
                     break
         if best is not None:
             if best.errors.worst < _WORTH_FINISHING:
-                yield from self._finish(best, _LAST_FINISH_STEPS)
+                with suppress(Breakdown):
+                    yield from self._finish(best, _LAST_FINISH_STEPS)
             yield Iterate(best.on_bounds(), best.y, best.errors, State.EXHAUSTED)
+
+    def certificates(self, direction: Iterate) -> Iterator[Certificate]:
+        """A direction of divergence, and then ever more exact versions of it."""
+        with suppress(Breakdown):
+            yield from sharpened(self.problem, self.normal, self.monitor, direction)
+
+    def _maximizer(self) -> Maximizer:
+        return Maximizer(self.problem, self.normal, self.monitor)
+
+    def _with_divergence(self, iterates: Iterator[Iterate]) -> Iterator[Iterate]:
+        """Rounds diverge by steady moves, so it is the move that is tested, and not the iterate."""
+        divergence, last = Divergence(self.problem), None
+        for iterate in iterates:
+            yield iterate
+            if last and (direction := divergence.direction(iterate, iterate.x - last.x, iterate.y - last.y)):
+                yield direction
+            last = iterate
 
     def _finish(self, point: Central, steps: int) -> Iterator[Iterate]:
         """Newton rounds from an interior point that is nearly optimal. Variables near a bound take a smaller beta."""
-        beta = (
-            _FINISH_BETA * (typical_size(point.x) + _LEAST_SIZE) / (median_size(point.y, point.y.copy()) + _LEAST_SIZE)
-        )
+        x_size, y_size = typical_size(point.x) + _LEAST_SIZE, median_size(point.y, point.y.copy()) + _LEAST_SIZE
+        beta = _FINISH_BETA * x_size / y_size
         penalty = replace(
             self.settings.penalty(beta, _FINISH_DELTA),
             metric=np.clip(point.weights / beta, 1 / _FINISH_RANGE, 1.0),
@@ -196,11 +182,5 @@ class _Phases:
             leap=_FINISH_LEAP,
             smoothing=_FINISH_SMOOTHING,
         )
-        results = rounds(Maximizer(self.problem, self.normal, self.monitor), point.x, point.y, penalty, steps)
-        yield from watched(
-            itertools.islice(results, _FINISH_ROUNDS),
-            self.settings.close,
-            steps,
-            True,
-            _FINISH_SETBACK * point.errors.worst,
-        )
+        results = itertools.islice(rounds(self._maximizer(), point.x, point.y, penalty, steps), _FINISH_ROUNDS)
+        return watched(results, self.settings.close, steps, True, _FINISH_SETBACK * point.errors.worst)

@@ -7,18 +7,15 @@ these corners are kept, m numbers each. The least violation over their convex co
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton.pipeline import judge
-from glenewton.pipeline.certificates import elastic_columns, least_violation
-from glenewton.pipeline.core_iterates import candidates, simplified
-from glenewton.pipeline.job import Job, Outcome
-from glenewton.pipeline.judge import Model
-from glenewton.pipeline.near_feasibility import DATA_ROUNDING, clearly_infeasible
-from glenewton.pipeline.termination import conclude
+from glenewton.pipeline.job import Job
+from glenewton.pipeline.offers import Offers
+from glenewton.pipeline.stages.auxiliary import elastic_columns, least_violation, optima
 from glenewton.program import LinearProgram
-from glenewton.result import Status
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Farkas, Vector
 from glenewton.solvers.columns import pricing
 from glenewton.solvers.columns.store import Columns
+from glenewton.solvers.tolerances import DATA_ROUNDING
+from glenewton.verify.model import Model, facing, signed
 
 _MOST_PASSES = 100
 _RAYS = 20  # from each block in one pass
@@ -28,7 +25,7 @@ def _best_corner(block: Columns, y: Vector) -> tuple[Vector, Vector]:
     """The activity of the corner, and the best few columns along which y'Ax grows without end."""
     gains, activity = np.empty(block.c.size), np.zeros(y.size)
     block.A.transposed_product(y, gains)
-    bound = judge.facing(-gains, block.lower, block.upper)
+    bound = facing(-gains, block.lower, block.upper)
     block.A.add_product(
         np.where(np.isinf(bound) | (gains == 0), pricing.rest(block.lower, block.upper), bound), activity
     )
@@ -37,25 +34,20 @@ def _best_corner(block: Columns, y: Vector) -> tuple[Vector, Vector]:
     return activity, sp.csc_array(block.A.take(endless)).toarray() * np.sign(gains[endless])
 
 
-def decomposition_proof(model: Model, job: Job, y: Vector) -> Outcome | None:
-    """The proof, starting from these multipliers; None if the model is feasible, or no proof is found."""
+def decomposition(model: Model, job: Job, y: Vector) -> Offers:
+    """Ever better multipliers, starting from these. They end if the model turns out to be feasible."""
     (m,), blocks = y.shape, len(model.spans)
     rows = np.append(model.row_lower, np.ones(blocks)), np.append(model.row_upper, np.ones(blocks))
     elastic = sp.vstack([elastic := elastic_columns(model), sp.csc_array((blocks, elastic.shape[1]))], format="csc")
     columns = []
     for _ in range(_MOST_PASSES):
-        y = judge.signed(model, y)
-        if proof := clearly_infeasible(model, y, job.options.tolerance):
-            return proof
+        yield Farkas(y := signed(model, y))
         corners, rays = zip(*model.store.map(_best_corner, [(y,)] * blocks), strict=True)
         columns.append(sp.vstack([np.column_stack(corners), sp.eye_array(blocks)], format="csc"))
         columns.extend(sp.vstack([each, sp.csc_array((blocks, each.shape[1]))], format="csc") for each in rays)
         A = sp.hstack(columns, format="csc")
         master = least_violation(LinearProgram(np.zeros(A.shape[1]), A, *rows), elastic)
-        outcome = conclude(master, job, candidates(master, simplified(master, job), job))
-        if outcome.status is not Status.optimal or outcome.best is None:
-            return None if outcome.status is Status.inaccurate else Outcome(outcome.status)
-        if outcome.best.value <= DATA_ROUNDING * min(1.0, model.side_scale):
-            return None
-        y = outcome.best.point.y[:m]
-    return None
+        points = list(optima(master, job.for_auxiliary()))
+        if not points or master.c @ points[-1].x <= DATA_ROUNDING * min(1.0, model.side_scale):
+            return
+        y = points[-1].y[:m]

@@ -9,31 +9,33 @@ far larger than the error. The rounds mend the two sides in turn:
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from glenewton.pipeline import judge
-from glenewton.pipeline.assessment import Assessor, judged
-from glenewton.pipeline.core_iterates import approximate_optimum
-from glenewton.pipeline.judge import Measured
-from glenewton.pipeline.polishing import polished
+from glenewton.pipeline.assessment import Assessor, tidied
+from glenewton.pipeline.core_form import simplified
+from glenewton.pipeline.job import Job
+from glenewton.pipeline.stages.core import CoreRun
+from glenewton.pipeline.stages.polishing import polished
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import take_columns
-from glenewton.reductions.chain import Point
+from glenewton.reductions.chain import Chain, Reduced
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.scaling import Scaling, ordinary_size, power_of_two, typical_magnitude
 from glenewton.reductions.slacks import add_slacks
-from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
 from glenewton.solvers.norms import largest
+from glenewton.verify.model import facing
+from glenewton.verify.optimality import Measured
 
 _MOST_ROUNDS = 10
 _MOST_IDLE_ROUNDS = 3  # in a row that do not beat the best point; a large correction of one side spoils the other
 _WINDOW = 1e6  # in a primal round, a bound or a price this many times the usual size is out of reach
 _CLEARLY_PRICED = 1e3  # times the worst error of the prices
 _UNRESOLVED = 1e-14  # a scaled distance that the core cannot tell from 0
-_FARTHER = 1e3  # times the expected move: a bound that calls for a scale of its own
+_ACCURACY, _USEFUL = 1e-8, 1e-3  # scaled errors of a correction: its aim, and up to which it is better than none
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,20 @@ class _Origin:
     mispriced: Mask
 
 
+def _approximate_optimum(scaled: LinearProgram, job: Job, q: Vector | None) -> Point | None:
+    """Some digits of the optimum of a program whose sizes are near 1. `q` adds x' diag(q) x / 2 to the cost."""
+    job = job.for_auxiliary(scaling=False)
+    run = CoreRun.of(scaled, simplified(scaled, job) if q is None else Reduced(scaled, Chain()), job)
+    problem = run.form.problem
+    problem.is_correction = True
+    if q is None:
+        run = replace(run, core=replace(run.core, settings=replace(job.settings, close=_ACCURACY, finish=_ACCURACY)))
+    else:
+        problem.q = np.pad(q, (0, problem.c.size - q.size))
+    final = next((candidate for candidate in run.candidates() if candidate.is_final), None)
+    return final.point() if final and final.iterate.error <= _USEFUL else None
+
+
 class _Corrector:
     def __init__(self, assessor: Assessor) -> None:
         self._assessor, lp = assessor, assessor.lp
@@ -54,7 +70,7 @@ class _Corrector:
         self._lp = add_slacks(lp).lp
         rows, columns = map(power_of_two, matrix_factors(lp.A))
         self._rows, self._columns = rows, np.concatenate([columns, 1 / rows[self._slack_rows]])
-        self._weights = None if assessor.plan is None else self._with_slacks(assessor.plan.weights)
+        self._weights = None if assessor.distance is None else self._with_slacks(assessor.distance.weights)
 
     def _with_slacks(self, values: Vector) -> Vector:
         return np.concatenate([values, np.zeros(self._slack_rows.size)])
@@ -62,22 +78,22 @@ class _Corrector:
     def _origin(self, point: Point) -> _Origin:
         lp, whole, (x, y) = self._assessor.lp, self._lp, point
         nearest = np.clip(product(lp.A, x).value, lp.row_lower, lp.row_upper)
-        slacks = np.where(y != 0, judge.facing(y, lp.row_lower, lp.row_upper), nearest)[self._slack_rows]
+        slacks = np.where(y != 0, facing(y, lp.row_lower, lp.row_upper), nearest)[self._slack_rows]
         costs = -transposed_product(whole.A, y).minus(self._with_slacks(self._assessor.costs(x)))
         x = np.concatenate([x, slacks])
         residuals = -product(whole.A, x).minus(whole.row_lower)
         residuals[(lp.row_lower < nearest) & (nearest < lp.row_upper) & (y == 0)] = 0.0
-        return _Origin(x, y, residuals, costs, (costs != 0) & (x != judge.facing(costs, whole.lower, whole.upper)))
+        return _Origin(x, y, residuals, costs, (costs != 0) & (x != facing(costs, whole.lower, whole.upper)))
 
     def round(self, old: Point, is_primal: bool) -> Measured | None:
         assessor = self._assessor
         if (new := self.primal_round(old) if is_primal else self.dual_round(old)) is None:
             return None
         # The other side of a degenerate correction is arbitrary, and the old one may still do.
-        kept = judged(assessor, Point(new.x, old.y) if is_primal else Point(old.x, new.y))
+        kept = tidied(assessor, Point(new.x, old.y) if is_primal else Point(old.x, new.y))
         if assessor.is_enough(kept):
             return kept
-        both = polished(assessor, judged(assessor, new))
+        both = polished(assessor, tidied(assessor, new))
         mended = (kept.row_error if is_primal else kept.column_error) <= assessor.worth_mending
         return min(both, kept, key=assessor.remoteness) if mended else both
 
@@ -98,14 +114,7 @@ class _Corrector:
             row_lower=origin.residuals,
             row_upper=origin.residuals,
         )
-        if (corrected := self._corrected(origin, correction, size, price)) is not None:
-            return corrected
-        # Rounding in the data may leave the rows no exact solution, so they get a share of what the judge allows.
-        assessor, activity = self._assessor, judge.activities(self._assessor.model, point.x)
-        unit = np.minimum(judge.row_sizes(assessor.model, activity), 1.0)
-        room = (assessor.worth_mending * unit + judge.ROUNDING * activity.terms) / 4
-        loosened = derived(correction, row_lower=origin.residuals - room, row_upper=origin.residuals + room)
-        return self._corrected(origin, loosened, size, price)
+        return self._corrected(origin, correction, size, price)
 
     def dual_round(self, point: Point) -> Point | None:
         origin, lp = self._origin(point), self._lp
@@ -119,11 +128,7 @@ class _Corrector:
             size = min(size or np.inf, price / curvature)
         none = np.zeros(origin.y.size)
         correction = derived(lp, c=origin.costs, lower=lower, upper=upper, row_lower=none, row_upper=none)
-        corrected = self._corrected(origin, correction, size, price)
-        farthest = largest((distances * factors)[np.isfinite(distances)])
-        if corrected is None and farthest > _FARTHER * size:  # at the first scale, it may have looked unbounded
-            return self._corrected(origin, correction, farthest, price)
-        return corrected
+        return self._corrected(origin, correction, size, price)
 
     def _corrected(self, origin: _Origin, correction: LinearProgram, size: float, price: float) -> Point | None:
         """The point after the correction, in which x is expected to move by about `size` and the prices by `price`."""
@@ -133,7 +138,7 @@ class _Corrector:
         scaling = Scaling(self._rows / size, self._columns[moving] * size, 1 / (size * price))
         scaled = scaling.apply(derived(correction, A=take_columns(correction.A, moving), offset=0.0, **parts))
         q = None if self._weights is None else self._weights[moving] * scaling.columns**2 * scaling.cost
-        if (found := approximate_optimum(scaled, self._assessor.job, q)) is None:
+        if (found := _approximate_optimum(scaled, self._assessor.job, q)) is None:
             return None
         step, dy = scaling.point(found)
         x, lp, n = origin.x.copy(), self._lp, self._assessor.lp.c.size

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from glenewton.pipeline import judge
-from glenewton.pipeline.assessment import NEAR, Assessor, judged
+from glenewton.pipeline.assessment import NEAR, Assessor, tidied
 from glenewton.pipeline.job import Job
-from glenewton.pipeline.judge import Measured
+from glenewton.pipeline.offers import Offers
 from glenewton.program import derived
-from glenewton.reductions.array_operations import product_of_sizes, submatrix, take_columns
-from glenewton.reductions.chain import Point
+from glenewton.reductions.array_operations import product_of_sizes, snapped, submatrix, take_columns
 from glenewton.reductions.equilibration import equilibrating_factors
 from glenewton.reductions.scaling import scaled_matrix, weighted_norms
-from glenewton.solvers.arrays import Index, Mask, Matrix, Vector
+from glenewton.solvers.arrays import Index, Mask, Matrix, Point, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.exact_sums import transposed_product
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.norms import largest
+from glenewton.solvers.tolerances import CANCELLED_STEP
+from glenewton.verify.model import activities, facing, row_sizes, sizes
+from glenewton.verify.optimality import Measured
 
-_CANCELLED = 1e-4  # a step that leaves this share of the distance to a bound, or to 0, was heading there
 _STEPS = 4
 _LARGE_TERMS = 1e6  # whose rounding is as large as the usual tolerance
 _REACH = 30.0  # times the worst error: a step may change a price or a slack this small in sign
@@ -48,22 +48,15 @@ def _rows_met(A: Matrix, columns: Index) -> Mask:
     return product_of_sizes(take_columns(A, columns), np.ones(columns.size)) > 0
 
 
-def _weights(sizes: Vector) -> Vector:
-    """The inverse of the error that the judge allows, up to a factor. What cannot be mended goes where it may stay."""
-    return 1 / (np.minimum(sizes, 1.0) + sizes / _LARGE_TERMS)
-
-
-def _snapped(values: Vector, lower: Vector, upper: Vector, reach: Vector) -> Vector:
-    """The values, with those that are within reach of a bound or of 0, or beyond a bound, put exactly there."""
-    values = np.where(abs(values) <= reach, 0.0, values)
-    above, below = values - lower, upper - values
-    return np.where(np.minimum(above, below) <= reach, np.where(above <= below, lower, upper), values)
+def _weights(size: Vector) -> Vector:
+    """The inverse of the error that the verifier allows, up to a factor. What cannot be mended goes where it may stay."""
+    return 1 / (np.minimum(size, 1.0) + size / _LARGE_TERMS)
 
 
 def _primal_step(assessor: Assessor, point: Point, weighted: bool) -> Vector:
     """The least change of the inner variables that puts the tight rows on their bounds."""
-    lp, (x, y), activity = assessor.lp, point, judge.activities(assessor.model, point.x)
-    weights = _weights(judge.row_sizes(assessor.model, activity))
+    lp, (x, y), activity = assessor.lp, point, activities(assessor.model, point.x)
+    weights = _weights(row_sizes(assessor.model, activity))
     below, above = activity.minus(lp.row_lower), activity.minus(lp.row_upper)
     misses, slack = np.where(np.where(y == 0, below < -above, y > 0), below, above), np.minimum(below, -above)
     worst = max(largest((misses * weights)[y != 0]), (-slack * weights).max(initial=0.0))
@@ -75,7 +68,7 @@ def _primal_step(assessor: Assessor, point: Point, weighted: bool) -> Vector:
     factors = (weights[rows], 1 / weighted_norms(A, weights[rows])) if weighted else equilibrating_factors(A)
     step = _LeastSquares(A, *factors, assessor.job).primal(-misses[rows])
     x = x.copy()
-    x[columns] = _snapped(x[columns] + step, lp.lower[columns], lp.upper[columns], _CANCELLED * abs(step))
+    x[columns] = snapped(x[columns] + step, lp.lower[columns], lp.upper[columns], CANCELLED_STEP * abs(step))
     return x
 
 
@@ -83,11 +76,10 @@ def _on_priced_bounds(assessor: Assessor, measured: Measured) -> Vector:
     """A variable that is nearer to the bound which it prices than its price is to 0, each for its size, goes there."""
     lp, (x, y), d = assessor.lp, measured.point, measured.reduced_costs
     columns = np.flatnonzero(((d < 0) & (x < lp.upper)) | ((d > 0) & (x > lp.lower)))
-    A, bound = take_columns(lp.A, columns), judge.facing(d[columns], lp.lower[columns], lp.upper[columns])
-    row_sizes = judge.row_sizes(assessor.model, measured.activity)
-    distance = abs(x[columns] - bound) * weighted_norms(A, 1 / row_sizes)
+    A, bound = take_columns(lp.A, columns), facing(d[columns], lp.lower[columns], lp.upper[columns])
+    distance = abs(x[columns] - bound) * weighted_norms(A, 1 / row_sizes(assessor.model, measured.activity))
     terms = abs(assessor.costs(x)[columns]) + product_of_sizes(A, y, transposed=True)
-    price = abs(d[columns]) / judge.sizes(terms, largest(lp.c))
+    price = abs(d[columns]) / sizes(terms, largest(lp.c))
     x, belongs = x.copy(), distance < np.minimum(price, NEAR)
     x[columns[belongs]] = bound[belongs]
     return x
@@ -96,23 +88,23 @@ def _on_priced_bounds(assessor: Assessor, measured: Measured) -> Vector:
 def _dual_step(assessor: Assessor, point: Point, d: Vector, weighted: bool) -> Vector:
     """The least change of the duals that prices the inner and the mispriced variables at 0. `d` is their prices."""
     lp, (x, y) = assessor.lp, point
-    loose = ((d <= 0) & (x < lp.upper)) | ((d >= 0) & (x > lp.lower))
-    doubt = min(_REACH * largest(d[loose]), NEAR * largest(y))
-    columns = np.flatnonzero(loose | ((abs(d) <= doubt) & (lp.lower < lp.upper)))
+    mispriced = ((d <= 0) & (x < lp.upper)) | ((d >= 0) & (x > lp.lower))
+    doubt = min(_REACH * largest(d[mispriced]), NEAR * largest(y))
+    columns = np.flatnonzero(mispriced | ((abs(d) <= doubt) & (lp.lower < lp.upper)))
     costs, cost_terms = assessor.costs(x)[columns], assessor.cost_terms(x)
     rows = np.flatnonzero(((y != 0) | (lp.row_lower == lp.row_upper)) & _rows_met(lp.A, columns))
     image = transposed_product(lp.A, y, columns)
-    if not (rows.size and (errors := np.where(loose[columns], -image.minus(costs), 0.0)).any()):
+    if not (rows.size and (errors := np.where(mispriced[columns], -image.minus(costs), 0.0)).any()):
         return y
     A = submatrix(lp.A, rows, columns)
     if weighted:
         terms = abs(costs) + image.terms + (0.0 if cost_terms is None else cost_terms[columns])
-        weights = _weights(judge.sizes(terms, max(largest(terms), largest(lp.c))))
+        weights = _weights(sizes(terms, max(largest(terms), largest(lp.c))))
         factors = 1 / weighted_norms(A, weights, of_columns=False), weights
     else:
         factors = equilibrating_factors(A)
     step, y = _LeastSquares(A, *factors, assessor.job).dual(errors), y.copy()
-    y[rows] = np.where(abs(y[rows] + step) <= _CANCELLED * abs(step), 0.0, y[rows] + step)
+    y[rows] = np.where(abs(y[rows] + step) <= CANCELLED_STEP * abs(step), 0.0, y[rows] + step)
     return y
 
 
@@ -124,7 +116,7 @@ def _stepped(assessor: Assessor, measured: Measured, weighted: bool) -> Measured
         y = _dual_step(assessor, Point(x, y), measured.reduced_costs, weighted)
     if both or measured.row_error > assessor.aim or not np.array_equal(x, measured.point.x):
         x = _primal_step(assessor, Point(x, y), weighted)
-    return judged(assessor, Point(x, y))
+    return tidied(assessor, Point(x, y))
 
 
 def polished(assessor: Assessor, measured: Measured) -> Measured:
@@ -149,8 +141,12 @@ def polished(assessor: Assessor, measured: Measured) -> Measured:
     return best
 
 
+def polishing(assessor: Assessor, measured: Measured) -> Offers:
+    yield polished(assessor, measured)
+
+
 def nearest_feasible(assessor: Assessor, x: Vector) -> Vector | None:
-    """x, or a point very near to it, if the judge finds that feasible."""
+    """x, or a point very near to it, if the verifier finds that feasible."""
     costless = Assessor(derived(assessor.lp, c=np.zeros(x.size)), assessor.job)
-    measured = polished(costless, judged(costless, Point(x, np.zeros(assessor.lp.row_lower.size))))
+    measured = polished(costless, tidied(costless, Point(x, np.zeros(assessor.lp.row_lower.size))))
     return measured.point.x if costless.accepts(measured) else None

@@ -1,4 +1,4 @@
-"""The judge must refuse answers that are nearly right, whatever the core offers it."""
+"""The verifier must refuse answers that are nearly right, whatever the core offers it."""
 
 import numpy as np
 import pytest
@@ -6,24 +6,25 @@ import scipy.sparse as sp
 
 import glenewton
 from glenewton import LinearProgram
-from glenewton.pipeline import judge
 from glenewton.program import derived
-from glenewton.reductions.chain import Point
+from glenewton.solvers.arrays import Point
 from glenewton.solvers.columns import blocks
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.runtime.threads import Team
+from glenewton.verify import optimality
+from glenewton.verify.verifier import Verifier
 
 INF = np.inf
 # The optimum is x = (3, 1, 0) with duals (-0.5, -0.5).
 LP = LinearProgram([-1, -2, 1], [[1, 1, 0], [1, 3, 2]], row_upper=[4, 6])
 
 
-def model(lp):
-    return judge.Model.of(lp, Team())
+def verifier(lp):
+    return Verifier.of(lp, Team(), 1e-9)
 
 
 def measure(lp, x, y):
-    return judge.measure(model(lp), Point(np.array(x, float), np.array(y, float)))
+    return optimality.measure(verifier(lp).model, Point(np.array(x, float), np.array(y, float)))
 
 
 def test_an_optimum_has_no_residuals():
@@ -69,7 +70,7 @@ def test_blocks_and_strides_change_no_finding(monkeypatch, storage):
     assert whole.residuals.dual == pytest.approx((y @ lp.A - lp.c)[lp.upper == INF].max())
     monkeypatch.setattr(blocks, "_LARGEST_BLOCK", 1000)
     strided = derived(lp, lower=np.broadcast_to(0.0, n), row_upper=np.ones(2 * m)[::2])
-    assert len(model(strided).spans) > 1
+    assert len(verifier(strided).model.spans) > 1
     parts = measure(strided, x, y)
     assert [*parts.residuals, parts.dual_value] == pytest.approx([*whole.residuals, whole.dual_value], rel=1e-12)
     np.testing.assert_allclose(parts.reduced_costs, lp.c - y @ lp.A, atol=1e-13)
@@ -115,7 +116,7 @@ def test_a_tiny_reduced_cost_counts_when_its_bound_is_far():
 def test_farkas_multipliers():
     def proves(y, needed=3.0, upper=1.0, slope=0.0):
         lp = LinearProgram([0, 0, 0], [[1, 1, slope], [1, -1, 0]], [needed, -INF], [INF, 9], upper=[1, upper, INF])
-        return judge.proves_infeasible(model(lp), np.array(y, float))
+        return verifier(lp).infeasible(np.array(y, float))
 
     assert proves([1, 0])
     assert proves([1e-30, 0])
@@ -132,13 +133,13 @@ def test_a_faint_part_of_a_ray_needs_fewer_digits():
     lp = LinearProgram([-1, 0, 0, 0], [[1, -1, 0, 0], [0, 0, 1, -1]], 0, 0)
     for size, proved in [(1e-10, True), (1.0, False)]:
         ray = np.array([1, 1 + 2e-16, size, size * (1 + 1e-8)])
-        assert judge.proves_unbounded(model(lp), ray) == proved
+        assert verifier(lp).is_ray(ray) == proved
 
 
 def test_rays():
     def proves(ray, cost=-1.0, upper=INF, slope=0.0):
         lp = LinearProgram([cost, 0], [[1, -1], [slope, 0]], row_upper=1, upper=upper)
-        return judge.proves_unbounded(model(lp), np.array(ray, float))
+        return verifier(lp).is_ray(np.array(ray, float))
 
     assert proves([1, 1])
     assert proves([1, 2])
@@ -177,7 +178,7 @@ def test_a_nearly_right_point_is_refined(monkeypatch):
     np.testing.assert_allclose(result.x, [3, 1, 0], atol=1e-11)
 
 
-def test_a_point_that_the_judge_refuses_is_not_optimal(monkeypatch):
+def test_a_point_that_the_verifier_refuses_is_not_optimal(monkeypatch):
     result = spoil_the_core(monkeypatch, 50.0)
     assert (result.status, result.certificate) == ("inaccurate", None)
     assert max(result.residuals) > 1e-9
@@ -186,5 +187,5 @@ def test_a_point_that_the_judge_refuses_is_not_optimal(monkeypatch):
 def test_a_ray_gains_nothing_from_rounding_that_a_row_of_times_multiplies():
     """The second row is 2^30 times the first, plus x[2]. So x[2] cannot fall, though it would pay."""
     lp = LinearProgram([0, 0, 1], [[1, -1, 0], [2**30, -(2**30), 1]], [0, 0], [0, INF], lower=None)
-    assert not judge.proves_unbounded(model(lp), np.array([1 + 2**-52, 1, -(2**-22)]))
-    assert judge.proves_unbounded(model(derived(lp, row_upper=np.full(2, INF))), np.array([2.0, 1, -1]))
+    assert not verifier(lp).is_ray(np.array([1 + 2**-52, 1, -(2**-22)]))
+    assert verifier(derived(lp, row_upper=np.full(2, INF))).is_ray(np.array([2.0, 1, -1]))

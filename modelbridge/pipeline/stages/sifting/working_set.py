@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from glenewton.pipeline.judge import Model
 from glenewton.program import LinearProgram, derived
-from glenewton.solvers.arrays import Index, Mask, Vector
+from glenewton.solvers.arrays import Index, Mask, Point, Vector
 from glenewton.solvers.columns import pricing
 from glenewton.solvers.columns.pricing import Selection
 from glenewton.solvers.columns.store import Columns
+from glenewton.verify.model import Model
 
 _FEW_BLOCKS = 2
 
@@ -33,6 +33,8 @@ def _resting(block: Columns) -> Vector:
 
 @dataclass(frozen=True)
 class WorkingSet:
+    """It is also the `Undo` of its program, which may have further columns after those of the set."""
+
     model: Model
     columns: Selection
     rest_activity: Vector  # of all the columns
@@ -88,17 +90,23 @@ class WorkingSet:
         x = np.concatenate([x, pricing.rest(entering.lower, entering.upper)])
         return replace(self, columns=pricing.joined([staying, entering])), x
 
-    def whole_point(self, x: Vector) -> Vector:
+    def point(self, point: Point) -> Point:
         if self.plain:
-            return self.whole_ray(x)
-        whole = np.concatenate(self.model.store.map(_resting, [()] * len(self.model.spans)))
-        whole[self.columns.places] = x
+            return Point(self.ray(point.x), point.y)
+        x = np.concatenate(self.model.store.map(_resting, [()] * len(self.model.spans)))
+        x[self.columns.places] = point.x[: self.size]
+        return Point(x, point.y)
+
+    def farkas(self, y: Vector) -> Vector:
+        return y
+
+    def ray(self, x: Vector) -> Vector:
+        whole = np.zeros(self.model.width)
+        whole[self.columns.places] = x[: self.size]
         return whole
 
-    def whole_ray(self, x: Vector) -> Vector:
-        whole = np.zeros(self.model.width)
-        whole[self.columns.places] = x
-        return whole
+    def forward(self, point: Point) -> Point:
+        return Point(point.x[self.columns.places], point.y)
 
 
 _EMPTY = LinearProgram([])

@@ -1,6 +1,6 @@
-"""The judge's loops: the error of each row and of each column.
+"""The verifier's loops: the error of each row and of each column.
 
-Each is judged on its own. Its error is excused by the rounding of its terms, or by the tolerance. Large terms buy no
+Each is checked on its own. Its error is excused by the rounding of its terms, or by the tolerance. Large terms buy no
 more than their rounding, and small terms make the tolerance smaller. A NaN is never dropped: it spoils the result.
 """
 
@@ -10,11 +10,9 @@ from math import inf
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.runtime.jit import Integers, Out, OutIntegers, helper, kernel
+from glenewton.solvers.tolerances import ROUNDING
 
-ROUNDING = 1e-15
-"""What storing the data and the answer as floats can do to a sum, as a share of its terms."""
-
-_NOISE = 1e-12  # a reduced cost with an error this small is a zero, however far away the bound is
+_ZERO_COST = 1e-12  # a reduced cost with an error this small is a zero, however far away the bound is
 
 
 @helper
@@ -41,8 +39,8 @@ def _error(miss: float, terms: float, floor: float) -> float:
 
 
 @kernel
-def find_loose(
-    c: Vector, lower: Vector, upper: Vector, support: Integers, values: Vector, d: Out, places: OutIntegers, at: Out
+def find_off_bound(
+    c: Vector, lower: Vector, upper: Vector, support: Integers, values: Vector, d: Out, index: OutIntegers, at: Out
 ) -> tuple[int, float, bool]:
     """Turn d from A'y into c - A'y, and list the columns that are not at the bound which it prices, with their x.
 
@@ -58,7 +56,7 @@ def find_loose(
         largest = max(largest, abs(c[j]))
         within &= (lower[j] <= x) & (x <= upper[j])
         if not ((cost >= 0) & (x == lower[j])) | ((cost <= 0) & (x == upper[j])):
-            places[count], at[count] = j, x
+            index[count], at[count] = j, x
             count += 1
     return count, largest, within
 
@@ -85,18 +83,18 @@ def of_rows(
 
 @kernel
 def of_columns(
-    places: Integers, costs: Vector, terms: Vector, x: Vector, bounds: Vector, floor: float, row_floor: float, d: Out
+    index: Integers, costs: Vector, terms: Vector, x: Vector, bounds: Vector, floor: float, row_floor: float, d: Out
 ) -> tuple[float, float, float, float, float, float]:
-    """The worst error of a loose column whose cost prices no bound, of one that is off its bound, and of any cost.
+    """The worst error of a listed column whose cost prices no bound, of one that is off its bound, and of any cost.
 
-    Then the three sums, as for rows. `bounds` are those that the costs price. The costs go to their `places` in d.
+    Then the three sums, as for rows. `bounds` are those that the costs price. The costs go to their `index` in d.
     """
     violation = pair = worst = gaps = gap_sizes = gap_terms = 0.0
     for k in range(costs.size):
         cost, at, bound = costs[k], x[k], bounds[k]
         mispricing = _error(cost, terms[k], floor) * (at != bound)
-        noise = mispricing <= _NOISE and at != bound
-        d[places[k]] = 0.0 if noise else cost
+        noise = mispricing <= _ZERO_COST and at != bound
+        d[index[k]] = 0.0 if noise else cost
         worst = greater(worst, mispricing)
         if abs(bound) == inf:
             violation = greater(violation, mispricing)

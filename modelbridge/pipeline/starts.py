@@ -1,4 +1,4 @@
-"""The first stage: bounds that cross, and the starting point."""
+"""The option `start`, checked and turned into a point."""
 
 from typing import Any, NamedTuple
 
@@ -7,13 +7,9 @@ import numpy as np
 from glenewton import validation
 from glenewton.options import OptionError
 from glenewton.pipeline.following import followed
-from glenewton.pipeline.job import Miss, Outcome
-from glenewton.pipeline.line_errors import ROUNDING
-from glenewton.pipeline.near_feasibility import DATA_ROUNDING
-from glenewton.program import LinearProgram, derived, label
-from glenewton.reductions.chain import Point
+from glenewton.program import LinearProgram, label
 from glenewton.result import Result, Status
-from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.arrays import Index, Point, Vector
 
 
 class Rearranged(NamedTuple):
@@ -25,39 +21,6 @@ class Rearranged(NamedTuple):
     result: Result
     rows: Index
     columns: Index
-
-
-def uncrossed(lp: LinearProgram) -> tuple[LinearProgram, Miss | None]:
-    """The program with each upper bound raised to its lower bound, where only rounding can have crossed them."""
-    miss = None
-    for kind, names, prefix in (("variable", lp.column_names, ""), ("row", lp.row_names, "row_")):
-        lower, upper = getattr(lp, f"{prefix}lower"), getattr(lp, f"{prefix}upper")
-        if not (crossed := np.flatnonzero(lower > upper)).size:
-            continue
-        sizes = abs(np.concatenate([lp.lower, lp.upper, lp.row_lower, lp.row_upper]))
-        allowed = DATA_ROUNDING * min(1.0, sizes[np.isfinite(sizes)].max()) + ROUNDING * (1 + abs(lower[crossed]))
-        if (crossed := crossed[(lower - upper)[crossed] <= allowed]).size:
-            at, raised = int(crossed[np.argmax((lower - upper)[crossed])]), upper.copy()
-            raised[crossed] = lower[crossed]
-            miss = max(filter(None, [miss, Miss(float(lower[at] - upper[at]), label(kind, names, at))]))
-            lp = derived(lp, row_names=lp.row_names, column_names=lp.column_names, **{f"{prefix}upper": raised})
-    return lp, miss
-
-
-def crossing(lp: LinearProgram) -> str:
-    """A clause on the first variable or row whose bounds cross; empty if there is none."""
-    for kind, names, lower, upper in (
-        ("variable", lp.column_names, lp.lower, lp.upper),
-        ("row", lp.row_names, lp.row_lower, lp.row_upper),
-    ):
-        if (crossed := (lower > upper).nonzero()[0]).size:
-            at = int(crossed[0])
-            return f"{label(kind, names, at)} has a lower bound of {lower[at]}, above its upper bound of {upper[at]}"
-    return ""
-
-
-def infeasible(cause: str) -> Outcome:
-    return Outcome(Status.infeasible, message=f"The problem is infeasible: {cause}.")
 
 
 def as_rearranged(start: Any, shape: tuple[int, int]) -> Any:

@@ -1,0 +1,66 @@
+"""The one loop of a solve: run a stage, verify what it offers, record it, and go on. `plan` says which stage is next."""
+
+import math
+from contextlib import suppress
+
+from glenewton.pipeline.plan import RECOVERIES, Plan, Task
+from glenewton.pipeline.reporting import Outcome, limit_of
+from glenewton.pipeline.search import Search
+from glenewton.result import Status
+from glenewton.solvers.monitor import Stop
+
+_RECOVERY_STEPS = 600  # from the first recovery on, a solve may take this many steps, plus as many as it took before
+
+
+def drive(search: Search, plan: Plan) -> Outcome:
+    """Follow the plan until it ends, the budget of work is spent, or one of the user's limits is reached."""
+    job, monitor, task = search.job, search.job.monitor, None
+    try:
+        for task in plan:
+            if task.name in RECOVERIES and monitor.budget == math.inf:
+                monitor.budget = 2 * len(monitor.history) + _RECOVERY_STEPS
+            _run(task)
+            job.record(task.name, _outcome_of(task.search))
+        return _outcome(search, Status.inaccurate)
+    except (Stop, KeyboardInterrupt) as stop:
+        if task is not None:
+            job.record(task.name, limit_of(stop))
+            _hand_back(task.search)
+        return _outcome(search, limit_of(stop))
+    finally:
+        monitor.budget = math.inf
+
+
+def _run(task: Task) -> None:
+    search, ray = task.search, task.search.ray
+    search.latest = None
+    for offer in task.offers:
+        search.consider(offer)
+        if search.is_settled or search.ray is not ray:
+            break
+
+
+def _hand_back(search: Search) -> None:
+    """After a limit, what the searches under way have found goes up to the user's program."""
+    with suppress(Stop):
+        while search.parent is not None:
+            for offer in search.findings():
+                search.parent.consider(offer)
+            search = search.parent
+
+
+def _outcome_of(search: Search) -> str:
+    """A verdict counts only on the user's program. Otherwise this says what the stage left for the next."""
+    if search.verdict and search.parent is None and not search.verdict.is_narrow:
+        return str(search.verdict.status)
+    if search.ray is not None or (search.verdict and not search.is_optimal):
+        return "certificate"
+    return "point" if search.latest else "none"
+
+
+def _outcome(search: Search, limit: Status) -> Outcome:
+    """An optimum that was still being improved stands at a limit, unless the user has interrupted."""
+    is_final = (
+        search.is_settled or limit is Status.inaccurate or (search.is_optimal and limit is not Status.interrupted)
+    )
+    return Outcome(search.verdict if is_final else None, limit, search.best, search.verifier.miss)

@@ -1,0 +1,125 @@
+"""Verdicts. A fault anywhere else can cost an answer, but cannot give a wrong one."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from glenewton.program import LinearProgram, derived, label
+from glenewton.result import Status
+from glenewton.solvers.arrays import Point, Vector
+from glenewton.solvers.columns.store import Columns, Costless, MemoryStore
+from glenewton.solvers.norms import largest
+from glenewton.solvers.runtime.threads import Team
+from glenewton.solvers.tolerances import DATA_ROUNDING, ROUNDING
+from glenewton.verify import certificates
+from glenewton.verify.data_rounding import Miss, allowances, widening, without_dust
+from glenewton.verify.model import Model
+from glenewton.verify.optimality import Measured, measure
+
+
+class Verdict(NamedTuple):
+    """A status with its evidence. A proof of infeasibility `is_narrow` if rounding in the data may explain it."""
+
+    status: Status
+    message: str
+    optimum: Measured | None = None
+    certificate: Vector | None = None
+    is_narrow: bool = False
+
+
+def _has_crossed_bounds(block: Columns) -> bool:
+    return bool((block.lower > block.upper).any())
+
+
+@dataclass(frozen=True)
+class Verifier:
+    """Judges a minimisation. `lp` is the model if that is in memory, and `miss` what its bounds were widened by."""
+
+    model: Model
+    tolerance: float
+    lp: LinearProgram | None = None
+    miss: Miss | None = None
+
+    @staticmethod
+    def of(lp: LinearProgram, team: Team, tolerance: float, miss: Miss | None = None) -> "Verifier":
+        return Verifier(Model.of(lp, team), tolerance, lp, miss)
+
+    @cached_property
+    def clean(self) -> LinearProgram | None:
+        """The program without its dust, if it has any."""
+        return self.lp and without_dust(self.lp)
+
+    def _measured(self, measured: Measured) -> Measured:
+        return measured if measured.model is self.model else measure(self.model, measured.point)
+
+    def optimal(self, measured: Measured) -> Verdict | None:
+        if (own := self._measured(measured)).error <= self.tolerance:
+            return Verdict(Status.optimal, "An optimum was found and verified.", own)
+        return None
+
+    def within_slack(self, optimum: Measured, x: Vector, slack: float) -> Verdict | None:
+        """For a feasible x that costs at most `slack` more than the optimum, whose duals it keeps."""
+        verdict, own = self.optimal(optimum), measure(self.model, Point(x, optimum.point.y))
+        cost_terms = 0.0 if self.lp is None else float(abs(self.lp.c) @ abs(x))
+        is_affordable = own.value <= optimum.value + slack + self.tolerance + 2 * ROUNDING * cost_terms
+        is_feasible = own.residuals.primal <= self.tolerance
+        return verdict._replace(optimum=own) if verdict and is_affordable and is_feasible else None
+
+    def crossed(self, cause: str) -> Verdict | None:
+        """For bounds that cross. The `cause` names them in the message."""
+        model = self.model
+        if (model.row_lower > model.row_upper).any() or any(
+            model.store.map(_has_crossed_bounds, [()] * len(model.spans))
+        ):
+            return Verdict(Status.infeasible, f"The problem is infeasible: {cause}.")
+        return None
+
+    def infeasible(self, y: Vector) -> Verdict | None:
+        """Dust in A counts as 0 if it could not make up the shortfall, even with x as large as the largest bound."""
+        model, lp = self.model, self.lp
+        shortfall = certificates.shortfall(model, y)
+        if not shortfall and lp and (clean := self.clean):
+            made_up = abs(y @ (lp.A - clean.A)).sum() * max(model.side_scale, model.bound_scale)
+            shortfall = certificates.shortfall(Model.of(clean, Team()), y) - made_up
+        if not shortfall > 0:
+            return None
+        total = shortfall / largest(y)
+        message = f"The problem is infeasible: every point misses the rows by at least {total:.6g} in total."
+        is_narrow = bool(shortfall <= allowances(model, np.inf, self.tolerance) * abs(y).sum())
+        return Verdict(Status.infeasible, f"{message} The certificate proves it.", certificate=y, is_narrow=is_narrow)
+
+    def is_ray(self, ray: Vector) -> bool:
+        """Dust counts as 0 if what it adds to a row, or to the cost, is nothing beside the gain."""
+        if not (self.lp and (clean := self.clean)):
+            return certificates.gain(self.model, ray) > 0
+        lp, gain = self.lp, certificates.gain(Model.of(clean, Team()), ray)
+        added = np.max(abs(lp.A - clean.A) @ abs(ray), initial=float(abs(lp.c - clean.c) @ abs(ray)))
+        return bool(added < DATA_ROUNDING * gain) or certificates.gain(self.model, ray) > 0
+
+    def unbounded(self, feasible: Measured, ray: Vector) -> Verdict | None:
+        if self._measured(feasible).residuals.primal <= self.tolerance and self.is_ray(ray):
+            message = "The problem is unbounded; the certificate is an improving ray."
+            return Verdict(Status.unbounded, message, certificate=ray)
+        return None
+
+    def without_costs(self) -> "Verifier":
+        """The verifier of the search for a feasible point."""
+        if self.lp and isinstance(self.model.store, MemoryStore):
+            return Verifier.of(derived(self.lp, c=np.zeros(self.lp.c.size)), self.model.store.team, self.tolerance)
+        return Verifier(replace(self.model, store=Costless(self.model.store)), self.tolerance)
+
+    def widened(self, x: Vector) -> "Verifier | None":
+        """The verifier of the model with its rows widened to hold at x, if rounding in the data explains that."""
+        if (amounts := widening(self.model, x, self.tolerance)) is None:
+            return None
+        lower, upper = self.model.row_lower + np.minimum(amounts, 0.0), self.model.row_upper + np.maximum(amounts, 0.0)
+        widest = int(np.argmax(abs(amounts)))
+        miss = Miss(float(abs(amounts[widest])), label("row", self.lp.row_names if self.lp else None, widest))
+        return Verifier(
+            replace(self.model, row_lower=lower, row_upper=upper),
+            self.tolerance,
+            self.lp and derived(self.lp, row_lower=lower, row_upper=upper),
+            max(miss, self.miss or miss),
+        )
