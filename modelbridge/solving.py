@@ -8,7 +8,7 @@ from glenewton.distributed.dask_route import on_cluster
 from glenewton.options import parse_options
 from glenewton.pipeline.driver import drive
 from glenewton.pipeline.job import running
-from glenewton.pipeline.plan import Blocks, plan
+from glenewton.pipeline.plan import Blocks
 from glenewton.pipeline.reporting import Outcome, limit_of, report
 from glenewton.pipeline.search import Search
 from glenewton.pipeline.session import Session
@@ -48,7 +48,7 @@ def solve_among(lp: LinearProgram, among: Mask | None, /, **options: Any) -> Res
                 if checked.client is not None:
                     verifier, source = cluster.enter_context(on_cluster(minimum, verifier, job))
                 search = Search(job, verifier, start and sense.forward(start))
-                outcome = choose(drive(search, plan(search, source)), search, distance, among)
+                outcome = choose(drive(search, source), search, distance, among)
         except (Stop, KeyboardInterrupt) as stop:
             outcome = Outcome(None, limit_of(stop))
         result = report(outcome, job, lp.offset, lp.maximize)

@@ -20,20 +20,22 @@ from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.rounds_eq14_15 import rounds, watched
 from glenewton.solvers.newton.steps_eq16 import Maximizer
 from glenewton.solvers.norms import typical_size
-from glenewton.solvers.problem import BoxProblem, Errors, Iterate, State
-from glenewton.solvers.tolerances import NEARLY_SOLVED, ROUNDING
+from glenewton.solvers.problem import BoxProblem, Iterate, State
+from glenewton.solvers.tolerances import NEARLY_SOLVED
 from glenewton.solvers.vectors import median_size
 
 # Relative errors of the scaled problem.
-_FINISH_INTERVAL = 100.0  # the gain in accuracy between two tries at the Newton finish
+_FINISH_INTERVAL = 1e3  # the gain in accuracy between two tries at the Newton finish
 _ACCURATE = 1e-8
 _WORTH_FINISHING = 1e-4
 
 # Interior steps.
 _MOST_INTERIOR_STEPS = 400
-_GAIN, _GAIN_WHEN_ACCURATE = 0.8, 0.3  # an error that falls to this share of its record has made progress,
+_SETBACK = 100.0
+_LEAST_MU = 1e-24
+_GAIN, _GAIN_OF_MU = 0.8, 0.5  # an error that falls to this share of its record has made progress,
 _MATTERS = 1e-3  # unless it was already below this share of the worst error
-_PATIENCE, _PATIENCE_WHEN_WARM, _PATIENCE_WHEN_ACCURATE = 30, 8, 3  # steps without progress that end the method
+_PATIENCE, _PATIENCE_WHEN_WARM, _PATIENCE_WHEN_ACCURATE = 30, 8, 5  # steps without progress that end the method
 
 # Newton steps.
 _FINISH_STEPS, _LAST_FINISH_STEPS = 6, 25
@@ -81,18 +83,34 @@ class Settings:
 
 
 class _Progress:
-    """Counts the steps since the last clear gain in an error that still matters."""
+    """The best point of the interior steps, and the steps since the last clear gain.
 
-    def __init__(self) -> None:
-        self._records = [np.inf] * 3
-        self.idle = 0
+    Once the errors are at the level of rounding, mu can still fall by many digits, and each digit tells more of the
+    active bounds from the others. So among accurate points it is mu that counts.
+    """
 
-    def note(self, errors: Errors) -> None:
+    def __init__(self, first: Central) -> None:
+        self.best, self.idle = first, 0
+        self._records, self._least_mu, self._least_error = list(first.errors[:3]), np.inf, first.errors.worst
+
+    def note(self, point: Central) -> None:
         self.idle += 1
-        gain, least = _GAIN_WHEN_ACCURATE if errors.worst < _ACCURATE else _GAIN, _MATTERS * min(errors.worst, 1.0)
+        errors = point.errors
+        self._least_error = min(self._least_error, errors.worst)
+        if errors.worst < _ACCURATE:
+            if point.mu < _GAIN_OF_MU * self._least_mu and point.mu > _LEAST_MU:
+                self._least_mu, self.idle = point.mu, 0
+            if errors.worst <= _SETBACK * self._least_error and point.mu <= self.best.mu:
+                self.best = point
+        if errors.worst == self._least_error:
+            self.best = point
         for k, record in enumerate(self._records):
-            if errors[k] < gain * record and record > least:
+            if errors[k] < _GAIN * record and record > max(_MATTERS * min(errors.worst, 1.0), _ACCURATE):
                 self._records[k], self.idle = errors[k], 0
+
+    @property
+    def has_ended(self) -> bool:
+        return self.idle >= (_PATIENCE_WHEN_ACCURATE if self._least_error < _ACCURATE else _PATIENCE)
 
 
 @dataclass(frozen=True)
@@ -127,28 +145,26 @@ class Core:
 
         A start that `resumes` is an interior iterate of a similar problem. From a poor start the steps soon give up.
         """
-        best: Central | None = None
-        progress, divergence, threshold = _Progress(), Divergence(self.problem), self.settings.finish
+        progress, divergence, finish_mu = None, Divergence(self.problem), np.inf
         points = interior_points(self.problem, self.normal, self.monitor, start, resumes)
         with suppress(Breakdown):
             for point in itertools.islice(points, _MOST_INTERIOR_STEPS):
                 if not np.isfinite(error := point.errors.worst):
                     break
-                if best is None or error < best.errors.worst:
-                    best = point
-                progress.note(point.errors)
+                progress = progress or _Progress(point)
+                progress.note(point)
                 yield (iterate := Iterate(point.x, point.y, point.errors))
                 if direction := divergence.direction(iterate, point.x, point.y):
                     yield direction
                 if start is not None and progress.idle == _PATIENCE_WHEN_WARM and error > NEARLY_SOLVED:
                     return
-                if error <= threshold * (_FINISH_INTERVAL if progress.idle == 1 else 1):
+                if error <= self.settings.finish * (_SETBACK if progress.idle else 1) and point.mu <= finish_mu:
                     yield from self._finish(point, _FINISH_STEPS)
-                    threshold = min(threshold, error) / _FINISH_INTERVAL
-                patience = _PATIENCE_WHEN_ACCURATE if best.errors.worst < _ACCURATE else _PATIENCE
-                if progress.idle >= patience or error < ROUNDING:
+                    finish_mu = point.mu / _FINISH_INTERVAL
+                if progress.has_ended:
                     break
-        if best is not None:
+        if progress is not None:
+            best = progress.best
             if best.errors.worst < _WORTH_FINISHING:
                 with suppress(Breakdown):
                     yield from self._finish(best, _LAST_FINISH_STEPS)

@@ -22,6 +22,7 @@ from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.monitor import Stop
 from glenewton.solvers.norms import largest
+from glenewton.solvers.tolerances import DATA_ROUNDING
 from glenewton.verify.model import row_sizes
 from glenewton.verify.optimality import Measured
 
@@ -60,7 +61,10 @@ def choose(outcome: Outcome, search: Search, distance: Distance | None, among: M
     job, verifier, options, optimum = search.job, search.verifier, search.job.options, outcome.optimum
     if optimum is None or not (distance or options.vertex or options.check_unique):
         return outcome
-    assessor, stage = search.assessor or Assessor(search.lp, job), "projection" if distance else "crossover"
+    assessor, stage = search.assessor, "projection" if distance else "crossover"
+    if verifier.clean and verifier.dust_effect(optimum.point.x) <= DATA_ROUNDING:
+        assessor = Assessor(verifier.clean, job)
+        optimum = assessor.measure(optimum.point)
     try:
         if distance or options.vertex:
             if distance and options.objective_slack:

@@ -12,7 +12,6 @@ import numpy as np
 from glenewton.choosing.displacement import Region
 from glenewton.pipeline.driver import drive
 from glenewton.pipeline.job import Job
-from glenewton.pipeline.plan import plan
 from glenewton.pipeline.search import Search
 from glenewton.pipeline.session import Session
 from glenewton.program import LinearProgram, derived
@@ -88,6 +87,6 @@ def minimum(lp: LinearProgram, job: Job) -> Measured:
     """The verified optimum of an auxiliary program that has one."""
     job = replace(job, options=replace(job.options, beta=None, delta=None), stages=None)
     search = Search(job, Verifier.of(lp, job.team, job.options.tolerance))
-    if (outcome := drive(search, plan(search, Session()))).optimum is not None:
+    if (outcome := drive(search, Session())).optimum is not None:
         return outcome.optimum
     raise NotReached if outcome.limit is Status.inaccurate else Stop(Limit(outcome.limit))

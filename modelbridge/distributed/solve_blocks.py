@@ -15,7 +15,7 @@ from glenewton.feedback.log_routing import logger
 from glenewton.options import BYTES, OptionError, Options, parse_options
 from glenewton.pipeline.driver import drive
 from glenewton.pipeline.job import Job, running
-from glenewton.pipeline.plan import Blocks, plan
+from glenewton.pipeline.plan import Blocks
 from glenewton.pipeline.reporting import Outcome, limit_of, report
 from glenewton.pipeline.search import Search
 from glenewton.pipeline.starts import starting_point
@@ -146,7 +146,7 @@ def _outcome(frame: LinearProgram, passes: Passes, profiles: Sequence[Profile], 
 
     fits, search = model.width <= budget.most_columns(), Search(job, verifier, start and undo.forward(start))
     blocks = Blocks(budget.most_columns(), gather if fits else None, not fits or model.width > _WIDE * budget.rows)
-    outcome = drive(search, plan(search, blocks))
+    outcome = drive(search, blocks)
     return (
         outcome if fits or outcome.verdict or outcome.limit is not Status.inaccurate else _with_advice(outcome, budget)
     )

@@ -1,42 +1,46 @@
-"""The one loop of a solve: run a stage, verify what it offers, record it, and go on. `plan` says which stage is next."""
+"""The one loop of a solve: run a stage, verify what it offers, record it, go on. `plan` says which stage is next."""
 
 import math
 from contextlib import suppress
 
-from glenewton.pipeline.plan import RECOVERIES, Plan, Task
+from glenewton.pipeline.plan import Blocks, Task, plan
 from glenewton.pipeline.reporting import Outcome, limit_of
 from glenewton.pipeline.search import Search
+from glenewton.pipeline.session import Session
 from glenewton.result import Status
 from glenewton.solvers.monitor import Stop
 
 _RECOVERY_STEPS = 600  # from the first recovery on, a solve may take this many steps, plus as many as it took before
 
 
-def drive(search: Search, plan: Plan) -> Outcome:
+def drive(search: Search, source: Session | Blocks) -> Outcome:
     """Follow the plan until it ends, the budget of work is spent, or one of the user's limits is reached."""
-    job, monitor, task = search.job, search.job.monitor, None
+    job, monitor, running = search.job, search.job.monitor, None
     try:
-        for task in plan:
-            if task.name in RECOVERIES and monitor.budget == math.inf:
+        for running in plan(search, source):
+            if running.is_recovery and monitor.budget == math.inf:
                 monitor.budget = 2 * len(monitor.history) + _RECOVERY_STEPS
-            _run(task)
-            job.record(task.name, _outcome_of(task.search))
-        return _outcome(search, Status.inaccurate)
+            _run(running)
+            job.record(running.name, _outcome_of(running.search))
+        limit = Status.inaccurate
     except (Stop, KeyboardInterrupt) as stop:
-        if task is not None:
-            job.record(task.name, limit_of(stop))
-            _hand_back(task.search)
-        return _outcome(search, limit_of(stop))
-    finally:
-        monitor.budget = math.inf
+        limit = limit_of(stop)
+        if running is not None:
+            job.record(running.name, limit)
+            _hand_back(running.search)
+    monitor.budget = math.inf
+    # An optimum that was still being improved stands at a limit, unless the user has interrupted.
+    stands = search.is_settled or limit is Status.inaccurate or (search.is_optimal and limit is not Status.interrupted)
+    return Outcome(search.verdict if stands else None, limit, search.best, search.verifier.miss)
 
 
 def _run(task: Task) -> None:
-    search, ray = task.search, task.search.ray
+    """A stage ends early once it has settled its program, or has found a ray."""
+    search, known_ray = task.search, task.search.ray
     search.latest = None
     for offer in task.offers:
         search.consider(offer)
-        if search.is_settled or search.ray is not ray:
+        if search.is_settled or search.ray is not known_ray:
             break
 
 
@@ -44,7 +48,7 @@ def _hand_back(search: Search) -> None:
     """After a limit, what the searches under way have found goes up to the user's program."""
     with suppress(Stop):
         while search.parent is not None:
-            for offer in search.findings():
+            for offer in search.findings(is_cut_short=True):
                 search.parent.consider(offer)
             search = search.parent
 
@@ -56,11 +60,3 @@ def _outcome_of(search: Search) -> str:
     if search.ray is not None or (search.verdict and not search.is_optimal):
         return "certificate"
     return "point" if search.latest else "none"
-
-
-def _outcome(search: Search, limit: Status) -> Outcome:
-    """An optimum that was still being improved stands at a limit, unless the user has interrupted."""
-    is_final = (
-        search.is_settled or limit is Status.inaccurate or (search.is_optimal and limit is not Status.interrupted)
-    )
-    return Outcome(search.verdict if is_final else None, limit, search.best, search.verifier.miss)

@@ -7,10 +7,10 @@ from glenewton.solvers.arrays import Certificate, Point, Vector
 from glenewton.verify.optimality import Measured
 
 
-class Unfinished(NamedTuple):
-    """The point that a method had reached when it ended far from an optimum, or met a limit. It is only reported."""
+class CutShort(NamedTuple):
+    """The point that was in hand when a limit was reached. It is only reported."""
 
-    point: Point
+    point: Point | Measured
 
 
 class LeastViolation(NamedTuple):
@@ -19,5 +19,5 @@ class LeastViolation(NamedTuple):
     x: Vector
 
 
-Offer: TypeAlias = Point | Measured | Certificate | Unfinished | LeastViolation
+Offer: TypeAlias = Point | Measured | Certificate | CutShort | LeastViolation
 Offers: TypeAlias = Iterable[Offer]

@@ -1,6 +1,7 @@
 """Which stage runs next, and why. docs/architecture.md has the same as a table.
 
-A plan is a generator of tasks. The driver runs each before it asks for the next, so a plan can look at what is known.
+A plan is a generator of tasks. The driver runs each task before it asks for the next, so a plan can look at what is
+known by then. `_conclude` stops asking its attempts once no optimum is sought, so they need not check that themselves.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,8 +13,8 @@ from glenewton.pipeline.core_form import simplified
 from glenewton.pipeline.offers import Offers
 from glenewton.pipeline.search import Search
 from glenewton.pipeline.session import Session
-from glenewton.pipeline.stages import auxiliary, core
-from glenewton.pipeline.stages.core import CoreRun
+from glenewton.pipeline.stages.auxiliary import best_rays, least_violations
+from glenewton.pipeline.stages.core import Candidate, CoreRun, Method
 from glenewton.pipeline.stages.polishing import polishing
 from glenewton.pipeline.stages.refinement import refinements
 from glenewton.pipeline.stages.sifting.batches import worth_sifting
@@ -21,16 +22,14 @@ from glenewton.pipeline.stages.sifting.decomposition import decomposition
 from glenewton.pipeline.stages.sifting.exchange import Sifting
 from glenewton.program import LinearProgram
 from glenewton.reductions.conditioning import recondition
+from glenewton.reductions.magnitudes import without_far_bounds
 from glenewton.reductions.presolve.statistics import is_wide
 from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.newton.attempt import Attempt
 from glenewton.verify.model import Model
 
-RECOVERIES = {"refinement", "reconditioning", "least violation", "best ray", "widening", "decomposition", "gathering"}
-"""The stages that a well-behaved solve does without. They share one budget of work."""
-
 _TOO_SMALL_TO_PRESOLVE = 15_000  # entries, rows and columns
-_TOO_WIDE_TO_SEARCH = 2_000_000  # entries, for dust and for huge ones
+_TOO_WIDE_TO_SCAN = 2_000_000  # entries, for dust and for huge ones
 _HUGE = 1e6  # coefficients such as timestamps, whose near dependence can hide an error even from the verifier
 _FEW_COLUMNS = 50_000  # a working set may always grow to this, or to half of all
 _MOST_COST_RATIO, _MOST_HOT_COST_RATIO = 1.4, 4.0  # of a step without presolve to one with it
@@ -42,6 +41,7 @@ class Task(NamedTuple):
     name: str
     search: Search
     offers: Offers = ()
+    is_recovery: bool = False  # it runs because something has failed, and opens the budget of work
 
 
 class Blocks(NamedTuple):
@@ -65,131 +65,164 @@ def plan(search: Search, source: Session | Blocks) -> Plan:
 
 
 def _decide(search: Search, source: Session | Blocks) -> Plan:
-    """A ray shows only that there is no optimum. The same program without costs then has a point, or a proof."""
-    yield from _conclude(search, _optimize(search, source))
+    """A ray shows only that there is no optimum. The program without its costs then has a point, or a proof."""
+    yield from _conclude(search, _attempts(search, source))
     if search.ray is not None and not search.is_settled:
-        child = Search(search.job, search.verifier.without_costs(), parent=search)
-        yield from _by_way_of(
-            "feasibility", child, _optimize(child, source if isinstance(source, Blocks) else Session())
-        )
+        child, source = search.child_without_costs(), source if isinstance(source, Blocks) else Session()
+        yield from _by_way_of(Task("feasibility", child), _attempts(child, source))
 
 
 def _conclude(search: Search, attempts: Plan) -> Plan:
     """The attempts at an optimum, while there may be one. Then, if need be, two programs that always have one."""
     while search.seeks_optimum and (task := next(attempts, None)):
         yield task
-    if (assessor := search.assessor) is None or search.is_settled or search.is_optimal or search.ray is not None:
+    if search.is_settled or search.is_optimal or search.ray is not None or search.widened or not search.is_in_memory:
         return
-    if search.widened is None:
-        yield Task("least violation", search, auxiliary.least_violations(assessor))
+    yield Task("least violation", search, least_violations(search.assessor), is_recovery=True)
     if search.verdict is None:
         feasible = search.latest
-        yield Task("best ray", search, auxiliary.best_rays(assessor))
+        yield Task("best ray", search, best_rays(search.assessor), is_recovery=True)
         if search.ray is None and feasible:
-            yield Task("refinement", search, refinements(assessor, feasible))
+            yield Task("refinement", search, refinements(search.assessor, feasible), is_recovery=True)
 
 
-def _by_way_of(name: str, child: Search, attempts: Plan) -> Plan:
+def _by_way_of(opening: Task, attempts: Plan) -> Plan:
     """Solve a program that stands in for its parent, and offer what is found to that."""
+    child = opening.search
     assert child.parent is not None
-    yield Task(name, child)
+    yield opening
     yield from _conclude(child, attempts)
     yield Task("postsolve", child.parent, child.findings())
 
 
-def _optimize(search: Search, source: Session | Blocks) -> Plan:
-    """Taken exactly, a row of dust would be a real constraint. So dust counts as 0, unless the verifier objects."""
-    if isinstance(source, Blocks):
-        yield from _on_blocks(search, source)
-        return
-    if _is_searched(search.lp) and (clean := search.verifier.clean):
-        child = search.child(clean, start=search.start)
-        yield from _by_way_of("dust removal", child, _conditioned(child, _by_shape(child, source)))
-        yield from _improve(search)
-        source = Session()
-    if not search.is_optimal:
-        yield from _conditioned(search, _by_shape(search, source))
+def _attempts(search: Search, source: Session | Blocks) -> Plan:
+    return _on_blocks(search, source) if isinstance(source, Blocks) else _in_memory(search, source)
 
 
 def _on_blocks(search: Search, blocks: Blocks) -> Plan:
     if blocks.are_sifted:
         yield from _sifted(search, blocks.most_columns, None)
     if blocks.gather is not None:
-        child = search.child(blocks.gather(search.verifier.model), start=search.start)
-        yield from _by_way_of("gathering", child, _optimize(child, Session()))
+        child = search.child(blocks.gather(search.verifier.model))
+        yield from _by_way_of(Task("gathering", child), _in_memory(child, Session()))
+
+
+def _in_memory(search: Search, session: Session) -> Plan:
+    """Taken exactly, a row of dust would be a real constraint; and in standard form a far bound dwarfs all else.
+
+    So it is first assumed that neither matters.
+    """
+    clean = search.verifier.clean if _is_scanned(search.lp) else None
+    if search.job.options.formulation == "standard":
+        clean = without_far_bounds(clean or search.lp) or clean
+    if clean:
+        child = search.child(clean)
+        yield from _by_way_of(Task("cleaning", child), _conditioned(child, _by_shape(child, session)))
+        yield from _improve(search)
+    if not search.is_optimal:
+        yield from _conditioned(search, _by_shape(search, Session() if clean else session))
 
 
 def _conditioned(search: Search, attempts: Plan) -> Plan:
     """Nearly dependent rows or columns are parted after the attempts have failed; or first, beside huge entries."""
-    lp = search.lp
-    comes_first = _is_searched(lp) and size_range(lp.A if isinstance(lp.A, np.ndarray) else lp.A.data).largest >= _HUGE
-    if not comes_first:
+    A = search.lp.A
+    is_first = _is_scanned(search.lp) and size_range(A if isinstance(A, np.ndarray) else A.data).largest >= _HUGE
+    if not is_first:
         yield from attempts
-    if not search.is_optimal and (reduced := recondition(lp)):
+    if not search.is_optimal and (reduced := recondition(search.lp)):
         child = search.child(*reduced)
-        yield from _by_way_of("reconditioning", child, _by_shape(child, Session()))
-        if search.latest and search.assessor:
-            yield Task("polishing", search, polishing(search.assessor, search.latest))
-    if comes_first and not search.is_optimal:
+        yield from _by_way_of(Task("reconditioning", child, is_recovery=not is_first), _presolved(child, Session()))
+        yield from _polish(search)
+    if is_first and not search.is_optimal:
         yield from attempts
 
 
 def _by_shape(search: Search, session: Session) -> Plan:
     """What presolve removes depends on the sides and the costs, so a re-solve does without it, as a small one does."""
-    lp, job, start = search.lp, search.job, search.start
+    lp, options = search.lp, search.job.options
     is_small = lp.A.size + sum(lp.A.shape) <= _TOO_SMALL_TO_PRESOLVE
-    if (is_small or session.skips_presolve) and job.options.formulation != "standard" and not worth_sifting(lp):
-        run = session.run_for(lp, job)
-        if (cost_ratio := session.cost_ratio(run.form)) > _MOST_HOT_COST_RATIO:
-            session.needs_presolve()
-        elif start and (attempt := session.hot_attempt(job, cost_ratio)):
-            yield from _method("hot newton", search, run.hot(attempt, start))
-            start = None if attempt.start_was_poor else start
-        if cost_ratio > _MOST_COST_RATIO:
-            run = CoreRun.of(lp, simplified(lp, job), job)
-    else:
-        reduced = simplified(lp, job)
-        if worth_sifting(reduced.lp):
-            session.needs_presolve()
-            child = search.child_of_columns(reduced)
-            most_columns = max(reduced.lp.c.size / 2, _FEW_COLUMNS)
-            yield from _by_way_of("presolve", child, _sifted(child, most_columns, start and session.hot_attempt(job)))
-            yield from _improve(search)
-        run = CoreRun.of(lp, reduced, job)
-        session.note_presolve(lp, reduced.lp, run.form)
-    for name, candidates in run.methods(start):
-        if not search.is_optimal:
-            yield from _method(name, search, candidates)
+    if (is_small or session.skips_presolve) and options.formulation != "standard" and not worth_sifting(lp):
+        yield from _unpresolved(search, session)
+        if search.is_optimal or not options.presolve:
+            return
+    yield from _presolved(search, session)
+
+
+def _unpresolved(search: Search, session: Session) -> Plan:
+    """It ends early if presolve is known to make a step much cheaper."""
+    run = session.run_for(search.lp, search.job)
+    if (cost_ratio := session.cost_ratio(run.form)) > _MOST_HOT_COST_RATIO:
+        session.needs_presolve()
+    elif search.start and (attempt := session.hot_attempt(search.job, cost_ratio)):
+        yield from _method("hot newton", search, run.hot(attempt, search.start))
+        search.start = None if attempt.start_was_poor else search.start
+    if cost_ratio <= _MOST_COST_RATIO:
+        yield from _methods(search, run)
+        search.start = None
+
+
+def _presolved(search: Search, session: Session) -> Plan:
+    """A wide program is solved whole only if sifting reaches no verdict."""
+    reduced = simplified(search.lp, search.job)
+    if worth_sifting(reduced.lp):
+        session.needs_presolve()
+        child, hot = search.child_of_columns(reduced), search.start and session.hot_attempt(search.job)
+        yield from _by_way_of(Task("presolve", child), _sifted(child, max(reduced.lp.c.size / 2, _FEW_COLUMNS), hot))
+        yield from _improve(search)
+    if not search.is_optimal:
+        run = CoreRun.of(search.lp, reduced, search.job)
+        session.note_presolve(search.lp, reduced.lp, run.form)
+        yield from _methods(search, run)
 
 
 def _sifted(search: Search, most_columns: float, hot: Attempt | None) -> Plan:
-    """Each working set that lasts until its method ends is solved to the full. If that is no answer, sifting goes on."""
+    """A working set that no pass changes is solved to the end. If that is no answer for the whole, sifting goes on."""
     sifting = Sifting(search.verifier.model, search.job, search.start, hot, most_columns)
-    while True:
-        yield Task("sifting", search, sifting.exchanges())
-        if sifting.last is None:
-            break
+    yield Task("sifting", search, sifting.exchanges())
+    while sifting.last is not None:
         child = search.child(*sifting.last.reduced)
-        attempts = _conditioned(child, _method("working set", child, sifting.last.candidates))
-        yield from _conclude(child, attempts)
+        yield from _conclude(child, _conditioned(child, _method("working set", child, sifting.last.candidates)))
         yield Task("postsolve", search, child.findings())
         if not sifting.goes_on(child.verdict, search.latest):
             return
+        yield Task("sifting", search, sifting.exchanges())
     if (multipliers := sifting.unmet_rows()) is not None:
         yield Task("decomposition", search, decomposition(search.verifier.model, search.job, multipliers))
 
 
-def _method(name: str, search: Search, candidates: Iterator[core.Candidate]) -> Plan:
-    yield Task(name, search, core.offers(candidates))
-    yield from _improve(search)
+def _methods(search: Search, run: CoreRun) -> Plan:
+    """From the method that is fastest where it works to the one that works most often."""
+    if search.start is None and (attempt := run.attempt_from_nothing()):
+        yield from _method("cold newton", search, run.attempt(attempt, None))
+    if search.job.options.algorithm == "newton":
+        yield from _method("newton", search, run.newton(search.start))
+        return
+    if search.start is not None:
+        yield from _method("warm interior", search, run.interior(search.start))
+    yield from _method("interior", search, run.interior(None))
+
+
+def _method(name: str, search: Search, candidates: Iterator[Candidate]) -> Plan:
+    """Polishing is cheaper than more steps, and those are cheaper than refinement, which solves whole programs."""
+    method = Method(candidates)
+    while method.can_improve and (method.was_near or not search.is_optimal):
+        yield Task(name, search, method.offers())
+        if method.was_near:
+            yield from _polish(search)
+    if method.was_near and search.best:
+        yield Task("refinement", search, refinements(search.assessor, search.best), is_recovery=True)
+
+
+def _polish(search: Search) -> Plan:
+    if search.latest:
+        yield Task("polishing", search, polishing(search.assessor, search.latest))
 
 
 def _improve(search: Search) -> Plan:
-    """A point that is nearly right is improved by the cheaper means first."""
-    if search.latest and search.assessor:
-        yield Task("polishing", search, polishing(search.assessor, search.latest))
-        yield Task("refinement", search, refinements(search.assessor, search.latest))
+    yield from _polish(search)
+    if search.latest:
+        yield Task("refinement", search, refinements(search.assessor, search.latest), is_recovery=True)
 
 
-def _is_searched(lp: LinearProgram) -> bool:
-    return lp.A.size <= _TOO_WIDE_TO_SEARCH or not is_wide(lp.A.shape[0], lp.A.shape[1], lp.A.size)
+def _is_scanned(lp: LinearProgram) -> bool:
+    return lp.A.size <= _TOO_WIDE_TO_SCAN or not is_wide(lp.A.shape[0], lp.A.shape[1], lp.A.size)

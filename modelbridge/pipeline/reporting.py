@@ -23,7 +23,7 @@ _MESSAGES = {
 
 
 class Outcome(NamedTuple):
-    """The end of a minimisation: a verdict; or else the limit that it met, with its best point and perhaps a message."""
+    """The end of a minimisation: a verdict; or else the limit that it met, with its best point and a message."""
 
     verdict: Verdict | None
     limit: Status = Status.inaccurate

@@ -1,12 +1,13 @@
 """What is known so far of one program: of the user's, or of one that stands in for it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from glenewton.pipeline.assessment import Assessor, tidied
 from glenewton.pipeline.job import Job
-from glenewton.pipeline.offers import LeastViolation, Offer, Offers, Unfinished
+from glenewton.pipeline.offers import CutShort, LeastViolation, Offer, Offers
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import clipped, recession
 from glenewton.reductions.chain import Chain, Reduced, Undo, restored_certificate
@@ -36,37 +37,24 @@ class Search:
 
     verdict: Verdict | None = None
     best: Measured | None = None
-    latest: Measured | None = None  # the point that the last stage offered as an optimum
+    latest: Measured | None = None  # the point that the last stage offered
     ray: Vector | None = None  # verified; it proves nothing without a feasible point
     least_violation: Vector | None = None
     widened: Verifier | None = None  # if the program is infeasible, but only by rounding in its data
-    assessor: Assessor | None = field(init=False, default=None)  # None if there are only passes over the columns
 
-    def __post_init__(self) -> None:
-        model, lp = self.verifier.model, self.verifier.lp
-        if lp is not None and isinstance(model.store, MemoryStore):
-            self.assessor = Assessor(lp, self.job, model=model)
+    @property
+    def is_in_memory(self) -> bool:
+        """If not, there are only passes over the columns, and no `lp` or `assessor`."""
+        return self.verifier.lp is not None and isinstance(self.verifier.model.store, MemoryStore)
 
     @property
     def lp(self) -> LinearProgram:
         assert self.verifier.lp is not None
         return self.verifier.lp
 
-    def widen(self) -> None:
-        """Begin again, on the widened program."""
-        assert self.widened is not None
-        self.verifier, self.widened, self.verdict, self.best, self.start = self.widened, None, None, None, None
-        self.__post_init__()
-
-    def child_of_columns(self, reduced: Reduced) -> "Search":
-        """One that makes only passes over the columns of a reduction."""
-        if reduced.lp is self.lp:
-            return Search(self.job, Verifier(self.verifier.model, self.verifier.tolerance), self.start, self)
-        verifier = Verifier(Model.of(reduced.lp, self.job.team), self.verifier.tolerance)
-        return Search(self.job, verifier, self.start and reduced.undo.forward(self.start), self, reduced.undo)
-
-    def child(self, lp: LinearProgram, undo: Undo | None = None, start: Point | None = None) -> "Search":
-        return Search(self.job, Verifier.of(lp, self.job.team, self.verifier.tolerance), start, self, undo)
+    @cached_property
+    def assessor(self) -> Assessor:
+        return Assessor(self.lp, self.job, model=self.verifier.model if self.is_in_memory else None)
 
     @property
     def is_optimal(self) -> bool:
@@ -77,12 +65,32 @@ class Search:
         """An optimum is not final while it is worth improving, nor a proof while rounding may explain it."""
         if self.verdict is None or self.verdict.is_narrow:
             return False
-        return not (self.assessor and self.verdict.optimum) or self.assessor.is_enough(self.verdict.optimum)
+        return self.verdict.optimum is None or not self.is_in_memory or self.assessor.is_enough(self.verdict.optimum)
 
     @property
     def seeks_optimum(self) -> bool:
-        """Whether there may be a better optimum than the best point."""
         return self.ray is None and (self.verdict is None or (self.is_optimal and not self.is_settled))
+
+    def child(self, lp: LinearProgram, undo: Undo | None = None) -> "Search":
+        """One with other variables or rows takes no start."""
+        verifier = Verifier.of(lp, self.job.team, self.verifier.tolerance)
+        return Search(self.job, verifier, None if undo else self.start, self, undo)
+
+    def child_without_costs(self) -> "Search":
+        return Search(self.job, self.verifier.without_costs(), parent=self)
+
+    def child_of_columns(self, reduced: Reduced) -> "Search":
+        """One that makes only passes over the columns of a reduction."""
+        if reduced.lp is self.lp:
+            return Search(self.job, Verifier(self.verifier.model, self.verifier.tolerance), self.start, self)
+        verifier = Verifier(Model.of(reduced.lp, self.job.team), self.verifier.tolerance)
+        return Search(self.job, verifier, self.start and reduced.undo.forward(self.start), self, reduced.undo)
+
+    def widen(self) -> None:
+        """Begin again, on the widened program."""
+        assert self.widened is not None
+        self.verifier, self.widened, self.verdict, self.best, self.start = self.widened, None, None, None, None
+        vars(self).pop("assessor", None)
 
     def consider(self, offer: Offer) -> None:
         """Have an offer verified, and keep what it shows."""
@@ -93,7 +101,7 @@ class Search:
                     self.verdict = self.verifier.unbounded(self.latest, self.ray) or self.verdict
                 elif self.latest is self.best:
                     self.verdict = self.verifier.optimal(self.latest) or self.verdict
-            case Unfinished(point):
+            case CutShort(point):
                 self._kept(point)
             case Farkas(y):
                 self.verdict = self.verifier.infeasible(_unit(signed(self.verifier.model, y))) or self.verdict
@@ -106,21 +114,7 @@ class Search:
                 if self.verdict and self.verdict.is_narrow:
                     self.widened = self.verifier.widened(x)
 
-    def _kept(self, offer: Point | Measured) -> Measured:
-        model, assessor = self.verifier.model, self.assessor
-        if isinstance(offer, Measured):
-            measured = offer if offer.model is model else measure(model, offer.point)
-        else:
-            measured = measure(model, offer) if assessor is None else tidied(assessor, offer)
-
-        def rank(each: Measured) -> tuple[bool, float]:
-            return (False, assessor.remoteness(each)) if assessor and assessor.accepts(each) else (True, each.error)
-
-        if np.isfinite(measured.error) and (self.best is None or rank(measured) < rank(self.best)):
-            self.best = measured
-        return measured
-
-    def findings(self) -> Offers:
+    def findings(self, is_cut_short: bool = False) -> Offers:
         """What it has found, as offers to its parent."""
         verdict, undo = self.verdict, self.undo or Chain()
         if self.ray is not None:
@@ -129,10 +123,23 @@ class Search:
             yield restored_certificate(undo, Farkas(verdict.certificate))
             if self.least_violation is not None:
                 yield LeastViolation(self._restored(Point(self.least_violation, 0 * verdict.certificate)).x)
-        elif verdict and verdict.optimum:
-            yield verdict.optimum if self.undo is None else self._restored(verdict.optimum.point)
-        elif self.best:
-            yield Unfinished(self._restored(self.best.point))
+        elif best := verdict.optimum if verdict else self.best:
+            point = best if self.undo is None else self._restored(best.point)
+            yield CutShort(point) if is_cut_short and not verdict else point
+
+    def _kept(self, offer: Point | Measured) -> Measured:
+        model = self.verifier.model
+        if isinstance(offer, Measured):
+            measured = offer if offer.model is model else measure(model, offer.point)
+        else:
+            measured = tidied(self.assessor, offer) if self.is_in_memory else measure(model, offer)
+        if np.isfinite(measured.error) and (self.best is None or self._rank(measured) < self._rank(self.best)):
+            self.best = measured
+        return measured
+
+    def _rank(self, measured: Measured) -> tuple[bool, float]:
+        is_accepted = self.is_in_memory and self.assessor.accepts(measured)
+        return (False, self.assessor.remoteness(measured)) if is_accepted else (True, measured.error)
 
     def _restored(self, point: Point) -> Point:
         x, y = point if self.undo is None else self.undo.point(point)

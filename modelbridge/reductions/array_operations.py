@@ -121,6 +121,12 @@ def recession(bounds: Vector) -> Vector:
     return np.where(np.isfinite(bounds), 0.0, bounds)
 
 
+def homogeneous(lp: LinearProgram) -> LinearProgram:
+    """The program with no costs, on its recession cone."""
+    bounds = {name: recession(getattr(lp, name)) for name in ("lower", "upper", "row_lower", "row_upper")}
+    return derived(lp, c=np.zeros(lp.c.size), **bounds)
+
+
 def clipped(values: Vector | float, lower: Vector, upper: Vector) -> Vector:
     """`np.clip`, without its checks."""
     return np.minimum(np.maximum(values, lower), upper)

@@ -64,7 +64,7 @@ class Chain:
 
 
 def restored_certificate(undo: Undo, certificate: Certificate) -> Certificate:
-    """The certificate of the original problem. It changes its kind at an undo that `swaps`, as that of the dual does."""
+    """That of the original problem. It changes its kind at an undo that `swaps`, as that of the dual does."""
     if isinstance(undo, Chain):
         for link in reversed(undo.undos):
             certificate = restored_certificate(link, certificate)

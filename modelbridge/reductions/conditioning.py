@@ -184,18 +184,21 @@ def _solved(T: sp.csc_array, x: Vector) -> Vector:
     return z
 
 
-def _have_multiples(A: sp.csc_array) -> Mask:
-    """The columns that are an exact multiple of another, as far as one random projection can tell."""
+def _multiples_but_for_cost(A: sp.csc_array, c: Vector) -> Mask:
+    """The columns that are an exact multiple of another, by one random projection, and whose cost nearly is."""
     factors = matrix_factors(A)[0]
-    marks = abs(A.T @ (factors * np.random.default_rng(0).standard_normal(factors.size))) / weighted_norms(A, factors)
+    norms = weighted_norms(A, factors)
+    marks = abs(A.T @ (factors * np.random.default_rng(0).standard_normal(factors.size))) / norms
     order = np.argsort(marks)
-    same = np.diff(marks[order]) <= _DEPENDENT
-    return mask_of(np.concatenate([order[:-1][same], order[1:][same]]), marks.size)
+    costs = (abs(c) / norms)[order]
+    apart = abs(np.diff(costs)) / costs[1:]
+    paired = (np.diff(marks[order]) <= _DEPENDENT) & (apart > _DEPENDENT) & (apart < _NEARLY_DEPENDENT)
+    return mask_of(np.concatenate([order[:-1][paired], order[1:][paired]]), marks.size)
 
 
 def _separation_by_cost(A: sp.csc_array, c: Vector, free: Mask) -> tuple[sp.csc_array, sp.csc_array] | None:
     """Columns that are exact multiples of each other may differ in the last digits of their costs alone."""
-    if not (A.nnz and (c := c * _have_multiples(A)).any()):
+    if not (A.nnz and (c := c * _multiples_but_for_cost(A, c)).any()):
         return None
     factors = np.append(np.ones(A.shape[0]), largest(A.data) / largest(c))
     found = _separation_in(sp.vstack([A, sp.csc_array(c[None])], format="csc"), factors, free, only_twins=True)

@@ -1,7 +1,7 @@
 """Telling a model's ordinary numbers from rounding dust and from penalties.
 
-These guesses only decide what the core resolves first: the verifier sees the true bounds and costs, and refinement makes
-up for a wrong guess.
+These guesses only decide what the core resolves first: the verifier sees the true bounds and costs, and refinement
+makes up for a wrong guess.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import greatest_in_groups, with_values, without_zeros
+from glenewton.reductions.array_operations import FAR, greatest_in_groups, with_values, without_zeros
 from glenewton.solvers.arrays import Matrix, Vector
 from glenewton.solvers.columns.scans import size_range
 from glenewton.verify.data_rounding import swept
@@ -65,6 +65,16 @@ def without_negligible_entries(A: Matrix, share: float) -> Matrix:
         return np.where(sizes < share * np.minimum.outer(rows, columns), 0.0, A)
     negligible = sizes < share * np.minimum(rows[A.indices], np.repeat(columns, np.diff(A.indptr)))
     return without_zeros(with_values(A, np.where(negligible, 0.0, A.data))) if negligible.any() else A
+
+
+def without_far_bounds(lp: LinearProgram) -> LinearProgram | None:
+    """The program without the bounds that may stand for infinity; None if it has none."""
+    changes = {}
+    for name, outward in (("lower", -1), ("row_lower", -1), ("upper", 1), ("row_upper", 1)):
+        bounds = getattr(lp, name)
+        if (far := np.isfinite(bounds) & (outward * bounds >= FAR)).any():
+            changes[name] = np.where(far, outward * np.inf, bounds)
+    return derived(lp, **changes) if changes else None
 
 
 def with_clean_bounds(lp: LinearProgram) -> LinearProgram:

@@ -51,8 +51,25 @@ class Verifier:
         """The program without its dust, if it has any."""
         return self.lp and without_dust(self.lp)
 
+    @cached_property
+    def _clean_model(self) -> Model:
+        assert self.clean is not None
+        return Model.of(self.clean, Team())
+
+    def dust_effect(self, x: Vector) -> float:
+        """The most that the dust adds to a row, or to the cost, at x. Without any dust there is nothing to excuse."""
+        if self.lp is None or self.clean is None:
+            return np.inf
+        return float(
+            np.max(abs(self.lp.A - self.clean.A) @ abs(x), initial=float(abs(self.lp.c - self.clean.c) @ abs(x)))
+        )
+
     def _measured(self, measured: Measured) -> Measured:
-        return measured if measured.model is self.model else measure(self.model, measured.point)
+        """On the model. If that finds fault, dust counts as 0 where it changes no more than rounding in the data may."""
+        own = measured if measured.model is self.model else measure(self.model, measured.point)
+        if own.error > self.tolerance and self.dust_effect(own.point.x) <= DATA_ROUNDING:
+            return measure(self._clean_model, own.point)
+        return own
 
     def optimal(self, measured: Measured) -> Verdict | None:
         if (own := self._measured(measured)).error <= self.tolerance:
@@ -61,7 +78,7 @@ class Verifier:
 
     def within_slack(self, optimum: Measured, x: Vector, slack: float) -> Verdict | None:
         """For a feasible x that costs at most `slack` more than the optimum, whose duals it keeps."""
-        verdict, own = self.optimal(optimum), measure(self.model, Point(x, optimum.point.y))
+        verdict, own = self.optimal(optimum), self._measured(measure(self.model, Point(x, optimum.point.y)))
         cost_terms = 0.0 if self.lp is None else float(abs(self.lp.c) @ abs(x))
         is_affordable = own.value <= optimum.value + slack + self.tolerance + 2 * ROUNDING * cost_terms
         is_feasible = own.residuals.primal <= self.tolerance
@@ -82,7 +99,7 @@ class Verifier:
         shortfall = certificates.shortfall(model, y)
         if not shortfall and lp and (clean := self.clean):
             made_up = abs(y @ (lp.A - clean.A)).sum() * max(model.side_scale, model.bound_scale)
-            shortfall = certificates.shortfall(Model.of(clean, Team()), y) - made_up
+            shortfall = certificates.shortfall(self._clean_model, y) - made_up
         if not shortfall > 0:
             return None
         total = shortfall / largest(y)
@@ -92,11 +109,9 @@ class Verifier:
 
     def is_ray(self, ray: Vector) -> bool:
         """Dust counts as 0 if what it adds to a row, or to the cost, is nothing beside the gain."""
-        if not (self.lp and (clean := self.clean)):
-            return certificates.gain(self.model, ray) > 0
-        lp, gain = self.lp, certificates.gain(Model.of(clean, Team()), ray)
-        added = np.max(abs(lp.A - clean.A) @ abs(ray), initial=float(abs(lp.c - clean.c) @ abs(ray)))
-        return bool(added < DATA_ROUNDING * gain) or certificates.gain(self.model, ray) > 0
+        if self.clean and self.dust_effect(ray) < DATA_ROUNDING * certificates.gain(self._clean_model, ray):
+            return True
+        return certificates.gain(self.model, ray) > 0
 
     def unbounded(self, feasible: Measured, ray: Vector) -> Verdict | None:
         if self._measured(feasible).residuals.primal <= self.tolerance and self.is_ray(ray):

@@ -28,6 +28,7 @@ class Central(NamedTuple):
     x: Vector
     y: Vector
     errors: Errors
+    mu: float  # the mean of the products s z
     weights: Vector
     bounds: Bounds
     pressed: Mask  # the bounds whose multiplier exceeds their slack
@@ -96,6 +97,7 @@ def interior_points(
     is_new, errors = True, _linearize(path)
     while True:
         if is_new:
-            yield Central(path.x.copy(), path.y.copy(), Errors.of(*errors), path.d.copy(), bounds, path.s < path.z)
+            x, y, weights = path.x.copy(), path.y.copy(), path.d.copy()
+            yield Central(x, y, Errors.of(*errors), path.mu, weights, bounds, path.s < path.z)
         monitor.begin_step("interior", *errors)
         is_new, errors = _step(path)

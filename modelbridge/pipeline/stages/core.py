@@ -1,7 +1,9 @@
 """The core's methods as stages: from a program down to the core, and from its iterates back up."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,25 +11,26 @@ import numpy as np
 from glenewton.pipeline.core_form import CoreForm
 from glenewton.pipeline.following import with_singleton_rows_followed
 from glenewton.pipeline.job import Job
-from glenewton.pipeline.offers import Offers, Unfinished
+from glenewton.pipeline.offers import CutShort, Offers
+from glenewton.pipeline.stages.polishing import polished_multipliers
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import clipped
 from glenewton.reductions.chain import Chain, Reduced, Undo, apply, restored_certificate
 from glenewton.reductions.standard_form import standard_form
-from glenewton.solvers.arrays import Certificate, Point
-from glenewton.solvers.methods import Core
+from glenewton.solvers.arrays import Certificate, Farkas, Point
+from glenewton.solvers.methods import Core, Settings
 from glenewton.solvers.monitor import Stop
 from glenewton.solvers.newton.attempt import Attempt
 from glenewton.solvers.newton.from_optimum import FromOptimum
 from glenewton.solvers.norms import largest
 from glenewton.solvers.problem import Iterate, State
-from glenewton.solvers.tolerances import NEARLY_SOLVED
+from glenewton.solvers.tolerances import NEARLY_SOLVED, ROUNDING
 
-_NOISE_LEVELS = (1e-14, 1e-11, 1e-8, 0.0)  # shares of the largest entry of a certificate
+_NOISE_LEVELS = (1e-2, 1e-5, 1e-8, 1e-11, 1e-14, 0.0)  # shares of the largest entry of a certificate
 
 
 def denoised(certificate: Certificate) -> Iterator[Certificate]:
-    """The certificate with ever more of its smallest entries taken for the zeros that they may be."""
+    """The certificate without its smallest entries, which may be noise. The sparsest version comes first."""
     (values,), kept = certificate, -1
     for level in _NOISE_LEVELS:
         cleaned = np.where(abs(values) > level * largest(values), values, 0.0)
@@ -55,8 +58,12 @@ class Candidate(NamedTuple):
         return Point(clipped(x, self.run.lp.lower, self.run.lp.upper), y)
 
     def certificates(self) -> Iterator[Certificate]:
+        """Ever more exact ones. The last is polished in the units of the program, as postsolve can lose digits."""
         for certificate in self.run.core.certificates(self.iterate):
             yield from (restored_certificate(self.run.undo, each) for each in denoised(certificate))
+        restored = restored_certificate(self.run.undo, certificate)
+        if isinstance(restored, Farkas):
+            yield from denoised(Farkas(polished_multipliers(self.run.lp, restored.y, self.run.job)))
 
 
 @dataclass(frozen=True)
@@ -69,14 +76,19 @@ class CoreRun:
     lp: LinearProgram
     form: CoreForm
     undo: Undo
-    core: Core
+    job: Job
+    settings: Settings
     unmoved: Undo | None = None
 
     @staticmethod
     def of(lp: LinearProgram, reduced: Reduced, job: Job, is_scaled: bool = False) -> "CoreRun":
         small, undo = apply(reduced.lp, *([standard_form] if job.options.formulation == "standard" else []))
         form = CoreForm(small, job, job.options.scaling and not is_scaled)
-        return CoreRun(lp, form, Chain((reduced.undo, undo, form.undo)), form.core(job))
+        return CoreRun(lp, form, Chain((reduced.undo, undo, form.undo)), job, job.settings)
+
+    @cached_property
+    def core(self) -> Core:
+        return Core(self.form.problem, self.form.normal, self.settings, self.job.monitor)
 
     def hot(self, attempt: FromOptimum, optimum: Point) -> Iterator[Candidate]:
         """From the optimum of a similar program. If it still holds, it stays as it is."""
@@ -92,45 +104,48 @@ class CoreRun:
             point = self.form.on_priced_sides(point)
         return self._candidates(self.core.attempt(attempt, point))
 
-    def methods(self, start: Point | None) -> Iterator[tuple[str, Iterator[Candidate]]]:
-        """Those to try in turn, with the names of their stages."""
-        if start is None and (
-            attempt := self.core.settings.from_nothing(self.form.problem.A, self.form.normal.is_costly)
-        ):
-            yield "cold newton", self.attempt(attempt, None)
-        yield from self.sure_methods(start)
+    def attempt_from_nothing(self) -> Attempt | None:
+        return self.settings.from_nothing(self.form.problem.A, self.form.normal.is_costly)
 
-    def sure_methods(self, start: Point | None, resumes: bool = False) -> Iterator[tuple[str, Iterator[Candidate]]]:
-        point = start and self.undo.forward(start)
-        if self.core.settings.algorithm == "newton":
-            yield "newton", self._candidates(self.core.newton(point))
-            return
-        if point:
-            yield "warm interior", self._candidates(self.core.interior(point, resumes))
-        yield "interior", self._candidates(self.core.interior(None))
+    def newton(self, start: Point | None) -> Iterator[Candidate]:
+        return self._candidates(self.core.newton(start and self.undo.forward(start)))
 
-    def candidates(self, start: Point | None = None, resumes: bool = False) -> Iterator[Candidate]:
-        for _, candidates in self.sure_methods(start, resumes):
-            yield from candidates
+    def interior(self, start: Point | None, resumes: bool = False) -> Iterator[Candidate]:
+        return self._candidates(self.core.interior(start and self.undo.forward(start), resumes))
+
+    def to_the_end(self, start: Point | None = None, resumes: bool = False) -> Iterator[Candidate]:
+        """For a program that is solved within a stage: the method that the options allow, and that does not give up."""
+        if self.settings.algorithm == "newton":
+            return self.newton(start)
+        return itertools.chain(self.interior(start, resumes) if start else (), self.interior(None))
 
     def _candidates(self, iterates: Iterator[Iterate]) -> Iterator[Candidate]:
         return (Candidate(self, iterate) for iterate in iterates)
 
 
-def offers(candidates: Iterator[Candidate]) -> Offers:
-    """A certificate whenever the iterates diverge, until the method has converged or can do no more."""
-    nearest: Candidate | None = None
-    try:
-        for candidate in candidates:
-            if candidate.is_direction:
-                yield from candidate.certificates()
-            elif candidate.is_final:
-                is_near = candidate.iterate.state is State.CONVERGED or candidate.iterate.error <= NEARLY_SOLVED
-                yield candidate.point() if is_near else Unfinished(candidate.point())
-                return
-            elif nearest is None or candidate.iterate.error <= nearest.iterate.error:
-                nearest = candidate
-    except (Stop, KeyboardInterrupt):
-        if nearest is not None:
-            yield Unfinished(nearest.point())
-        raise
+class Method:
+    """The iterates of one method as offers. It can be taken up again after a point that was not good enough."""
+
+    def __init__(self, candidates: Iterator[Candidate]) -> None:
+        self._candidates, self.can_improve, self.was_near = candidates, True, False
+
+    def offers(self) -> Offers:
+        """A certificate whenever the iterates diverge, until the method has converged or can do no more."""
+        nearest: Candidate | None = None
+        self.can_improve = False
+        try:
+            for candidate in self._candidates:
+                state, error = candidate.iterate.state, candidate.iterate.error
+                if candidate.is_direction:
+                    yield from candidate.certificates()
+                elif candidate.is_final:
+                    self.can_improve = state is State.CONVERGED and error > ROUNDING
+                    self.was_near |= state is State.CONVERGED or error <= NEARLY_SOLVED
+                    yield candidate.point()
+                    return
+                elif nearest is None or error <= nearest.iterate.error:
+                    nearest = candidate
+        except (Stop, KeyboardInterrupt):
+            if nearest is not None:
+                yield CutShort(nearest.point())
+            raise

@@ -5,8 +5,8 @@ import numpy as np
 from glenewton.pipeline.assessment import NEAR, Assessor, tidied
 from glenewton.pipeline.job import Job
 from glenewton.pipeline.offers import Offers
-from glenewton.program import derived
-from glenewton.reductions.array_operations import product_of_sizes, snapped, submatrix, take_columns
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import homogeneous, product_of_sizes, snapped, submatrix, take_columns
 from glenewton.reductions.equilibration import equilibrating_factors
 from glenewton.reductions.scaling import scaled_matrix, weighted_norms
 from glenewton.solvers.arrays import Index, Mask, Matrix, Point, Vector
@@ -15,7 +15,7 @@ from glenewton.solvers.columns.exact_sums import transposed_product
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.norms import largest
 from glenewton.solvers.tolerances import CANCELLED_STEP
-from glenewton.verify.model import activities, facing, row_sizes, sizes
+from glenewton.verify.model import activities, facing, row_sizes, signed, sizes
 from glenewton.verify.optimality import Measured
 
 _STEPS = 4
@@ -49,7 +49,7 @@ def _rows_met(A: Matrix, columns: Index) -> Mask:
 
 
 def _weights(size: Vector) -> Vector:
-    """The inverse of the error that the verifier allows, up to a factor. What cannot be mended goes where it may stay."""
+    """Proportional to the inverse of the error that the verifier allows in a row or column of this size."""
     return 1 / (np.minimum(size, 1.0) + size / _LARGE_TERMS)
 
 
@@ -143,6 +143,13 @@ def polished(assessor: Assessor, measured: Measured) -> Measured:
 
 def polishing(assessor: Assessor, measured: Measured) -> Offers:
     yield polished(assessor, measured)
+
+
+def polished_multipliers(lp: LinearProgram, y: Vector, job: Job) -> Vector:
+    """Farkas multipliers are duals of the homogeneous program, at x = 0."""
+    cone = Assessor(homogeneous(lp), job)
+    y = signed(cone.model, y)
+    return _dual_step(cone, Point(np.zeros(lp.c.size), y), -transposed_product(lp.A, y).value, False)
 
 
 def nearest_feasible(assessor: Assessor, x: Vector) -> Vector | None:

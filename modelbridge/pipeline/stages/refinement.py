@@ -56,10 +56,10 @@ def _approximate_optimum(scaled: LinearProgram, job: Job, q: Vector | None) -> P
     problem = run.form.problem
     problem.is_correction = True
     if q is None:
-        run = replace(run, core=replace(run.core, settings=replace(job.settings, close=_ACCURACY, finish=_ACCURACY)))
+        run = replace(run, settings=replace(job.settings, close=_ACCURACY, finish=_ACCURACY))
     else:
         problem.q = np.pad(q, (0, problem.c.size - q.size))
-    final = next((candidate for candidate in run.candidates() if candidate.is_final), None)
+    final = next((candidate for candidate in run.to_the_end() if candidate.is_final), None)
     return final.point() if final and final.iterate.error <= _USEFUL else None
 
 

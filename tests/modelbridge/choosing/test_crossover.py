@@ -13,26 +13,29 @@ from untidy import untidy_case
 from glenewton import LinearProgram, solve
 from glenewton.choosing.choice import choose
 from glenewton.options import parse_options
-from glenewton.pipeline.assessment import Assessor
 from glenewton.pipeline.job import running
+from glenewton.pipeline.reporting import Outcome
+from glenewton.pipeline.search import Search
 from glenewton.solvers.arrays import Point
 from glenewton.solvers.runtime import jit
+from glenewton.verify.verifier import Verifier
 
 THOROUGH = os.environ.get("GLENEWTON_THOROUGH") == "1"
 
 
 def outcome_from(lp, x, y=None):
     with running(lp, parse_options({"vertex": True})) as job:
-        assessor = Assessor(lp, job)
-        optimum = assessor.measure(Point(np.array(x, float), np.zeros(lp.A.shape[0]) if y is None else np.array(y)))
-        assert assessor.accepts(optimum)
-        return optimum, choose(lp, optimum, None, job, None)
+        search = Search(job, Verifier.of(lp, job.team, job.options.tolerance))
+        y = np.zeros(lp.A.shape[0]) if y is None else np.array(y)
+        verdict = search.verifier.optimal(optimum := search.assessor.measure(Point(np.array(x, float), y)))
+        assert verdict
+        return optimum, choose(Outcome(verdict), search, None, None)
 
 
 def pushed(lp, x, y=None):
     _, outcome = outcome_from(lp, x, y)
-    assert outcome.status == "optimal", outcome.message
-    return outcome.best.point.x
+    assert outcome.verdict, outcome.message
+    return outcome.optimum.point.x
 
 
 def through(A, x, **bounds):
@@ -80,9 +83,9 @@ def test_a_long_chain_whose_bases_may_be_nearly_singular(growth):
     assert_vertex(lp, x)
 
 
-def test_a_vertex_is_not_judged_again():
+def test_a_vertex_is_not_measured_again():
     optimum, outcome = outcome_from(LinearProgram([1, 1], [[3, 3]], 1), [1 / 3, 0], [1 / 3])
-    assert outcome.best is optimum
+    assert outcome.optimum is optimum
 
 
 def test_a_vertex_loses_the_errors_of_the_optimum():

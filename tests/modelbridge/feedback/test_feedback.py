@@ -60,7 +60,8 @@ def test_the_log_shows_size_ranges_steps_and_outcome(capsys):
         "Constant      7",
     ]
     assert lines[6].split() == ["Step", "Phase", "Primal", "Dual", "Gap", "Seconds"]
-    assert len({len(line) for line in lines[6:-5]}) == 1
+    assert len({len(line) for line in lines[6:-6]}) == 1
+    assert lines[-6].startswith(f"Stage         interior: optimal, after {result.iterations} steps")
     assert steps_in(out) == [(step.iteration, step.phase) for step in result.history] != []
     assert [line[:14].strip() for line in lines[-5:]] == ["Status", "Objective", "Residuals", "Steps", "Time"]
     assert float(lines[-4][14:]) == pytest.approx(result.objective, rel=1e-11)

@@ -12,7 +12,7 @@ import numpy as np
 
 from glenewton.feedback.log_routing import logger
 from glenewton.pipeline.job import Job
-from glenewton.pipeline.offers import Offers, Unfinished
+from glenewton.pipeline.offers import CutShort, Offers
 from glenewton.pipeline.stages.core import Candidate, CoreRun
 from glenewton.pipeline.stages.sifting.batches import passes_are_costly, usual_batch
 from glenewton.pipeline.stages.sifting.restricted_program import Restriction
@@ -48,7 +48,7 @@ class LastSet(NamedTuple):
 
 
 class Sifting:
-    """The working set, and the start on it. Newton rounds run while there is an `attempt`, and need no elastic columns."""
+    """The working set, and the start on it. The Newton rounds of an `attempt` need no elastic columns."""
 
     _working: WorkingSet
     _restriction: Restriction
@@ -102,7 +102,7 @@ class Sifting:
         return self._start.y if self._restriction.is_paid(self._start.y) else None
 
     def _begin(self, start: Point | None) -> None:
-        """The first working set: the columns that the start uses, or else a sample; and the best priced of the others."""
+        """The first set: the columns that the start uses, or else a sample; and the best priced of the others."""
         model, job = self._model, self._job
         batch = usual_batch(model, model.width)
         if start is None:
@@ -132,7 +132,7 @@ class Sifting:
         latest, threshold = None, self._first_threshold()
         try:
             run = CoreRun.of(lp, self._restriction.scaled(lp, job.options.scaling), job, is_scaled=True)
-            candidates = run.attempt(attempt, start) if attempt else run.candidates(start, resumes=self._count > 0)
+            candidates = run.attempt(attempt, start) if attempt else run.to_the_end(start, resumes=self._count > 0)
             for count, candidate in enumerate(candidates):
                 if candidate.iterate.state is State.UNDER_WAY:
                     latest = candidate
@@ -145,7 +145,7 @@ class Sifting:
                     return
         except (Stop, KeyboardInterrupt):
             point = latest.point() if latest else start or Point(working.rest, np.zeros(lp.row_lower.size))
-            yield Unfinished(working.point(point))
+            yield CutShort(working.point(point))
             raise
         if attempt:
             self._after_attempt(attempt, latest)
