@@ -11,6 +11,7 @@ from glenewton.solvers.arrays import Certificate, Point
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.divergence import Divergence, sharpened
 from glenewton.solvers.interior.predictor_corrector import Central, interior_points
+from glenewton.solvers.interior.progress import Progress
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton.attempt import Attempt
@@ -24,18 +25,11 @@ from glenewton.solvers.problem import BoxProblem, Iterate, State
 from glenewton.solvers.tolerances import NEARLY_SOLVED
 from glenewton.solvers.vectors import median_size
 
-# Relative errors of the scaled problem.
-_FINISH_INTERVAL = 1e3  # the gain in accuracy between two tries at the Newton finish
-_ACCURATE = 1e-8
-_WORTH_FINISHING = 1e-4
-
-# Interior steps.
 _MOST_INTERIOR_STEPS = 400
-_SETBACK = 100.0
-_LEAST_MU = 1e-24
-_GAIN, _GAIN_OF_MU = 0.8, 0.5  # an error that falls to this share of its record has made progress,
-_MATTERS = 1e-3  # unless it was already below this share of the worst error
-_PATIENCE, _PATIENCE_WHEN_WARM, _PATIENCE_WHEN_ACCURATE = 30, 8, 5  # steps without progress that end the method
+_PATIENCE_WHEN_WARM = 8  # steps without progress, after which a cold start is better
+_FINISH_INTERVAL = 1e3  # the fall of mu between two tries at the Newton finish
+_EARLY_FINISH = 100.0  # times the usual error, from which it is tried once the steps stop gaining
+_WORTH_FINISHING = 1e-4  # the error up to which it is tried at the end
 
 # Newton steps.
 _FINISH_STEPS, _LAST_FINISH_STEPS = 6, 25
@@ -82,38 +76,7 @@ class Settings:
         return Penalty(self.beta or beta, self.delta or delta, self.delta is None, self.beta is None)
 
 
-class _Progress:
-    """The best point of the interior steps, and the steps since the last clear gain.
-
-    Once the errors are at the level of rounding, mu can still fall by many digits, and each digit tells more of the
-    active bounds from the others. So among accurate points it is mu that counts.
-    """
-
-    def __init__(self, first: Central) -> None:
-        self.best, self.idle = first, 0
-        self._records, self._least_mu, self._least_error = list(first.errors[:3]), np.inf, first.errors.worst
-
-    def note(self, point: Central) -> None:
-        self.idle += 1
-        errors = point.errors
-        self._least_error = min(self._least_error, errors.worst)
-        if errors.worst < _ACCURATE:
-            if point.mu < _GAIN_OF_MU * self._least_mu and point.mu > _LEAST_MU:
-                self._least_mu, self.idle = point.mu, 0
-            if errors.worst <= _SETBACK * self._least_error and point.mu <= self.best.mu:
-                self.best = point
-        if errors.worst == self._least_error:
-            self.best = point
-        for k, record in enumerate(self._records):
-            if errors[k] < _GAIN * record and record > max(_MATTERS * min(errors.worst, 1.0), _ACCURATE):
-                self._records[k], self.idle = errors[k], 0
-
-    @property
-    def has_ended(self) -> bool:
-        return self.idle >= (_PATIENCE_WHEN_ACCURATE if self._least_error < _ACCURATE else _PATIENCE)
-
-
-@dataclass(frozen=True)
+@dataclass
 class Core:
     problem: BoxProblem
     normal: NormalEquations
@@ -141,7 +104,7 @@ class Core:
             yield best._replace(state=State.EXHAUSTED)
 
     def interior(self, start: Point | None, resumes: bool = False) -> Iterator[Iterate]:
-        """Interior steps, with a try at the finish each time they have gained two more digits.
+        """Interior steps, with a try at the finish whenever they are accurate and mu has fallen further.
 
         A start that `resumes` is an interior iterate of a similar problem. From a poor start the steps soon give up.
         """
@@ -151,14 +114,14 @@ class Core:
             for point in itertools.islice(points, _MOST_INTERIOR_STEPS):
                 if not np.isfinite(error := point.errors.worst):
                     break
-                progress = progress or _Progress(point)
+                progress = progress or Progress(point)
                 progress.note(point)
                 yield (iterate := Iterate(point.x, point.y, point.errors))
                 if direction := divergence.direction(iterate, point.x, point.y):
                     yield direction
                 if start is not None and progress.idle == _PATIENCE_WHEN_WARM and error > NEARLY_SOLVED:
                     return
-                if error <= self.settings.finish * (_SETBACK if progress.idle else 1) and point.mu <= finish_mu:
+                if error <= self.settings.finish * (_EARLY_FINISH if progress.idle else 1) and point.mu <= finish_mu:
                     yield from self._finish(point, _FINISH_STEPS)
                     finish_mu = point.mu / _FINISH_INTERVAL
                 if progress.has_ended:
@@ -169,6 +132,12 @@ class Core:
                 with suppress(Breakdown):
                     yield from self._finish(best, _LAST_FINISH_STEPS)
             yield Iterate(best.on_bounds(), best.y, best.errors, State.EXHAUSTED)
+
+    def to_the_end(self, start: Point | None, resumes: bool = False) -> Iterator[Iterate]:
+        """For a program that is solved within a stage: the method that the options allow, and that does not give up."""
+        if self.settings.algorithm == "newton":
+            return self.newton(start)
+        return itertools.chain(self.interior(start, resumes) if start else (), self.interior(None))
 
     def certificates(self, direction: Iterate) -> Iterator[Certificate]:
         """A direction of divergence, and then ever more exact versions of it."""

@@ -53,7 +53,7 @@ class Assessor:
 
     @property
     def worth_mending(self) -> float:
-        """The error that is worth a round of refinement."""
+        """The error that is worth a correction."""
         return self.aim if self.is_small or self.distance else self.job.options.tolerance
 
     def costs(self, x: Vector) -> Vector:

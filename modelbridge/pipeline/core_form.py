@@ -21,6 +21,7 @@ from glenewton.solvers.arrays import Matrix, Point
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.linalg.forms import Precedent
 from glenewton.solvers.linalg.normal_equations import NormalEquations
+from glenewton.solvers.methods import Core
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.problem import BoxProblem
 
@@ -82,6 +83,9 @@ class CoreForm:
         equations, slacks = add_slacks(lp, self._slacked, self._equations)
         self._scaled, self._equations, self.undo = lp.A, equations.A, Chain((*scaling, slacks))
         return equations
+
+    def core(self, job: Job) -> Core:
+        return Core(self.problem, self.normal, job.settings, job.monitor)
 
     def on_priced_sides(self, point: Point) -> Point:
         """A point of the form, with the slack of each row that an optimum priced on the side that it priced."""

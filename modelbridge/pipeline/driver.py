@@ -42,6 +42,7 @@ def _run(task: Task) -> None:
         search.consider(offer)
         if search.is_settled or search.ray is not known_ray:
             break
+    search.is_final = task.is_final and search.is_optimal
 
 
 def _hand_back(search: Search) -> None:

@@ -27,6 +27,7 @@ from glenewton.reductions.presolve.statistics import is_wide
 from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.newton.attempt import Attempt
 from glenewton.verify.model import Model
+from glenewton.verify.optimality import Measured
 
 _TOO_SMALL_TO_PRESOLVE = 15_000  # entries, rows and columns
 _TOO_WIDE_TO_SCAN = 2_000_000  # entries, for dust and for huge ones
@@ -42,6 +43,7 @@ class Task(NamedTuple):
     search: Search
     offers: Offers = ()
     is_recovery: bool = False  # it runs because something has failed, and opens the budget of work
+    is_final: bool = False  # an optimum that stands after it is not improved further
 
 
 class Blocks(NamedTuple):
@@ -82,8 +84,8 @@ def _conclude(search: Search, attempts: Plan) -> Plan:
     if search.verdict is None:
         feasible = search.latest
         yield Task("best ray", search, best_rays(search.assessor), is_recovery=True)
-        if search.ray is None and feasible:
-            yield Task("refinement", search, refinements(search.assessor, feasible), is_recovery=True)
+        if search.ray is None:
+            yield from _refine(search, feasible)
 
 
 def _by_way_of(opening: Task, attempts: Plan) -> Plan:
@@ -118,9 +120,9 @@ def _in_memory(search: Search, session: Session) -> Plan:
     if clean:
         child = search.child(clean)
         yield from _by_way_of(Task("cleaning", child), _conditioned(child, _by_shape(child, session)))
-        yield from _improve(search)
-    if not search.is_optimal:
-        yield from _conditioned(search, _by_shape(search, Session() if clean else session))
+        yield from _polish(search)
+        yield from _refine(search, search.latest)
+    yield from _conditioned(search, _by_shape(search, Session() if clean else session))
 
 
 def _conditioned(search: Search, attempts: Plan) -> Plan:
@@ -129,11 +131,11 @@ def _conditioned(search: Search, attempts: Plan) -> Plan:
     is_first = _is_scanned(search.lp) and size_range(A if isinstance(A, np.ndarray) else A.data).largest >= _HUGE
     if not is_first:
         yield from attempts
-    if not search.is_optimal and (reduced := recondition(search.lp)):
+    if reduced := recondition(search.lp):
         child = search.child(*reduced)
         yield from _by_way_of(Task("reconditioning", child, is_recovery=not is_first), _presolved(child, Session()))
-        yield from _polish(search)
-    if is_first and not search.is_optimal:
+        yield from _polish(search, is_final=True)  # refinement in the old variables could lose what was gained
+    if is_first:
         yield from attempts
 
 
@@ -143,7 +145,7 @@ def _by_shape(search: Search, session: Session) -> Plan:
     is_small = lp.A.size + sum(lp.A.shape) <= _TOO_SMALL_TO_PRESOLVE
     if (is_small or session.skips_presolve) and options.formulation != "standard" and not worth_sifting(lp):
         yield from _unpresolved(search, session)
-        if search.is_optimal or not options.presolve:
+        if not options.presolve:
             return
     yield from _presolved(search, session)
 
@@ -168,11 +170,11 @@ def _presolved(search: Search, session: Session) -> Plan:
         session.needs_presolve()
         child, hot = search.child_of_columns(reduced), search.start and session.hot_attempt(search.job)
         yield from _by_way_of(Task("presolve", child), _sifted(child, max(reduced.lp.c.size / 2, _FEW_COLUMNS), hot))
-        yield from _improve(search)
-    if not search.is_optimal:
-        run = CoreRun.of(search.lp, reduced, search.job)
-        session.note_presolve(search.lp, reduced.lp, run.form)
-        yield from _methods(search, run)
+        yield from _polish(search)
+        yield from _refine(search, search.latest)
+    run = CoreRun.of(search.lp, reduced, search.job)
+    session.note_presolve(search.lp, reduced.lp, run.form)
+    yield from _methods(search, run)
 
 
 def _sifted(search: Search, most_columns: float, hot: Attempt | None) -> Plan:
@@ -192,36 +194,36 @@ def _sifted(search: Search, most_columns: float, hot: Attempt | None) -> Plan:
 
 def _methods(search: Search, run: CoreRun) -> Plan:
     """From the method that is fastest where it works to the one that works most often."""
-    if search.start is None and (attempt := run.attempt_from_nothing()):
+    core = run.core
+    if search.start is None and (attempt := core.settings.from_nothing(core.problem.A, core.normal.is_costly)):
         yield from _method("cold newton", search, run.attempt(attempt, None))
-    if search.job.options.algorithm == "newton":
-        yield from _method("newton", search, run.newton(search.start))
+    if core.settings.algorithm == "newton":
+        yield from _method("newton", search, run.candidates(core.newton, search.start))
         return
     if search.start is not None:
-        yield from _method("warm interior", search, run.interior(search.start))
-    yield from _method("interior", search, run.interior(None))
+        yield from _method("warm interior", search, run.candidates(core.interior, search.start))
+    yield from _method("interior", search, run.candidates(core.interior, None))
 
 
 def _method(name: str, search: Search, candidates: Iterator[Candidate]) -> Plan:
     """Polishing is cheaper than more steps, and those are cheaper than refinement, which solves whole programs."""
     method = Method(candidates)
-    while method.can_improve and (method.was_near or not search.is_optimal):
+    while method.can_improve:
         yield Task(name, search, method.offers())
         if method.was_near:
             yield from _polish(search)
-    if method.was_near and search.best:
-        yield Task("refinement", search, refinements(search.assessor, search.best), is_recovery=True)
+    if method.was_near:
+        yield from _refine(search, search.best)
 
 
-def _polish(search: Search) -> Plan:
+def _polish(search: Search, is_final: bool = False) -> Plan:
     if search.latest:
-        yield Task("polishing", search, polishing(search.assessor, search.latest))
+        yield Task("polishing", search, polishing(search.assessor, search.latest), is_final=is_final)
 
 
-def _improve(search: Search) -> Plan:
-    yield from _polish(search)
-    if search.latest:
-        yield Task("refinement", search, refinements(search.assessor, search.latest), is_recovery=True)
+def _refine(search: Search, point: Measured | None) -> Plan:
+    if point:
+        yield Task("refinement", search, refinements(search.assessor, point), is_recovery=True, is_final=True)
 
 
 def _is_scanned(lp: LinearProgram) -> bool:

@@ -38,6 +38,7 @@ class Search:
     verdict: Verdict | None = None
     best: Measured | None = None
     latest: Measured | None = None  # the point that the last stage offered
+    is_final: bool = False  # the optimum has had all the improvement that it will get
     ray: Vector | None = None  # verified; it proves nothing without a feasible point
     least_violation: Vector | None = None
     widened: Verifier | None = None  # if the program is infeasible, but only by rounding in its data
@@ -65,7 +66,8 @@ class Search:
         """An optimum is not final while it is worth improving, nor a proof while rounding may explain it."""
         if self.verdict is None or self.verdict.is_narrow:
             return False
-        return self.verdict.optimum is None or not self.is_in_memory or self.assessor.is_enough(self.verdict.optimum)
+        optimum = self.verdict.optimum
+        return optimum is None or self.is_final or not self.is_in_memory or self.assessor.is_enough(optimum)
 
     @property
     def seeks_optimum(self) -> bool:

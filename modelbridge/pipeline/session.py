@@ -104,7 +104,7 @@ class Session:
         form = self._form_for(small, job, small.A.shape == lp.A.shape)
         plain = Chain((removal, form.undo))
         undo = Chain((removal, Shrinking(small), form.undo)) if job.options.presolve else plain
-        return CoreRun(lp, form, undo, job, job.settings, plain)
+        return CoreRun(lp, form, undo, form.core(job), job, plain)
 
     def _form_for(self, lp: LinearProgram, job: Job, has_all_rows: bool) -> CoreForm:
         """The kept form if A is the same, and otherwise a new one, with the old order of pivots where that serves.

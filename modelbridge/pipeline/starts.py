@@ -15,7 +15,7 @@ from glenewton.solvers.arrays import Index, Point, Vector
 class Rearranged(NamedTuple):
     """A start from the result of a program that has since gained or lost rows or columns.
 
-    `rows` and `columns` give, for each of the new program, its place in the old one, or -1 if it is new.
+    `rows` and `columns` give, for each of the new program, its index in the old one, or -1 if it is new.
     """
 
     result: Result

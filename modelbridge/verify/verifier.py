@@ -35,7 +35,7 @@ def _has_crossed_bounds(block: Columns) -> bool:
 
 @dataclass(frozen=True)
 class Verifier:
-    """Judges a minimisation. `lp` is the model if that is in memory, and `miss` what its bounds were widened by."""
+    """Verifies a minimisation. `lp` is the model if that is in memory, and `miss` what its bounds were widened by."""
 
     model: Model
     tolerance: float
@@ -65,7 +65,7 @@ class Verifier:
         )
 
     def _measured(self, measured: Measured) -> Measured:
-        """On the model. If that finds fault, dust counts as 0 where it changes no more than rounding in the data may."""
+        """On the model. If that finds fault, dust counts as 0 unless its effect exceeds the rounding of the data."""
         own = measured if measured.model is self.model else measure(self.model, measured.point)
         if own.error > self.tolerance and self.dust_effect(own.point.x) <= DATA_ROUNDING:
             return measure(self._clean_model, own.point)

@@ -16,9 +16,9 @@ _BREADTH = 24  # of a pool, in quotas
 
 
 class Selection(NamedTuple):
-    """Copies of some columns, with their places in the block or the problem that they came from."""
+    """Copies of some columns, with their indices in the block or the problem that they came from."""
 
-    places: Index
+    indices: Index
     A: Matrix
     c: Vector
     lower: Vector
@@ -51,8 +51,8 @@ def select(block: Columns, index: Index) -> Selection:
 
 
 def joined(parts: list[Selection]) -> Selection:
-    places, matrices, c, lower, upper = zip(*parts, strict=True)
-    return Selection(np.concatenate(places), join(matrices), *map(np.concatenate, (c, lower, upper)))
+    indices, matrices, c, lower, upper = zip(*parts, strict=True)
+    return Selection(np.concatenate(indices), join(matrices), *map(np.concatenate, (c, lower, upper)))
 
 
 def survey(block: Columns, share: float, wanted: Index) -> Survey:

@@ -96,7 +96,10 @@ class Path(Record):
         self, problem: BoxProblem, bounds: Bounds, normal: NormalEquations, start: Variables, drift_limit: float
     ) -> None:
         n, m, pairs = start.x.size, start.y.size, start.s.size
-        point = (*(each.copy() for each in start), np.empty(n), bounds.distances(start.x) - start.s)
-        room = map(np.empty, (m, n, n, pairs, m, n, pairs, pairs))
-        directions = (Direction(np.empty(n), np.empty(m), np.empty(pairs), np.empty(pairs)) for _ in range(2))
-        super().__init__(problem, bounds, normal, *point, *room, *directions, drift_limit)
+        x, y, s, z = (each.copy() for each in start)
+        of_columns = {name: np.empty(n) for name in ("d", "dual", "reach", "h")}
+        of_rows = {name: np.empty(m) for name in ("primal", "rhs")}
+        of_bounds = {name: np.empty(pairs) for name in ("inverse_s", "target", "removed")}
+        super().__init__(problem, bounds, normal, x=x, y=y, s=s, z=z, **of_columns, **of_rows, **of_bounds)
+        self.slack, self.drift_limit = bounds.distances(x) - s, drift_limit
+        self.step, self.fix = (Direction(np.empty(n), np.empty(m), np.empty(pairs), np.empty(pairs)) for _ in range(2))

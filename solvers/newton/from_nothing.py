@@ -16,14 +16,15 @@ from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.steps_eq16 import Maximizer, Round
 from glenewton.solvers.norms import norm
 from glenewton.solvers.problem import Iterate
+from glenewton.solvers.tolerances import EPSILON
 
 _FIRST_BETA, _USUAL_BETA, _GREATEST_BETA = 30.0, 1e4, 3e4  # in units of x over the reduced costs
 _GOOD_GAIN = 10.0  # after a round that gains this much, beta stops at the usual one
 _GROWTH, _HARD_GROWTH, _OPEN_GROWTH = 10.0, 3.0, 3.0  # of beta; after a long round; while columns are entering
-_FIRST_PULL = 1e-2  # beta delta, which falls by `_GROWTH` in each round
+_FIRST_BETA_DELTA = 1e-2  # their product, which falls by `_GROWTH` in each round
 _DAMPING, _ROUGH_SOLVE = 3e-4, 0.03  # as in `Penalty`
 _ROUND_STEPS, _OPEN_ROUND_STEPS = 30, 5
-_EXACT_ROUNDS, _ROUNDING = 1e-8, 1e-16  # errors: from which rounds are solved exactly, and the least
+_EXACT_ROUNDS = 1e-8  # the error from which rounds are solved exactly
 _FIRST_WORK, _WORK_PER_DIGIT = 2.0, 1.0  # what the rounds may cost
 _FITTING_DELTA, _LEAST_UNIT = 1e-6, 1e-6  # for the first duals, and for the reduced costs that they leave
 _ACTIVE_COLUMNS = 3  # for each row, as a guess
@@ -44,7 +45,7 @@ class FromNothing(Attempt):
     def __init__(self, patience: float) -> None:
         super().__init__()
         self._patience, self._error = patience, 1.0
-        self._unit, self._beta, self._pull = math.nan, _FIRST_BETA, _FIRST_PULL
+        self._unit, self._beta, self._beta_delta = math.nan, _FIRST_BETA, _FIRST_BETA_DELTA
 
     def _budget(self) -> float:
         return self._patience * (_FIRST_WORK - _WORK_PER_DIGIT * math.log10(self._error))
@@ -66,12 +67,12 @@ class FromNothing(Attempt):
 
     def _rounds(self, maximizer: Maximizer, x: Vector, y: Vector) -> Iterator[Round]:
         while True:
-            penalty = Penalty(self._beta / self._unit, max(self._pull / self._beta, Penalty.least_delta))
-            laxity = 1 / math.sqrt(self._beta) if self._error > _EXACT_ROUNDS else 0.0
-            penalty = replace(penalty, damping=_DAMPING, laxity=laxity, solve_tolerance=_ROUGH_SOLVE)
+            penalty = Penalty(self._beta / self._unit, max(self._beta_delta / self._beta, Penalty.least_delta))
+            inner_tolerance = 1 / math.sqrt(self._beta) if self._error > _EXACT_ROUNDS else 0.0
+            penalty = replace(penalty, damping=_DAMPING, inner_tolerance=inner_tolerance, solve_tolerance=_ROUGH_SOLVE)
             result = maximizer.maximize(x, y, penalty, _OPEN_ROUND_STEPS if self.is_open else _ROUND_STEPS)
             most = _USUAL_BETA if result.errors.worst < self._error / _GOOD_GAIN else _GREATEST_BETA
-            x, y, self._error = result.x, result.y, max(min(self._error, result.errors.worst), _ROUNDING)
+            x, y, self._error = result.x, result.y, max(min(self._error, result.errors.worst), EPSILON)
             growth = _OPEN_GROWTH if self.is_open else _GROWTH if result.steps < _ROUND_STEPS / 3 else _HARD_GROWTH
-            self._beta, self._pull = max(self._beta, min(self._beta * growth, most)), self._pull / _GROWTH
+            self._beta, self._beta_delta = max(self._beta, min(self._beta * growth, most)), self._beta_delta / _GROWTH
             yield result

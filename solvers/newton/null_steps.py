@@ -1,8 +1,8 @@
-"""A step length for each place where the active columns leave the matrix singular.
+"""A step length for each group of rows that the active columns leave singular.
 
 There the Newton direction is the gradient over delta, and must be cut short where the first column enters. With one
-length for all, a step would mend one place, and a long horizon has hundreds. But such a part of the direction moves no
-active column, so it can be scaled on its own, and all the places can reach their first column at once.
+length for all, a step would mend one group, and a long horizon has hundreds. But such a part of the direction moves no
+active column, so it can be scaled on its own, and all the groups can reach their first column at once.
 """
 
 from __future__ import annotations
@@ -17,11 +17,11 @@ from glenewton.solvers.vectors import peak
 
 _NONE = -1
 # Shares of the gradient.
-_SINGULAR = 1e3  # the entries of the direction that show a singular place
+_SINGULAR = 1e3  # the entries of the direction that show a singular group
 _BEYOND = 0.1  # how far a column is to enter, so that rounding does not leave it outside
 
 
-class Places(Record):
+class Groups(Record):
     """Groups of rows, as trees: each row has a `parent`, and each root the `length` of its group's step."""
 
     parent: OutIntegers
@@ -38,15 +38,15 @@ def _root(parent: OutIntegers, i: int) -> int:
 
 
 @kernel
-def _group(A: GramProduct, direction: Vector, least: float, places: Places) -> int:
+def _group(A: GramProduct, direction: Vector, least: float, groups: Groups) -> int:
     """Join the rows whose direction exceeds `least`, where an active column meets both. Returns how many groups."""
-    starts, rows, active, parent, count = A.starts, A.rows, A.active, places.parent, 0
+    starts, rows, active, parent, count = A.starts, A.rows, A.active, groups.parent, 0
     for i in range(direction.size):
-        parent[i], places.length[i] = i if abs(direction[i]) > least else _NONE, 1.0
+        parent[i], groups.length[i] = i if abs(direction[i]) > least else _NONE, 1.0
         count += parent[i] != _NONE
-    for place in range(A.count if count > 1 else 0):
+    for position in range(A.count if count > 1 else 0):
         first = _NONE
-        for k in range(starts[active[place]], starts[active[place] + 1]):
+        for k in range(starts[active[position]], starts[active[position] + 1]):
             if parent[rows[at(k)]] != _NONE:
                 root = _root(parent, parent[rows[at(k)]])
                 if first == _NONE:
@@ -65,14 +65,14 @@ def shorten(
     image: Vector,
     gradient: Vector,
     direction: Vector,
-    places: Places,
+    groups: Groups,
 ) -> bool:
-    """Scale each place's part of the direction so that its first column enters at t = 1. False if nothing changed."""
-    size, out = peak(gradient), places.direction
-    if _group(A, direction, _SINGULAR * size, places) < 2:
+    """Scale each group's part of the direction so that its first column enters at t = 1. False if nothing changed."""
+    size, out = peak(gradient), groups.direction
+    if _group(A, direction, _SINGULAR * size, groups) < 2:
         return False
     starts, rows, lower = A.starts, A.rows, problem.lower
-    upper, parent, length = problem.upper, places.parent, places.length
+    upper, parent, length = problem.upper, groups.parent, groups.length
     changed = False
     for j in range(z.size):
         speed = w[j] * image[j]

@@ -1,4 +1,4 @@
-"""The constants of a round, and how they change from one round to the next."""
+"""The parameters of the augmented Lagrangian in a round, and how they change from one round to the next."""
 
 from __future__ import annotations
 
@@ -31,9 +31,9 @@ class Penalty:
     least_growth: float = 1.0
     least_delta: float = 1e-12
     smoothing: float = 0.0  # the reach of the secants in D, as a share of the gradient
-    splits: bool = False  # whether steps may take a length for each place, as in `null_steps`
+    splits: bool = False  # whether steps may take a length for each group of rows, as in `null_steps`
     damping: float = 0.0  # this share of the gradient adds to delta, in the Hessian alone (Levenberg and Marquardt)
-    laxity: float = 0.0  # a round may end at a gradient of this share of the move of x
+    inner_tolerance: float = 0.0  # a round may end at a gradient of this share of the move of x
     solve_tolerance: float = SOLVE_TOLERANCE  # for the system of a step that is still far from meeting the rows
 
     def after(self, steps: int) -> Penalty:

@@ -15,11 +15,11 @@ from glenewton.solvers.newton.steps_eq16 import Maximizer, begin_step
 from glenewton.solvers.norms import norm
 from glenewton.solvers.problem import Errors, measure
 from glenewton.solvers.runtime.jit import kernel
+from glenewton.solvers.tolerances import ROUNDING
 from glenewton.solvers.vectors import add, peak
 
 HOT_DELTA = 1e-11  # the same for all steps, so that one factor serves them
 _TOLERANCE = 1e-9
-_ROUNDING = 1e-15  # a relative error that calls for no step
 _NOISE = 1e-10  # a smaller violation predicts no step of its own
 
 
@@ -54,18 +54,18 @@ def _refit(state: Maximizer) -> tuple[int, tuple[float, float, float]]:
     lower, upper, x = state.problem.lower, state.problem.upper, state.x
     d, image, dual = state.d, state.image, state.dual
     violations, errors = _inspect(state)
-    if errors[0] <= _ROUNDING and errors[1] <= _ROUNDING:
+    if errors[0] <= ROUNDING and errors[1] <= ROUNDING:
         return violations, errors
     begin_step(state, errors[0], errors[1], errors[2])
     for j in range(x.size):
         d[j] = 1.0 if lower[j] < x[j] < upper[j] else 0.0
         dual[j] *= d[j]
     set_weights(state.normal, d, HOT_DELTA)
-    if errors[1] > _ROUNDING:
+    if errors[1] > ROUNDING:
         times(state.problem.A, dual, state.gradient)
         solve(state.normal, state.gradient, _TOLERANCE, state.direction, image)
         add(state.y, 1.0, state.direction)
-    if errors[0] > _ROUNDING:
+    if errors[0] > ROUNDING:
         solve(state.normal, state.residual, _TOLERANCE, state.direction, image)
         for j in range(x.size):
             x[j] += d[j] * image[j]

@@ -1,8 +1,11 @@
-"""The generalised Newton method (16), which maximises the function S of one round.
+"""The generalised Newton method, which maximises the function S of one round. With z = x_k + A'p - beta c:
 
-    S(p) = b'p - |(x_k + A'p - beta c)+|^2 / 2
+    S(p)    = b'p - |z+|^2 / 2                          (14)
+    S'(p)   = b - A z+
+    p_{s+1} = p_s + t (A D A' + delta I)^-1 S'(p_s)     (16)
 
-Clipping to the box takes the place of ( )+. The duals are y = p / beta.
+D is diagonal, with 1 where z is positive and 0 elsewhere. The paper prints t = 1; here t comes from an exact line
+search. Clipping to the box takes the place of ( )+. The duals are y = p / beta.
 """
 
 from __future__ import annotations
@@ -18,13 +21,13 @@ from glenewton.solvers.linalg.costs import CALLBACK
 from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weights, solve
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton.line_search import Breakpoints, exact_step
-from glenewton.solvers.newton.null_steps import Places, shorten
+from glenewton.solvers.newton.null_steps import Groups, shorten
 from glenewton.solvers.newton.penalty import SOLVE_TOLERANCE, Penalty
 from glenewton.solvers.problem import BoxProblem, Errors, cost_at, measure
 from glenewton.solvers.runtime.jit import Out, Record, interpreted, kernel
+from glenewton.solvers.tolerances import EPSILON
 from glenewton.solvers.vectors import add, dot, fill, peak
 
-_ROUNDING = float(np.finfo(float).eps)
 _SHORT_STEP, _WHOLE_STEP = 0.5, 0.99  # one that is worth splitting, and a split one that has worked
 _INEXACTNESS = 0.1  # a proximal round may end at a gradient of this share of its own move
 
@@ -43,7 +46,7 @@ class Maximizer(Record):
     problem: BoxProblem
     normal: NormalEquations
     breakpoints: Breakpoints
-    places: Places
+    groups: Groups
     x_k: Out
     metric: Out
     w: Out  # the metric, with the quadratic term
@@ -60,10 +63,10 @@ class Maximizer(Record):
     direction: Out
     beta: float
     delta: float
-    pull: float  # the proximal term in p
+    proximal_weight: float  # S has the term -proximal_weight |p|^2 / 2
     smoothing: float
     damping: float
-    laxity: float
+    inner_tolerance: float
     solve_tolerance: float
     splits: bool
     entered_together: int  # columns, in split steps
@@ -71,16 +74,19 @@ class Maximizer(Record):
 
     def __init__(self, problem: BoxProblem, normal: NormalEquations, monitor: Monitor) -> None:
         (m, n), self.monitor = problem.A.shape, monitor
-        places = Places(np.empty(m, np.int64), np.empty(m), np.empty(m))
-        super().__init__(problem, normal, Breakpoints(n), places, *np.empty((8, n)), *np.empty((6, m)))
+        groups = Groups(parent=np.empty(m, np.int64), length=np.empty(m), direction=np.empty(m))
+        of_columns = {name: np.empty(n) for name in ("x_k", "metric", "w", "z", "x", "dual", "d", "image")}
+        of_rows = {name: np.empty(m) for name in ("y_k", "p", "y", "residual", "gradient", "direction")}
+        super().__init__(problem, normal, Breakpoints(n), groups, **of_columns, **of_rows)
 
     def maximize(self, x_k: Vector, y_k: Vector, penalty: Penalty, steps: int) -> Round:
         """One round, of at most this many Newton steps."""
         self.x_k[:], self.y_k[:], self.metric[:] = x_k, y_k, penalty.metric
         self.beta, self.delta, self.smoothing = penalty.beta, penalty.delta, penalty.smoothing
-        self.damping, self.laxity, self.solve_tolerance = penalty.damping, penalty.laxity, penalty.solve_tolerance
+        self.damping, self.inner_tolerance = penalty.damping, penalty.inner_tolerance
+        self.solve_tolerance = penalty.solve_tolerance
         self.splits = penalty.splits and self.problem.A.is_sparse
-        self.pull = penalty.delta if penalty.proximal else 0.0
+        self.proximal_weight = penalty.delta if penalty.proximal else 0.0
         taken, errors = _maximize(self, steps)
         return Round(self.x.copy(), self.y.copy(), Errors.of(*errors), taken, penalty)
 
@@ -114,27 +120,27 @@ def _evaluate(state: Maximizer) -> tuple[float, tuple[float, float, float]]:
         if x[j] != x_k[j]:
             dual[j], move = (x[j] - x_k[j]) / (beta * metric[j]), max(move, abs(x[j] - x_k[j]))
     b, p, y, y_k = problem.b, state.p, state.y, state.y_k
-    residual, gradient, pull = state.residual, state.gradient, state.pull
+    residual, gradient, weight = state.residual, state.gradient, state.proximal_weight
     times(problem.A, x, residual)
     for i in range(b.size):
         y[i], residual[i] = y_k[i] + p[i] / beta, b[i] - residual[i]
-        gradient[i] = residual[i] - pull * p[i]
+        gradient[i] = residual[i] - weight * p[i]
     return move, measure(problem, x, y, residual, dual, 0.0)
 
 
 @kernel
 def _search(state: Maximizer, direction: Vector, image: Vector) -> tuple[float, int]:
-    slope, curvature = dot(state.gradient, direction), state.pull * dot(direction, direction)
+    slope, curvature = dot(state.gradient, direction), state.proximal_weight * dot(direction, direction)
     return exact_step(state.problem, state.z, state.w, image, slope, curvature, state.breakpoints)
 
 
 @kernel
 def _step(state: Maximizer, reach: float, tolerance: float) -> int:
-    """One step (16). Returns how many components entered or left the box.
+    """One step (16): p += t (A D A' + delta I)^-1 S'(p). Returns how many components entered or left the box.
 
     D is 1 inside the box and 0 outside; or there the slope of the secant to a point `reach` inside. Where the active
-    columns leave the matrix singular, a plain step runs into the first breakpoint of one such place. With the secants,
-    each place moves towards its own nearest breakpoint at once.
+    columns leave groups of rows singular, a plain step runs into the first breakpoint of one group. With the secants,
+    each group moves towards its own nearest breakpoint at once.
     """
     lower, upper, z, x = state.problem.lower, state.problem.upper, state.z, state.x
     w, d, image = state.w, state.d, state.image
@@ -146,11 +152,11 @@ def _step(state: Maximizer, reach: float, tolerance: float) -> int:
     solve(state.normal, state.gradient, tolerance, direction, image)
     t, crossings = _search(state, direction, image)
     is_short, A = state.splits and t < _SHORT_STEP, state.normal.gram.product
-    if is_short and shorten(state.problem, A, z, w, image, state.gradient, direction, state.places):
-        transposed_times(state.problem.A, state.places.direction, state.dual)
-        reached, entered = _search(state, state.places.direction, state.dual)
+    if is_short and shorten(state.problem, A, z, w, image, state.gradient, direction, state.groups):
+        transposed_times(state.problem.A, state.groups.direction, state.dual)
+        reached, entered = _search(state, state.groups.direction, state.dual)
         if entered > crossings and reached > _WHOLE_STEP:
-            t, crossings, direction, image = reached, entered, state.places.direction, state.dual
+            t, crossings, direction, image = reached, entered, state.groups.direction, state.dual
             state.entered_together += entered
     for j in range(z.size):
         z[j] += t * w[j] * image[j]
@@ -163,13 +169,13 @@ def _step(state: Maximizer, reach: float, tolerance: float) -> int:
 def _maximize(state: Maximizer, steps: int) -> tuple[int, tuple[float, float, float]]:
     """A whole round. Returns the steps that it took, and the errors at its end."""
     _begin_round(state)
-    taken, on_last_piece, previous = 0, False, np.inf
+    taken, on_last_piece, previous, weight = 0, False, np.inf, state.proximal_weight
     while True:
         move, errors = _evaluate(state)
         size = peak(state.gradient)
-        enough = _INEXACTNESS * max(state.pull * peak(state.p), move / state.beta) if state.pull else 0.0
-        enough = max(enough, state.laxity * move)
-        settled = size <= max(enough, _ROUNDING * peak(state.x)) or (on_last_piece and size > previous / 2)
+        enough = _INEXACTNESS * max(weight * peak(state.p), move / state.beta) if weight else 0.0
+        enough = max(enough, state.inner_tolerance * move)
+        settled = size <= max(enough, EPSILON * peak(state.x)) or (on_last_piece and size > previous / 2)
         if taken >= steps or state.normal.work >= state.most_work or not size > 0 or (taken and settled):
             return taken, errors
         tolerance = max(SOLVE_TOLERANCE, min(state.solve_tolerance, math.sqrt(errors[0])))

@@ -44,8 +44,7 @@ def least_violation(lp: LinearProgram, elastic: Matrix, prices: Vector | float =
 
 def optima(lp: LinearProgram, job: Job) -> Iterator[Point]:
     """Ever better points of an auxiliary program. A rough one may already give a proof."""
-    candidates = CoreRun.of(lp, simplified(lp, job), job).to_the_end()
-    if final := next((candidate for candidate in candidates if candidate.is_final), None):
+    if final := CoreRun.of(lp, simplified(lp, job), job).first_final():
         assessor = Assessor(lp, job.for_auxiliary(tolerance=_TOLERANCE))
         yield (point := final.point())
         yield (measured := polished(assessor, tidied(assessor, point))).point

@@ -1,9 +1,7 @@
 """The core's methods as stages: from a program down to the core, and from its iterates back up."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +16,7 @@ from glenewton.reductions.array_operations import clipped
 from glenewton.reductions.chain import Chain, Reduced, Undo, apply, restored_certificate
 from glenewton.reductions.standard_form import standard_form
 from glenewton.solvers.arrays import Certificate, Farkas, Point
-from glenewton.solvers.methods import Core, Settings
+from glenewton.solvers.methods import Core
 from glenewton.solvers.monitor import Stop
 from glenewton.solvers.newton.attempt import Attempt
 from glenewton.solvers.newton.from_optimum import FromOptimum
@@ -76,19 +74,15 @@ class CoreRun:
     lp: LinearProgram
     form: CoreForm
     undo: Undo
+    core: Core
     job: Job
-    settings: Settings
     unmoved: Undo | None = None
 
     @staticmethod
     def of(lp: LinearProgram, reduced: Reduced, job: Job, is_scaled: bool = False) -> "CoreRun":
         small, undo = apply(reduced.lp, *([standard_form] if job.options.formulation == "standard" else []))
         form = CoreForm(small, job, job.options.scaling and not is_scaled)
-        return CoreRun(lp, form, Chain((reduced.undo, undo, form.undo)), job, job.settings)
-
-    @cached_property
-    def core(self) -> Core:
-        return Core(self.form.problem, self.form.normal, self.settings, self.job.monitor)
+        return CoreRun(lp, form, Chain((reduced.undo, undo, form.undo)), form.core(job), job)
 
     def hot(self, attempt: FromOptimum, optimum: Point) -> Iterator[Candidate]:
         """From the optimum of a similar program. If it still holds, it stays as it is."""
@@ -102,25 +96,17 @@ class CoreRun:
         point = start and self.undo.forward(start)
         if point and isinstance(attempt, FromOptimum):
             point = self.form.on_priced_sides(point)
-        return self._candidates(self.core.attempt(attempt, point))
+        return (Candidate(self, iterate) for iterate in self.core.attempt(attempt, point))
 
-    def attempt_from_nothing(self) -> Attempt | None:
-        return self.settings.from_nothing(self.form.problem.A, self.form.normal.is_costly)
+    def candidates(
+        self, method: Callable[[Point | None], Iterator[Iterate]], start: Point | None
+    ) -> Iterator[Candidate]:
+        """Those of a method of `core`."""
+        return (Candidate(self, iterate) for iterate in method(start and self.undo.forward(start)))
 
-    def newton(self, start: Point | None) -> Iterator[Candidate]:
-        return self._candidates(self.core.newton(start and self.undo.forward(start)))
-
-    def interior(self, start: Point | None, resumes: bool = False) -> Iterator[Candidate]:
-        return self._candidates(self.core.interior(start and self.undo.forward(start), resumes))
-
-    def to_the_end(self, start: Point | None = None, resumes: bool = False) -> Iterator[Candidate]:
-        """For a program that is solved within a stage: the method that the options allow, and that does not give up."""
-        if self.settings.algorithm == "newton":
-            return self.newton(start)
-        return itertools.chain(self.interior(start, resumes) if start else (), self.interior(None))
-
-    def _candidates(self, iterates: Iterator[Iterate]) -> Iterator[Candidate]:
-        return (Candidate(self, iterate) for iterate in iterates)
+    def first_final(self) -> Candidate | None:
+        """For an auxiliary program that has an optimum."""
+        return next((each for each in self.candidates(self.core.to_the_end, None) if each.is_final), None)
 
 
 class Method:

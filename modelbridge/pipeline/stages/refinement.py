@@ -1,11 +1,11 @@
 """Iterative refinement of a linear program, after Gleixner, Steffy and Wolter.
 
 The origin moves to the point in hand, its reduced costs become the costs, and what is still wrong is scaled up to 1.
-The core then solves for the correction. It resolves eight digits or so at a time, so each round also leaves out what is
-far larger than the error. The rounds mend the two sides in turn:
+The core then solves for the correction. It resolves eight digits or so at a time, so each correction also leaves out
+what is far larger than the error. The corrections mend the two sides in turn:
 
-- A primal round removes the errors of the rows. It drops distant bounds, and cannot be unbounded.
-- A dual round removes the errors of the prices. It fixes clearly priced variables, and cannot be infeasible.
+- A primal correction removes the errors of the rows. It drops distant bounds, and cannot be unbounded.
+- A dual correction removes the errors of the prices. It fixes clearly priced variables, and cannot be infeasible.
 """
 
 from collections.abc import Iterator
@@ -30,9 +30,9 @@ from glenewton.solvers.norms import largest
 from glenewton.verify.model import facing
 from glenewton.verify.optimality import Measured
 
-_MOST_ROUNDS = 10
-_MOST_IDLE_ROUNDS = 3  # in a row that do not beat the best point; a large correction of one side spoils the other
-_WINDOW = 1e6  # in a primal round, a bound or a price this many times the usual size is out of reach
+_MOST_CORRECTIONS = 10
+_MOST_IDLE = 3  # corrections in a row that do not beat the best point; a large one of one side spoils the other
+_WINDOW = 1e6  # in a primal correction, a bound or a price this many times the usual size is out of reach
 _CLEARLY_PRICED = 1e3  # times the worst error of the prices
 _UNRESOLVED = 1e-14  # a scaled distance that the core cannot tell from 0
 _ACCURACY, _USEFUL = 1e-8, 1e-3  # scaled errors of a correction: its aim, and up to which it is better than none
@@ -56,10 +56,10 @@ def _approximate_optimum(scaled: LinearProgram, job: Job, q: Vector | None) -> P
     problem = run.form.problem
     problem.is_correction = True
     if q is None:
-        run = replace(run, settings=replace(job.settings, close=_ACCURACY, finish=_ACCURACY))
+        run.core.settings = replace(job.settings, close=_ACCURACY, finish=_ACCURACY)
     else:
         problem.q = np.pad(q, (0, problem.c.size - q.size))
-    final = next((candidate for candidate in run.to_the_end() if candidate.is_final), None)
+    final = run.first_final()
     return final.point() if final and final.iterate.error <= _USEFUL else None
 
 
@@ -85,9 +85,9 @@ class _Corrector:
         residuals[(lp.row_lower < nearest) & (nearest < lp.row_upper) & (y == 0)] = 0.0
         return _Origin(x, y, residuals, costs, (costs != 0) & (x != facing(costs, whole.lower, whole.upper)))
 
-    def round(self, old: Point, is_primal: bool) -> Measured | None:
+    def correct(self, old: Point, is_primal: bool) -> Measured | None:
         assessor = self._assessor
-        if (new := self.primal_round(old) if is_primal else self.dual_round(old)) is None:
+        if (new := self._primal(old) if is_primal else self._dual(old)) is None:
             return None
         # The other side of a degenerate correction is arbitrary, and the old one may still do.
         kept = tidied(assessor, Point(new.x, old.y) if is_primal else Point(old.x, new.y))
@@ -97,7 +97,7 @@ class _Corrector:
         mended = (kept.row_error if is_primal else kept.column_error) <= assessor.worth_mending
         return min(both, kept, key=assessor.remoteness) if mended else both
 
-    def primal_round(self, point: Point) -> Point | None:
+    def _primal(self, point: Point) -> Point | None:
         origin, lp = self._origin(point), self._lp
         size = largest(origin.residuals * self._rows)
         costs = np.where(origin.mispriced, 0.0, origin.costs)
@@ -116,7 +116,7 @@ class _Corrector:
         )
         return self._corrected(origin, correction, size, price)
 
-    def dual_round(self, point: Point) -> Point | None:
+    def _dual(self, point: Point) -> Point | None:
         origin, lp = self._origin(point), self._lp
         errors = abs(origin.costs * self._columns) * origin.mispriced
         price = largest(errors)
@@ -149,22 +149,20 @@ class _Corrector:
 
 
 def refinements(assessor: Assessor, measured: Measured) -> Iterator[Measured]:
-    """Points from one round after another. They end at the aim, or when the core cannot solve for a correction.
+    """Points from one correction after another. They end at the aim, or when the core cannot solve for a correction.
 
     The latter is what happens when the program is infeasible or unbounded by a little.
     """
     corrector, record, idle, accepted = None, assessor.remoteness(measured), 0, assessor.accepts(measured)
-    for _ in range(_MOST_ROUNDS):
-        if assessor.is_enough(measured) or np.isinf(measured.error) or idle > (1 if accepted else _MOST_IDLE_ROUNDS):
+    for _ in range(_MOST_CORRECTIONS):
+        if assessor.is_enough(measured) or np.isinf(measured.error) or idle > (1 if accepted else _MOST_IDLE):
             return
         corrector = corrector or _Corrector(assessor)
         turn_to_duals = idle % 2 and measured.column_error > measured.row_error  # the rows gained nothing last time
         is_primal = measured.row_error > assessor.worth_mending and not turn_to_duals
-        if (corrected := corrector.round(measured.point, is_primal)) is None:
+        if (corrected := corrector.correct(measured.point, is_primal)) is None:
             return
         measured, accepted = corrected, accepted or assessor.accepts(corrected)
-        record, idle = (
-            min(record, assessor.remoteness(measured)),
-            0 if assessor.remoteness(measured) < record / 2 else idle + 1,
-        )
+        idle = 0 if assessor.remoteness(measured) < record / 2 else idle + 1
+        record = min(record, assessor.remoteness(measured))
         yield measured

@@ -6,6 +6,7 @@ stood, since a column that rests at its bound had no part in them. Interior step
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -119,7 +120,7 @@ class Sifting:
             working, _ = working.exchange(working.rest, cheapest, kept)
         else:
             working = WorkingSet.sample(model, 0, np.flatnonzero(start.x != 0))
-            working, x = working.exchange(start.x[working.columns.places], working.price(start.y, batch).entering)
+            working, x = working.exchange(start.x[working.columns.indices], working.price(start.y, batch).entering)
             start = Point(x, start.y)
         self._working, self._restriction = working, Restriction.of(working.lp)
         self._start, self._batch, self._count = start, batch, 0
@@ -132,7 +133,8 @@ class Sifting:
         latest, threshold = None, self._first_threshold()
         try:
             run = CoreRun.of(lp, self._restriction.scaled(lp, job.options.scaling), job, is_scaled=True)
-            candidates = run.attempt(attempt, start) if attempt else run.to_the_end(start, resumes=self._count > 0)
+            method = partial(run.core.to_the_end, resumes=self._count > 0)
+            candidates = run.attempt(attempt, start) if attempt else run.candidates(method, start)
             for count, candidate in enumerate(candidates):
                 if candidate.iterate.state is State.UNDER_WAY:
                     latest = candidate

@@ -17,7 +17,7 @@ _FEW_BLOCKS = 2
 
 def _gathered(model: Model, parts: list[Selection]) -> Selection:
     return pricing.joined(
-        [part._replace(places=part.places + span.start) for part, span in zip(parts, model.spans, strict=True)]
+        [part._replace(indices=part.indices + span.start) for part, span in zip(parts, model.spans, strict=True)]
     )
 
 
@@ -52,7 +52,7 @@ class WorkingSet:
 
     @property
     def size(self) -> int:
-        return self.columns.places.size
+        return self.columns.indices.size
 
     @cached_property
     def rest(self) -> Vector:
@@ -76,7 +76,7 @@ class WorkingSet:
         noise = 0.0 if exactly else 1e-12 * float(abs(y) @ self.mean_column)
         share, lazy = count / max(1, self.model.width), lazy and len(self.model.spans) <= _FEW_BLOCKS
         arguments = [
-            (y, with_costs, self.plain, own, share, noise, lazy) for own in _by_block(self.model, self.columns.places)
+            (y, with_costs, self.plain, own, share, noise, lazy) for own in _by_block(self.model, self.columns.indices)
         ]
         entering, violators = zip(*self.model.store.map(pricing.price, arguments), strict=True)
         return pricing.Offer(_gathered(self.model, list(entering)), sum(violators))
@@ -94,7 +94,7 @@ class WorkingSet:
         if self.plain:
             return Point(self.ray(point.x), point.y)
         x = np.concatenate(self.model.store.map(_resting, [()] * len(self.model.spans)))
-        x[self.columns.places] = point.x[: self.size]
+        x[self.columns.indices] = point.x[: self.size]
         return Point(x, point.y)
 
     def farkas(self, y: Vector) -> Vector:
@@ -102,11 +102,11 @@ class WorkingSet:
 
     def ray(self, x: Vector) -> Vector:
         whole = np.zeros(self.model.width)
-        whole[self.columns.places] = x[: self.size]
+        whole[self.columns.indices] = x[: self.size]
         return whole
 
     def forward(self, point: Point) -> Point:
-        return Point(point.x[self.columns.places], point.y)
+        return Point(point.x[self.columns.indices], point.y)
 
 
 _EMPTY = LinearProgram([])
