@@ -1,6 +1,6 @@
 """Array operations that the reductions share. Each takes A dense or sparse."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -99,11 +99,6 @@ def spread(values: Vector, positions: Index, size: int) -> Vector:
     return out
 
 
-def where_true(mask: Mask | Index) -> Index:
-    """`np.flatnonzero` of a vector, without its checks."""
-    return mask.nonzero()[0]
-
-
 def mask_of(positions: Index, size: int) -> Mask:
     mask = np.zeros(size, bool)
     mask[positions] = True
@@ -145,15 +140,8 @@ def settled(x: Vector, lower: Vector, upper: Vector, prices: Vector, scale: Vect
     return np.where(abs(x - bound) <= np.minimum(abs(prices), _POINT_ERROR) * scale, bound, clipped(x, lower, upper))
 
 
-def _full(size: int, value: float, dtype: type[np.number[Any]]) -> Any:
-    """`np.full`, without its checks."""
-    out = np.empty(size, dtype)
-    out.fill(value)
-    return out
-
-
 def greatest_in_groups(groups: Index, values: Vector, size: int, floor: float = -np.inf) -> Vector:
-    greatest = _full(size, floor, np.float64)
+    greatest = np.full(size, floor)
     np.maximum.at(greatest, groups, values)
     return greatest
 
@@ -162,8 +150,8 @@ def best_in_groups(groups: Index, scores: Vector, size: int) -> Index:
     """For each group that has members, the position of one with the highest score."""
     if not groups.size:
         return groups
-    winners = where_true(scores == greatest_in_groups(groups, scores, size)[groups])
-    best = _full(size, -1, np.intp)
+    winners = np.flatnonzero(scores == greatest_in_groups(groups, scores, size)[groups])
+    best = np.full(size, -1, np.intp)
     best[groups[winners]] = winners
     return best[best >= 0]
 
@@ -174,7 +162,7 @@ def _is_all(positions: Index, size: int) -> bool:
 
 def index_map(positions: Index, size: int) -> Integers:
     """Where each index comes among the positions, or -1."""
-    mapped = _full(size, -1, np.int64)
+    mapped = np.full(size, -1, np.int64)
     mapped[positions] = np.arange(positions.size)
     return mapped
 
@@ -289,7 +277,7 @@ def row_entries(A: Matrix, rows: Index, counts: Index) -> Entries:
         rows = np.sort(rows)
         starts, kept, values = Compressed.of(A[rows])
         return Entries(rows[kept], np.repeat(np.arange(A.shape[1]), np.diff(starts)), values)
-    lists = _full(A.shape[0], -1, np.int64)
+    lists = np.full(A.shape[0], -1, np.int64)
     lists[rows] = 0
     columns, at = _gathered(A, lists, np.zeros(1, np.int64), np.add.reduce(counts[rows]))
     return Entries(A.indices[at].astype(np.intp), columns, A.data[at])

@@ -11,14 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import (
-    FAR,
-    cancelled,
-    short_columns,
-    unit_columns,
-    where_true,
-    with_columns,
-)
+from glenewton.reductions.array_operations import FAR, cancelled, short_columns, unit_columns, with_columns
 from glenewton.reductions.chain import Reduced
 from glenewton.reductions.presolve.multiples import SAME_DIRECTION, compare, directions
 from glenewton.reductions.presolve.removal import Removal, remove
@@ -99,7 +92,7 @@ def _candidates(stats: Statistics) -> _Pairs | None:
     side = np.isfinite(lp.row_lower) * 1.0 - np.isfinite(lp.row_upper)
     if not stats.pays(rows=np.count_nonzero(side) // 2):
         return None
-    columns = where_true(stats.column_counts == 2)
+    columns = np.flatnonzero(stats.column_counts == 2)
     (first, _, a), (second, _, b) = short_columns(lp.A, columns, 2)
     sign = side[first] * np.sign(a)
     alike = (sign * side[second] * b > 0) & (sign * lp.c[columns] >= 0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import Entries, Prices, greatest_in_groups, index_map, mask_of, where_true
+from glenewton.reductions.array_operations import Entries, Prices, greatest_in_groups, index_map, mask_of
 from glenewton.reductions.chain import Reduced
 from glenewton.reductions.presolve.multiples import find_multiples
 from glenewton.reductions.presolve.removal import Removal, remove
@@ -36,7 +36,7 @@ class _Tightened(NamedTuple):
 
 
 def _setters(links: Entries, implied: Vector, new: Vector, old: Vector) -> Entries:
-    setting = where_true((implied == new[links.columns]) & (implied != old[links.columns]))
+    setting = np.flatnonzero((implied == new[links.columns]) & (implied != old[links.columns]))
     one = index_map(links.columns[setting], new.size)
     return links.where(setting[one[one >= 0]])
 
@@ -53,7 +53,7 @@ def _tighten(lp: LinearProgram, links: Entries, lower: Vector, upper: Vector) ->
 
     refused = (new_lower >= INFINITE_BOUND) | (new_upper <= -INFINITE_BOUND)
     size = np.minimum(abs(new_lower), abs(new_upper))
-    near = where_true((new_upper - new_lower <= _TOUCHING * np.minimum(size, INFINITE_BOUND)) & ~refused)
+    near = np.flatnonzero((new_upper - new_lower <= _TOUCHING * np.minimum(size, INFINITE_BOUND)) & ~refused)
     if near.size:
         floor = 1 / greatest_in_groups(targets, abs(factors), lower.size, 1.0)[near]
         refused[near] = new_lower[near] - new_upper[near] > _TOUCHING * (size[near] + floor)
@@ -105,7 +105,7 @@ def bound_by_singleton_rows(stats: Statistics) -> Reduced | None:
     if not stats.pays(rows=rows.size):
         return None
     entries = stats.row_entries(rows)
-    columns = where_true(mask_of(entries.columns, lp.c.size))
+    columns = np.flatnonzero(mask_of(entries.columns, lp.c.size))
     links = Entries(entries.rows, index_map(columns, lp.c.size)[entries.columns], entries.values)
     bounds = _tighten(lp, links, lp.lower[columns], lp.upper[columns])
     if not bounds.links.rows.size:

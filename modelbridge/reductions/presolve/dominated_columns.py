@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glenewton.reductions.array_operations import FAR, best_in_groups, clipped, product_range, where_true
+from glenewton.reductions.array_operations import FAR, best_in_groups, clipped, product_range
 from glenewton.reductions.chain import Reduced
 from glenewton.reductions.presolve.removal import NONE, remove
 from glenewton.reductions.presolve.statistics import Statistics
@@ -38,7 +38,7 @@ def fix_dominated_columns(stats: Statistics) -> Reduced | None:
     idle = (stats.column_counts == 0) & (lp.c == 0)
     dominated = at_lower | at_upper | idle
     dominated[upper_setters] = dominated[lower_setters] = False  # the argument rests on their staying
-    columns = where_true(dominated)
+    columns = np.flatnonzero(dominated)
     if not stats.pays_to_fix(columns):
         return None
     lower, upper = lp.lower[columns], lp.upper[columns]

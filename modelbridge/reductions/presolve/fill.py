@@ -5,14 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton.reductions.array_operations import (
-    Entries,
-    dense,
-    index_map,
-    is_full,
-    submatrix,
-    where_true,
-)
+from glenewton.reductions.array_operations import Entries, dense, index_map, is_full, submatrix
 from glenewton.reductions.presolve.removal import Removal
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Matrix, Vector
@@ -69,7 +62,7 @@ def _sparse_sum(A: Compressed, removal: Removal, pivots: Entries, ratios: Entrie
     sources = np.concatenate([kept, pivots.columns[ratios.rows]])[order]
     skipped = np.concatenate([np.full(kept.size, -1), pivots.rows[ratios.rows]], dtype=np.int64)[order]
     factors = np.concatenate([np.ones(kept.size), ratios.values])[order]
-    firsts = np.append(where_true(order < kept.size), order.size)
+    firsts = np.append(np.flatnonzero(order < kept.size), order.size)
     new = Compressed.empty(kept.size, A.count(sources))
     row_map, slots = index_map(removal.rows, m), np.full(m, -1, np.int64)
     _add_columns(*A, unsigned(firsts), unsigned(sources), skipped, factors, row_map, slots, np.empty(m), *new)

@@ -12,7 +12,6 @@ from glenewton.reductions.array_operations import (
     greatest_in_groups,
     mask_of,
     product_range,
-    where_true,
 )
 from glenewton.reductions.chain import Reduced
 from glenewton.reductions.presolve.implied_bounds import tightest_bounds
@@ -63,9 +62,9 @@ def drop_settled_rows(stats: Statistics) -> Reduced | None:
     if not count or not stats.pays(count, stats.row_counts[forcing].sum()):
         return None
     if not forcing.any():
-        return Reduced(*remove(lp, where_true(settled)))
+        return Reduced(*remove(lp, np.flatnonzero(settled)))
 
-    entries = stats.row_entries(where_true(forcing))
+    entries = stats.row_entries(np.flatnonzero(forcing))
     entries = entries.where(lp.lower[entries.columns] < lp.upper[entries.columns])
     sides = np.where(at_lower, 1.0, -1.0)
     raised = sides[entries.rows] * entries.values > 0
@@ -76,7 +75,7 @@ def drop_settled_rows(stats: Statistics) -> Reduced | None:
     entries = entries.where(forcing[entries.rows])
     owners = entries.where(best_in_groups(entries.columns, abs(entries.values), n))
     values = np.where(sides[owners.rows] * owners.values > 0, lp.upper[owners.columns], lp.lower[owners.columns])
-    smaller, removal = remove(lp, where_true(settled | forcing), owners.columns, values)
+    smaller, removal = remove(lp, np.flatnonzero(settled | forcing), owners.columns, values)
     return Reduced(smaller, _Forced(removal, owners, sides[owners.rows], Prices.of(lp, owners.columns)))
 
 
@@ -92,5 +91,5 @@ def drop_implied_rows(stats: Statistics) -> Reduced | None:
     least, below, greatest, above = product_range(lp.A, lower, upper)
     implied = (least + below >= lp.row_lower) & (greatest - above <= lp.row_upper)
     implied[sources] = False
-    rows = where_true(implied)
+    rows = np.flatnonzero(implied)
     return Reduced(*remove(lp, rows)) if stats.pays(rows=rows.size) else None

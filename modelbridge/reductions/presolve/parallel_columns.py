@@ -9,14 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import (
-    clipped,
-    greatest_in_groups,
-    mask_of,
-    recession,
-    scaled_interval,
-    where_true,
-)
+from glenewton.reductions.array_operations import clipped, greatest_in_groups, mask_of, recession, scaled_interval
 from glenewton.reductions.chain import Chain, Reduced
 from glenewton.reductions.presolve.multiples import find_multiples, run_starts
 from glenewton.reductions.presolve.removal import remove
@@ -98,7 +91,7 @@ def _equal_pairs(groups: Index, costs: Vector) -> tuple[Index, Index]:
     order = np.lexsort((costs, groups))
     begins = np.ones(order.size, bool)
     begins[1:] = (groups[order[1:]] != groups[order[:-1]]) | _costlier(costs[order[1:]], costs[order[:-1]])
-    seconds = where_true((np.arange(order.size) - run_starts(begins)) % 2)
+    seconds = np.flatnonzero((np.arange(order.size) - run_starts(begins)) % 2)
     return order[seconds - 1], order[seconds]
 
 
@@ -107,7 +100,7 @@ def merge_parallel_columns(stats: Statistics) -> Reduced | None:
     copies, originals, factors = find_multiples(lp.A, stats.column_counts, of_columns=True)
     if not stats.pays(columns=copies.size):
         return None
-    leaders = where_true(mask_of(originals, lp.c.size))
+    leaders = np.flatnonzero(mask_of(originals, lp.c.size))
     columns, groups = np.concatenate([leaders, copies]), np.concatenate([leaders, originals])
     factors = np.concatenate([np.ones(leaders.size), factors])
     dominated, rests = _dominated(lp, columns, groups, factors)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.reductions.array_operations import FAR, Entries, contiguous, where_true
+from glenewton.reductions.array_operations import FAR, Entries, contiguous
 from glenewton.reductions.presolve.implied_bounds import implied_interval
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Vector
@@ -123,7 +123,7 @@ def choose_pivots(stats: Statistics) -> Pivots | None:
     given = np.ascontiguousarray(lp.c), *contiguous(lp.lower, lp.upper), *contiguous(lp.row_lower, lp.row_upper)
     states = np.zeros(m, np.uint8)
     _choose(*A, order, *given, *lengths, sums, far.copy(), largest, states, chosen, sides, kept_lower, kept_upper)
-    columns = where_true(chosen >= 0)
+    columns = np.flatnonzero(chosen >= 0)
     if not stats.pays(rows=columns.size):
         return None
     entries = Entries(A.rows[chosen[columns]].astype(np.intp), columns, A.values[chosen[columns]])

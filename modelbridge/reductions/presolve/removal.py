@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import mask_of, shifted_sides, spread, submatrix, take_columns, where_true
+from glenewton.reductions.array_operations import mask_of, shifted_sides, spread, submatrix, take_columns
 from glenewton.reductions.chain import Reduced
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Index, Point, Vector
@@ -18,7 +18,7 @@ _EMPTY_ROW_ROUNDING = 1e-11  # the terms that cancelled in a constant row are go
 def _others(positions: Index, size: int) -> Index:
     if not positions.size:
         return np.arange(size)
-    return where_true(~mask_of(positions, size))
+    return np.flatnonzero(~mask_of(positions, size))
 
 
 @dataclass(frozen=True)
@@ -87,5 +87,5 @@ def drop_vacuous_rows(stats: Statistics) -> Reduced | None:
 
 def drop_fixed_columns(stats: Statistics) -> Reduced | None:
     lp = stats.lp
-    columns = where_true(lp.lower == lp.upper)
+    columns = np.flatnonzero(lp.lower == lp.upper)
     return Reduced(*remove(lp, NONE, columns, lp.lower[columns])) if stats.pays_to_fix(columns) else None

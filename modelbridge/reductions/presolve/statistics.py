@@ -7,13 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from glenewton.program import LinearProgram
-from glenewton.reductions.array_operations import (
-    Entries,
-    contiguous,
-    row_entries,
-    short_columns,
-    where_true,
-)
+from glenewton.reductions.array_operations import Entries, contiguous, row_entries, short_columns
 from glenewton.reductions.chain import Reduced
 from glenewton.reductions.kernels import count_nonzeros
 from glenewton.reductions.presolve.implied_bounds import Reach
@@ -86,14 +80,14 @@ class Statistics:
 
     def short_rows(self, count: int) -> Index:
         """The rows with no entry, or those with one."""
-        return where_true(self.row_counts == count) if self._may_have_short_rows else np.empty(0, np.intp)
+        return np.flatnonzero(self.row_counts == count) if self._may_have_short_rows else np.empty(0, np.intp)
 
     def row_entries(self, rows: Index) -> Entries:
         return row_entries(self.lp.A, rows, self.row_counts)
 
     @cached_property
     def singleton_columns(self) -> Entries:
-        return short_columns(self.lp.A, where_true(self.column_counts == 1), 1)[0]
+        return short_columns(self.lp.A, np.flatnonzero(self.column_counts == 1), 1)[0]
 
     @cached_property
     def compressed(self) -> Compressed:
