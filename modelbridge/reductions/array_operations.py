@@ -50,14 +50,8 @@ def _sums(A: Matrix, v: Vector, transposed: bool) -> tuple[Vector, Vector]:
     return sums, terms
 
 
-def less_product(start: Vector | float, A: Matrix, x: Vector, transposed: bool = False) -> Vector:
-    """start - Ax, or start - A'x, with exact zeros where the terms cancel."""
-    sums, terms = _sums(A, x, transposed)
-    return cancelled(start - sums, terms)
-
-
 def shifted_sides(lp: LinearProgram, A: Matrix, x: Vector) -> tuple[Vector, Vector]:
-    """The bounds of the rows less Ax, as `less_product` gives them."""
+    """The bounds of the rows less Ax, with exact zeros where the terms cancel."""
     sums, terms = _sums(A, x, False)
     return cancelled(lp.row_lower - sums, terms), cancelled(lp.row_upper - sums, terms)
 
@@ -186,10 +180,6 @@ def with_values(A: sp.csc_array, values: Vector) -> sp.csc_array:
     return unchecked_csc(values, A.indices, A.indptr, A.shape[0])
 
 
-def squares(A: Matrix) -> Matrix:
-    return np.square(A) if isinstance(A, np.ndarray) else with_values(A, np.square(A.data))
-
-
 def unit_columns(rows: Index, values: Vector | float, m: int) -> sp.csc_array:
     """Columns with one entry each."""
     starts = np.arange(rows.size + 1, dtype=np.int32)
@@ -246,14 +236,6 @@ class Entries(NamedTuple):
         terms = self.values * x[self.columns]
         return np.bincount(self.rows, terms, m).astype(float), np.bincount(self.rows, abs(terms), m).astype(float)
 
-    def subtracted(self, start: Vector, x: Vector) -> Vector:
-        """As `less_product`."""
-        sums, terms = self.product(x, start.size)
-        return cancelled(start - sums, terms)
-
-    def transposed(self) -> "Entries":
-        return Entries(self.columns, self.rows, self.values)
-
 
 def short_columns(A: Matrix, columns: Index, count: int) -> list[Entries]:
     """Of columns that each store this many nonzeros: all their first ones, all their second ones, and so on."""
@@ -305,4 +287,5 @@ class Prices(NamedTuple):
 
     def reduced_costs(self, y: Vector, weight: float) -> Vector:
         """weight c - A'y. The weight is 1 for duals and 0 for Farkas multipliers, which are duals without costs."""
-        return less_product(weight * self.c, self.A, y, transposed=True)
+        sums, terms = _sums(self.A, y, True)
+        return cancelled(weight * self.c - sums, terms)

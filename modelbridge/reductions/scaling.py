@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import clipped, product_of_sizes, squares, with_values
+from glenewton.reductions.array_operations import clipped, product_of_sizes, with_values
 from glenewton.reductions.chain import Reduced
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.magnitudes import ordinary_range
@@ -112,7 +112,8 @@ def choose_scaling(lp: LinearProgram, factors: tuple[Vector, Vector] | None = No
 
 def weighted_norms(A: Matrix, weights: Vector, of_columns: bool = True) -> Vector:
     """Of the columns of diag(weights) A, or of the rows of A diag(weights); 1 for an empty one."""
-    norms = np.sqrt(product_of_sizes(squares(A), weights**2, transposed=of_columns))
+    squares = np.square(A) if isinstance(A, np.ndarray) else with_values(A, np.square(A.data))
+    norms = np.sqrt(product_of_sizes(squares, weights**2, transposed=of_columns))
     return np.where((norms > 0) & (norms < np.inf), norms, 1.0)
 
 

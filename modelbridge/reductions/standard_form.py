@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from glenewton import validation
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import recession, settled, take_columns, unit_columns, with_values
+from glenewton.reductions.array_operations import recession, settled, take_columns, unit_columns
 from glenewton.reductions.chain import Chain, Reduced, Undo, apply
 from glenewton.reductions.presolve.removal import shifted
 from glenewton.reductions.presolve.rounds import fixed_columns, singleton_rows, vacuous_rows
+from glenewton.reductions.scaling import scaled_matrix
 from glenewton.reductions.sense import minimization
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Index, Matrix, Point, Vector
@@ -106,7 +107,7 @@ def _shift_to_zero(lp: LinearProgram) -> Reduced:
     origins[free] = 0.0
     signs, widths, A = np.where(flipped, -1.0, 1.0), lp.upper - lp.lower, lp.A
     if flipped.any():
-        A = A * signs if isinstance(A, np.ndarray) else with_values(A, A.data * np.repeat(signs, np.diff(A.indptr)))
+        A = scaled_matrix(A, np.ones(A.shape[0]), signs)
     lp = shifted(lp, np.arange(origins.size), origins)
     moved = derived(lp, A=A, c=signs * lp.c + 0.0, lower=np.where(free, -np.inf, 0.0), upper=widths)
     return Reduced(moved, _Shift(origins, signs, widths, ends))

@@ -115,10 +115,11 @@ def _eliminate(stats: Statistics, pivots: Entries, row_bounds: _Interval, kept: 
     row_lower[rows] = cancelled(row_bounds[0] - high, np.minimum(abs(high), ENDLESS))
     row_upper[rows] = cancelled(row_bounds[1] - low, np.minimum(abs(low), ENDLESS))
     removal = Removal.of(lp, rows[np.isinf(row_lower[rows]) & np.isinf(row_upper[rows])], columns, 0 * a)
+    moved_costs, terms = Entries(ratios.columns, ratios.rows, ratios.values).product(lp.c[columns], n)
     smaller = derived(
         lp,
         A=filled(stats, removal, pivots, ratios),
-        c=ratios.transposed().subtracted(lp.c, -lp.c[columns])[removal.columns],
+        c=cancelled(lp.c + moved_costs, terms)[removal.columns],
         offset=lp.offset + float(lp.c[columns] @ constants),
         lower=lp.lower[removal.columns],
         upper=lp.upper[removal.columns],
