@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Var, value
-from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.core.kernel.variable import IVariable
 
 from glenewton.options import OptionError
 from glenewton.plugins.pyomo.expressions import as_float
+from glenewton.plugins.pyomo.parts import root_of
 from glenewton.plugins.pyomo.translation import Translation
 from glenewton.program import Vector
 from glenewton.result import Result
@@ -59,23 +59,15 @@ def _by_column(option: str, given: Any, translation: Translation) -> dict[int, f
         word = " or 'current'" if option == "nearest_to" else ""
         found = repr(given) if isinstance(given, str) else type(given).__name__
         raise OptionError(f"option {option!r} must be a mapping from variables to numbers{word}, not {found}")
-    entries, root = {}, _root(translation.model)
+    entries, root = {}, root_of(translation.model)
     for key, values in given.items():
         for variable, number in _scalars(option, _variable(option, key, root), values):
             at = translation.columns.index(variable)
-            if at is None and _root(variable) is not root:
+            if at is None and root_of(variable) is not root:
                 raise OptionError(f"option {option!r} has variable '{variable.name}' of another model")
             if at is not None and number is not None:
                 entries[at] = _number(option, variable, number)
     return entries
-
-
-def _root(component: Any) -> Any:
-    if not isinstance(component, ICategorizedObject):
-        return component.model()
-    while component.parent is not None:
-        component = component.parent
-    return component
 
 
 def _variable(option: str, key: Any, root: Any) -> Any:

@@ -4,9 +4,10 @@ from functools import cache
 from itertools import compress
 from typing import Any, NamedTuple
 
-from pyomo.core import Block, Constraint, Expression, Objective, Param, Suffix, Var
+from pyomo.core import Block, Component, Constraint, Expression, Objective, Param, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.kernel.base import ICategorizedObject, ICategorizedObjectContainer
 from pyomo.core.kernel.block import IBlock
 from pyomo.network import Port
 
@@ -58,6 +59,20 @@ def refusal(kind: str, component: Any) -> ModelError:
         f"{kind} '{component.name}' is not part of a linear program, "
         f"and glenewton solves linear programs only; {remedy}"
     )
+
+
+def root_of(component: Any) -> Any:
+    """The outermost block around a component of either modelling layer."""
+    if not isinstance(component, ICategorizedObject):
+        return component.model()
+    return component if component.parent is None else root_of(component.parent)
+
+
+def singles(component: Any) -> list[Any]:
+    """The members of an indexed component or a kernel container, or else the component itself."""
+    if isinstance(component, ICategorizedObjectContainer) and not isinstance(component, IBlock):
+        return [single for child in component.children() for single in singles(child)]
+    return list(component.values()) if isinstance(component, Component) and component.is_indexed() else [component]
 
 
 def active_components(model: Any, kinds: tuple[type, ...]) -> tuple[dict[type, list[Any]], bool]:

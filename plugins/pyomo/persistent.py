@@ -4,15 +4,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pyomo.kernel as pmo
-from pyomo.core import Component, Constraint, Suffix, Var
-from pyomo.core.kernel.base import ICategorizedObjectContainer
+from pyomo.core import Constraint, Suffix, Var
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolverResults
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from glenewton.plugins.pyomo.classic import ClassicSolver, relevant
 from glenewton.plugins.pyomo.internals import INSTANCE
-from glenewton.plugins.pyomo.parts import Parts, linear_parts, refusal
+from glenewton.plugins.pyomo.parts import Parts, linear_parts, refusal, singles
 from glenewton.plugins.pyomo.solving import NAME
 from glenewton.plugins.pyomo.translation import Translation
 from glenewton.plugins.pyomo.values_and_duals import Answer
@@ -61,24 +60,24 @@ class Persistent(ClassicSolver, PersistentSolver):
         self._instance("set_objective")
         if not obj.active:
             raise ValueError(f"objective '{obj.name}' is deactivated; activate it before set_objective")
-        if len(objectives := _singles(obj)) != 1:
+        if len(objectives := singles(obj)) != 1:
             raise ModelError(f"objective '{obj.name}' has {len(objectives)} members; give one of them")
         self._objectives = objectives
 
     def add_block(self, block: Any) -> None:
         self._instance("add_block")
-        for each in _singles(block):
+        for each in singles(block):
             if each.active:
                 self._add(linear_parts(each))
 
     def add_constraint(self, con: Any) -> None:
         """As with other solvers, a deactivated constraint is passed over."""
         self._instance("add_constraint")
-        self._add(Parts([], [each for each in _singles(con) if each.active], []))
+        self._add(Parts([], [each for each in singles(con) if each.active], []))
 
     def add_var(self, var: Any) -> None:
         self._instance("add_var")
-        self._add(Parts([], [], _singles(var)))
+        self._add(Parts([], [], singles(var)))
 
     def add_sos_constraint(self, con: Any) -> None:
         raise refusal("SOSConstraint", con)
@@ -115,17 +114,17 @@ class Persistent(ClassicSolver, PersistentSolver):
 
     def remove_constraint(self, con: Any) -> None:
         self._instance("remove_constraint")
-        self._remove(Parts([], _require(_singles(con), self._constraints, "constraint"), []))
+        self._remove(Parts([], _require(singles(con), self._constraints, "constraint"), []))
 
     def remove_var(self, var: Any) -> None:
         self._instance("remove_var")
-        self._remove(Parts([], [], _require(_singles(var), self._variables, "variable")))
+        self._remove(Parts([], [], _require(singles(var), self._variables, "variable")))
 
     def remove_block(self, block: Any) -> None:
         """Remove the constraints and variables of a block, active or not."""
         self._instance("remove_block")
         constraints, variables = (
-            [each for part in _singles(block) for each in part.component_data_objects(kind, active=None)]
+            [each for part in singles(block) for each in part.component_data_objects(kind, active=None)]
             for kind in (Constraint, Var)
         )
         self._remove(Parts([], constraints, variables))
@@ -200,15 +199,8 @@ class Persistent(ClassicSolver, PersistentSolver):
                 given.pop(id(each), None)
 
 
-def _singles(component: Any) -> list[Any]:
-    """The members of an indexed component or a kernel container, or else the component itself."""
-    if isinstance(component, ICategorizedObjectContainer) and not isinstance(component, IBlock):
-        return [single for child in component.children() for single in _singles(child)]
-    return list(component.values()) if isinstance(component, Component) and component.is_indexed() else [component]
-
-
 def _all_singles(components: Iterable[Any] | None) -> list[Any] | None:
-    return None if components is None else [single for each in components for single in _singles(each)]
+    return None if components is None else [single for each in components for single in singles(each)]
 
 
 def _require(components: Sequence[Any], given: dict[int, Any], kind: str) -> list[Any]:

@@ -13,6 +13,7 @@ from glenewton.explaining.explanation import Part
 from glenewton.explaining.subject import Subject, Written
 from glenewton.options import OptionError
 from glenewton.plugins.pyomo.expressions import as_float
+from glenewton.plugins.pyomo.parts import root_of, singles
 from glenewton.plugins.pyomo.translation import translate
 
 
@@ -40,25 +41,16 @@ class PyomoSubject(Subject):
         """An inactive constraint, or a variable that is fixed or unused, has no place and needs none."""
         if not isinstance(item, ComponentBase | ICategorizedObject):
             return None
-        if _root(item) is not _root(self._model):
+        if root_of(item) is not root_of(self._model):
             raise OptionError(f"option {option!r} has '{item.name}', which belongs to another model")
-        return [self._place_by_id[id(each)] for each in _leaves(item, option) if id(each) in self._place_by_id]
-
-
-def _root(component: Any) -> Any:
-    if isinstance(component, ComponentBase):
-        return component.model()
-    return component if component.parent is None else _root(component.parent)
+        leaves = [leaf for single in singles(item) for leaf in _leaves(single, option)]
+        return [self._place_by_id[id(each)] for each in leaves if id(each) in self._place_by_id]
 
 
 def _leaves(item: Any, option: str) -> list[Any]:
-    """The single constraints and variables in a component of either modelling layer."""
+    """The constraints and variables of a single block, or else the single constraint or variable itself."""
     if hasattr(item, "component_data_objects"):
         return [each for kind in (Constraint, Var) for each in item.component_data_objects(kind)]
-    if hasattr(item, "children"):
-        return [leaf for child in item.children() for leaf in _leaves(child, option)]
-    if isinstance(item, ComponentBase) and item.is_indexed():
-        return [leaf for child in item.values() for leaf in _leaves(child, option)]
     if not (hasattr(item, "to_bounded_expression") or (hasattr(item, "fixed") and item.is_variable_type())):
         raise OptionError(
             f"option {option!r} takes constraints, variables and blocks, but '{item.name}' is none of these"

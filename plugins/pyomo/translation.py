@@ -106,7 +106,7 @@ class Translator:
         costs, coefficients = layout.entries(numbers, lower.size)
         constants = layout.constants(numbers, self._variables.values)
         row_names, column_names = names_of(self._constraints), names_of(self._columns)
-        if self._last is None or self._last[0].c.size != costs.size or not _equal(self._last[1], coefficients):
+        if self._last is None or self._last[0].c.size != costs.size or not np.array_equal(self._last[1], coefficients):
             A = layout.matrix(coefficients, costs.size)
             checked = LinearProgram(costs, A, row_names=row_names, column_names=column_names)
             self._last = checked, coefficients, 1 + np.flatnonzero(np.bincount(A.indices, minlength=A.shape[0]) == 0)
@@ -174,7 +174,7 @@ class Translator:
             layout is None
             or layout.terms is not terms
             or layout.declared is not self._declared_places
-            or not _equal(layout.substituted, substituted)
+            or not np.array_equal(layout.substituted, substituted)
         ):
             layout = self._layout = Layout(
                 terms, len(self._rows.components.members), substituted, self._declared_places
@@ -197,13 +197,9 @@ class Translator:
         if used < layout.places.size:
             chosen = np.append(np.arange(used), used + np.flatnonzero(~(bounds[0, used:] <= bounds[1, used:])))
             places, bounds = layout.places[chosen], bounds.take(chosen, axis=1)
-        if not _equal(places, self._column_places):
+        if not np.array_equal(places, self._column_places):
             self._columns, self._column_places = Components(list(map(members.__getitem__, places.tolist()))), places
         return bounds
-
-
-def _equal(a: np.ndarray, b: np.ndarray) -> bool:
-    return a is b or (a.size == b.size and bool((a == b).all()))
 
 
 def _row_bounds(sides: Vector, constants: Vector, what: str, name: validation.Namer) -> Vector:
