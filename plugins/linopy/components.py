@@ -5,17 +5,17 @@ entry that is masked has none.
 """
 
 from bisect import bisect_right
-from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 from linopy.common import format_coord
 
+from glenewton.plugins.names import LazyNames
 from glenewton.program import Vector
 
 
-class Components(Sequence[str]):
+class Components(LazyNames):
     """As a sequence, the names of the entries, which are made only when they are asked for.
 
     Attributes:
@@ -25,6 +25,7 @@ class Components(Sequence[str]):
     """
 
     def __init__(self, container: Any, labels: Any) -> None:
+        super().__init__(labels.size, self._name_at)
         self.labels = labels
         self._places = np.full(max((item.range[1] for _, item in container.items()), default=0) + 1, -1)
         self._places[labels] = np.arange(labels.size)
@@ -71,12 +72,7 @@ class Components(Sequence[str]):
         shape = tuple(map(len, self._coordinates(self._order[number])))
         return self._order[number], tuple(map(int, np.unravel_index(label - self._starts[number], shape)))
 
-    def __len__(self) -> int:
-        return self.labels.size
-
-    def __getitem__(self, at: Any) -> Any:
-        if isinstance(at, slice):
-            return [self[each] for each in range(len(self))[at]]
+    def _name_at(self, at: int) -> str:
         name, position = self.locate(at)
         return f"{name}{format_coord([axis[k] for axis, k in zip(self._coordinates(name), position, strict=True)])}"
 
