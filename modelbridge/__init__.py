@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import _glenewton_hook
+from _glenewton_hook.unavailable import reason as _reason
 from glenewton import pickling
 from glenewton.distributed.column_block import ColumnBlock
 from glenewton.distributed.solve_blocks import solve_blocks
@@ -51,9 +52,11 @@ def __getattr__(name: str) -> Any:
     """The plugins are imported on first use. `GLENEWTON` is left out of `__all__` because it brings in CVXPY."""
     if name != "GLENEWTON":
         return pickling.find(name)
-    from glenewton.plugins.cvxpy.registration import solver_class
-
-    return solver_class()
+    try:
+        from glenewton.plugins.cvxpy.solver import GLENEWTON
+    except Exception as error:
+        raise ImportError(_reason("cvxpy", error)) from error
+    return GLENEWTON
 
 
 pickling.install(globals()[name] for name in __all__ if name in globals())
