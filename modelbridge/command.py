@@ -30,13 +30,9 @@ _EXPLAIN_SECONDS = 60.0
 _SOLVER_OPTIONS = [option for option in fields(Options) if option.metadata["rule"].parse is not None]
 
 
+@streams.optional_console()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
-    with streams.optional_console():
-        return _run(arguments)
-
-
-def _run(arguments: Sequence[str] | None) -> int:
     try:
         return _solve(*_parse(arguments))
     except KeyboardInterrupt:

@@ -3,10 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton.explaining.bounds import table, with_table
 from glenewton.explaining.session import Session
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import recession
+from glenewton.reductions.array_operations import homogeneous
 from glenewton.reductions.sense import minimization
 from glenewton.solvers.arrays import Vector
 
@@ -14,7 +13,7 @@ from glenewton.solvers.arrays import Vector
 def sparser(lp: LinearProgram, ray: Vector, session: Session) -> Vector:
     """A verified ray on part of the given one's variables: the one of least weight among those that gain as much."""
     lp, support = minimization(lp).lp, np.flatnonzero(ray)
-    cone, gains = with_table(lp, recession(table(lp))), lp.c[support] * ray[support]
+    cone, gains = homogeneous(lp), lp.c[support] * ray[support]
     # The variables are multiples of the given ray's entries.
     shares = derived(
         cone,

@@ -5,18 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from glenewton import solving
 from glenewton.options import Options
 from glenewton.program import LinearProgram
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.monitor import Limit, Monitor, Stop
 from glenewton.solvers.runtime.threads import Team
+from glenewton.solving import solve
 from glenewton.verify.verifier import Verifier
-
-
-def solve(lp: LinearProgram, time_limit: float | None) -> Result:
-    return solving.solve(lp, time_limit=time_limit)
 
 
 @dataclass(frozen=True)

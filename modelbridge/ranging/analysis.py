@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from glenewton.explaining.bounds import LOWER, UPPER
-from glenewton.explaining.session import solve
 from glenewton.explaining.subject import Subject, Written
 from glenewton.explaining.wording import CAUSES
 from glenewton.feedback import progress
@@ -17,12 +16,13 @@ from glenewton.program import LinearProgram
 from glenewton.ranging.pair import Unproved
 from glenewton.ranging.parametric import COST, Pivoting
 from glenewton.ranging.report import Entry, Sensitivity
-from glenewton.ranging.slopes import Slopes
+from glenewton.ranging.slopes import Search, Slopes
 from glenewton.ranging.start import Start, start_from
 from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask
 from glenewton.solvers.monitor import Monitor, Stop
+from glenewton.solving import solve
 
 
 def parameters_among(subject: Subject, of: Any, option: str) -> Mask:
@@ -46,7 +46,7 @@ def optimum_of(lp: LinearProgram, result: Result, pivoting: Pivoting) -> Start:
 
 def analyze(subject: Subject, wanted: Mask, seconds: float) -> Sensitivity:
     lp, clock = subject.lp, Monitor(seconds)
-    result = solve(lp, max(seconds, 0.0) if math.isfinite(seconds) else None)
+    result = solve(lp, time_limit=max(seconds, 0.0) if math.isfinite(seconds) else None)
     if result.status in (Status.infeasible, Status.unbounded):
         return Sensitivity(status=result.status, message=no_optimum(result.status))
     found = Slopes(minimization(lp).lp)
@@ -55,7 +55,7 @@ def analyze(subject: Subject, wanted: Mask, seconds: float) -> Sensitivity:
         pivoting = Pivoting(clock, wanted.shape[1])
         try:
             with np.errstate(all="ignore"), _progress(clock) as show, suppress(Unproved):
-                found.fill(optimum_of(lp, result, pivoting), wanted, pivoting, show)
+                Search(found, optimum_of(lp, result, pivoting), pivoting).run(wanted, show)
         except (Stop, KeyboardInterrupt) as stop:
             limit = limit_of(stop)
     entries = [_entry(subject, found, kind, index) for index, kind in np.argwhere(wanted.T).tolist()]

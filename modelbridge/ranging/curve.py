@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from glenewton.explaining.session import solve
 from glenewton.explaining.subject import Subject
 from glenewton.explaining.wording import CAUSES
 from glenewton.feedback.plot import Curve
@@ -20,6 +19,7 @@ from glenewton.ranging.report import Entry
 from glenewton.ranging.start import Start
 from glenewton.result import Status
 from glenewton.solvers.monitor import Monitor
+from glenewton.solving import solve
 from glenewton.validation import ModelError
 
 _LABELS = {"cost": "cost of {}", "both": "{}", "lower": "lower bound of {}", "upper": "upper bound of {}"}
@@ -50,7 +50,7 @@ def parameter_of(subject: Subject, component: Any, side: str | None) -> tuple[in
 
 
 def curve_of(subject: Subject, kind: int, index: int, window: tuple[float, float]) -> Curve:
-    result, (written, side) = solve(subject.lp, None), as_written(subject, kind, index)
+    result, (written, side) = solve(subject.lp), as_written(subject, kind, index)
     if result.status in (Status.infeasible, Status.unbounded):
         raise ModelError(no_optimum(result.status))
     if result.status is Status.interrupted:

@@ -38,12 +38,10 @@ class Slopes:
         self.parameters = np.vstack([table(lp), np.append(np.zeros(lp.row_lower.size), lp.c)])
         self.slopes, self.limits = np.full((2, 3, 2, self.parameters.shape[1]), np.nan)
 
-    def fill(self, start: Start, wanted: Mask, pivoting: Pivoting, show: Callable[[int, int], None]) -> None:
-        """Find the parameters that are `wanted`, by kind and index. What is found stays if the time runs out."""
-        _Search(self, start, pivoting).run(wanted, show)
 
+class Search:
+    """Finds the parameters that are `wanted`, by kind and index. What is found stays if the time runs out."""
 
-class _Search:
     def __init__(self, found: Slopes, start: Start, pivoting: Pivoting) -> None:
         self.parameters, self.slopes, self.limits = found.parameters, found.slopes, found.limits
         (self.pair, self.units), self.pivoting = start, pivoting

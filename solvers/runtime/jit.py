@@ -17,10 +17,10 @@ from typing import Any
 
 from glenewton.solvers.runtime.marks import P, R, Source, call_native, helper, interpreted, part, signed
 from glenewton.solvers.runtime.processes import python_process
-from glenewton.solvers.runtime.records import Bytes, Indices, Integers, Out, OutBytes, OutIndices, OutIntegers, Record
+from glenewton.solvers.runtime.records import Indices, Integers, Out, OutBytes, OutIndices, OutIntegers, Record
 from glenewton.solvers.runtime.threads import cores
 
-__all__ = ["Bytes", "Indices", "Integers", "Library", "Out", "OutBytes", "OutIndices", "OutIntegers", "Record"]
+__all__ = ["Indices", "Integers", "Library", "Out", "OutBytes", "OutIndices", "OutIntegers", "Record"]
 __all__ += ["call_native", "helper", "interpreted", "is_compiled", "kernel", "note_solve", "part", "signed"]
 
 _TINY = 600  # entries in the largest argument

@@ -16,7 +16,6 @@ Out: TypeAlias = NDArray[np.float64]
 OutIndices: TypeAlias = NDArray[np.uint32]
 Integers: TypeAlias = NDArray[np.int64]
 OutIntegers: TypeAlias = NDArray[np.int64]
-Bytes: TypeAlias = NDArray[np.uint8]
 OutBytes: TypeAlias = NDArray[np.uint8]
 
 
@@ -31,7 +30,7 @@ ARRAYS = {
         (np.float64, "Vector", "Out"),
         (np.uint32, "Indices", "OutIndices"),
         (np.int64, "Integers", "OutIntegers"),
-        (np.uint8, "Bytes", "OutBytes"),
+        (np.uint8, "OutBytes"),
     )
     for name in names
 }

@@ -142,7 +142,7 @@ def test_rounding_errors_in_the_data_make_no_kinks():
 def test_an_optimum_far_out_on_an_unbounded_face_is_brought_in(monkeypatch):
     lp, solve = LinearProgram([1, -1, 2], [[1, -1, 1]], 0.3, upper=[INF, INF, 0.1]), analysis.solve
     expected = numbers(sensitivity(lp))
-    monkeypatch.setattr(analysis, "solve", lambda *given: replace(solve(*given), x=np.array([1e14 + 0.3, 1e14, 0])))
+    monkeypatch.setattr(analysis, "solve", lambda lp, **_: replace(solve(lp), x=np.array([1e14 + 0.3, 1e14, 0])))
     assert numbers(sensitivity(lp)) == pytest.approx(expected, rel=1e-12)
 
 
@@ -151,8 +151,8 @@ def test_errors_of_the_optimum_are_removed(error, monkeypatch):
     lp, rng, solve = disguised(dispatch(3), 0, decades=1), np.random.default_rng(0), analysis.solve
     expected = numbers(sensitivity(lp))
 
-    def blurred(*arguments):
-        result = solve(*arguments)
+    def blurred(lp, **options):
+        result = solve(lp, **options)
         x, y = (each + error * rng.standard_normal(each.size) for each in (result.x, result.row_duals))
         return replace(result, x=np.clip(x, lp.lower, lp.upper), row_duals=y)
 
