@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
@@ -13,31 +13,40 @@ _shown: dict[int, Any] = {}  # by thread; a solve inside a solve shows no second
 
 
 @contextmanager
-def display(monitor: Monitor) -> Iterator[None]:
-    """Follow the steps of a solve, and leave the terminal as it was."""
+def status_line() -> Iterator[Callable[[str], None]]:
+    """A function that puts a text on the line. The terminal is left as it was."""
     line, thread = None, threading.get_ident()
 
-    def show(step: Step) -> None:
+    def show(text: str) -> None:
         nonlocal line
-        if step.seconds < DELAY or (line is None and thread in _shown):
-            return
-        text = (
-            f"glenewton: {step.seconds:.0f} s, step {step.iteration} ({step.phase}), "
-            f"primal {step.primal_residual:.0e}, dual {step.dual_residual:.0e}, gap {step.gap:.0e}"
-        )
-        if line is None:
-            line = _shown[thread] = new_line(text)
-        else:
+        if line is not None:
             line.set_description_str(text, refresh=False)
             line.update()
+        elif thread not in _shown:
+            line = _shown[thread] = new_line(text)
 
-    if on_terminal():
-        monitor.observers.append(show)
     try:
-        yield
+        yield show
     finally:
         if line is not None:
             _shown.pop(thread).close()
+
+
+@contextmanager
+def display(monitor: Monitor) -> Iterator[None]:
+    """Follow the steps of a solve."""
+
+    def observe(step: Step) -> None:
+        if step.seconds >= DELAY:
+            show(
+                f"glenewton: {step.seconds:.0f} s, step {step.iteration} ({step.phase}), "
+                f"primal {step.primal_residual:.0e}, dual {step.dual_residual:.0e}, gap {step.gap:.0e}"
+            )
+
+    with status_line() as show:
+        if on_terminal():
+            monitor.observers.append(observe)
+        yield
 
 
 def hidden() -> AbstractContextManager[None]:

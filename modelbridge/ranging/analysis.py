@@ -1,8 +1,9 @@
 """The steps of a sensitivity report, each of which keeps what it has found if the time runs out."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,8 +55,8 @@ def analyze(subject: Subject, wanted: Mask, seconds: float) -> Sensitivity:
     if solved := result.status is Status.optimal:
         pivoting = Pivoting(clock, wanted.shape[1])
         try:
-            with np.errstate(all="ignore"), _progress(clock) as show, suppress(Unproved):
-                Search(found, optimum_of(lp, result, pivoting), pivoting).run(wanted, show)
+            with np.errstate(all="ignore"), progress.status_line() as line, suppress(Unproved):
+                Search(found, optimum_of(lp, result, pivoting), pivoting).run(wanted, partial(_show, line, clock))
         except (Stop, KeyboardInterrupt) as stop:
             limit = limit_of(stop)
     entries = [_entry(subject, found, kind, index) for index, kind in np.argwhere(wanted.T).tolist()]
@@ -69,23 +70,9 @@ def analyze(subject: Subject, wanted: Mask, seconds: float) -> Sensitivity:
     )
 
 
-@contextmanager
-def _progress(clock: Monitor) -> Iterator[Callable[[int, int], None]]:
-    line, visible = None, progress.on_terminal()
-
-    def show(done: int, total: int) -> None:
-        nonlocal line
-        if visible and clock.seconds >= progress.DELAY:
-            text = f"glenewton: {clock.seconds:.0f} s, sensitivity of {done} of {total} constraints and variables"
-            line = progress.new_line(text) if line is None else line
-            line.set_description_str(text, refresh=False)
-            line.update()
-
-    try:
-        yield show
-    finally:
-        if line is not None:
-            line.close()
+def _show(line: Callable[[str], None], clock: Monitor, done: int, total: int) -> None:
+    if clock.seconds >= progress.DELAY and progress.on_terminal():
+        line(f"glenewton: {clock.seconds:.0f} s, sensitivity of {done} of {total} constraints and variables")
 
 
 def as_written(subject: Subject, kind: int, index: int) -> tuple[Written, Any]:
