@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.files.mps_lines import Flags, Lines, Positions, Sets, Words, look_up, look_up_keywords, padded
+from glenewton.files.mps_lines import Lines, Sets, Words, look_up, look_up_keywords, padded
 from glenewton.files.parsed import LineError, Notes, replaced_bound, semi_continuous
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.validation import INFINITE_BOUND
 
 
@@ -41,8 +41,8 @@ class Bounds:
     def __init__(self, columns: dict[str, int], notes: Notes) -> None:
         self.columns, self.notes, self.sets = columns, notes, Sets("BOUNDS", notes)
         self.sides = np.empty(0), np.empty(0)
-        self.later: list[tuple[Positions, Vector, Vector]] = []
-        self.integers: list[Positions] = [np.empty(0, np.intp)]
+        self.later: list[tuple[Index, Vector, Vector]] = []
+        self.integers: list[Index] = [np.empty(0, np.intp)]
 
     def take(self, lines: Lines) -> None:
         codes = look_up_keywords(_BOUND_CODES, lines.field(0))
@@ -76,7 +76,7 @@ class Bounds:
             for i in now[replaced][:1].tolist():
                 self.notes.add("bound", lines.number(i), replaced_bound(names[i]))
 
-    def check_forms(self, lines: Lines, right: Flags) -> None:
+    def check_forms(self, lines: Lines, right: Mask) -> None:
         for i in np.flatnonzero(~right)[:1].tolist():
             kind, *rest = lines.fields(i)
             if kind.upper() in ("SC", "SI") and rest:
@@ -84,7 +84,7 @@ class Bounds:
                 raise LineError(lines.number(i), semi_continuous(name))
         lines.require_form(right, "BOUNDS", f"a type ({', '.join(_BOUND_TYPES)}), a set name, a variable and a number")
 
-    def bounded_columns(self, lines: Lines, names: Words, named: Flags) -> Positions:
+    def bounded_columns(self, lines: Lines, names: Words, named: Mask) -> Index:
         """Some writers mention a variable that has no coefficients in BOUNDS only."""
         columns = look_up(self.columns, names)
         for i in np.flatnonzero(columns < 0).tolist():
@@ -99,7 +99,7 @@ class Bounds:
         self.sides = padded(self.sides[0], len(self.columns), nan), padded(self.sides[1], len(self.columns), nan)
         return self.sides
 
-    def settled(self, names: list[str], integers: Positions) -> tuple[Vector, Vector]:
+    def settled(self, names: list[str], integers: Index) -> tuple[Vector, Vector]:
         """With the later sets, and the format's two old rules for bounds that are not given."""
         lower, upper = self.padded_sides()
         for part in self.later:

@@ -12,11 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glenewton.files.parsed import LineError, Notes, not_a_number
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Index, Mask, Vector
 
 Words: TypeAlias = NDArray[np.object_]
-Positions: TypeAlias = NDArray[np.intp]
-Flags: TypeAlias = NDArray[np.bool_]
 Splitter: TypeAlias = Callable[[str], list[str]]  # the words of some whole lines, with _LINE_END after each line
 
 _LINE_END = "\0"  # no decoded text holds it
@@ -85,9 +83,9 @@ class Lines:
     """Lines of a piece: the index of each, the position of its first word, and its count of words."""
 
     piece: Piece
-    index: Positions
-    first: Positions
-    count: Positions
+    index: Index
+    first: Index
+    count: Index
 
     def __len__(self) -> int:
         return self.index.size
@@ -108,11 +106,11 @@ class Lines:
     def number(self, i: int) -> int:
         return self.piece.start + int(self.index[i])
 
-    def cut(self, count: Positions) -> "Lines":
+    def cut(self, count: Index) -> "Lines":
         """With fewer words on each line."""
         return replace(self, count=count)
 
-    def pairs(self, start: Any) -> tuple[Positions, "Lines"]:
+    def pairs(self, start: Any) -> tuple[Index, "Lines"]:
         """The pairs of words from word `start` on: the line that holds each, and each as a line of its own."""
         per_line = (self.count - start) // 2
         owner = np.repeat(np.arange(len(self)), per_line)
@@ -131,13 +129,13 @@ class Lines:
         self.refuse(np.isnan(values), lambda i: not_a_number(words[i]))
         return values
 
-    def refuse(self, wrong: Flags, fault: Callable[[int], str]) -> None:
+    def refuse(self, wrong: Mask, fault: Callable[[int], str]) -> None:
         """Raise an error for the first line that is wrong."""
         if wrong.any():
             i = int(wrong.argmax())
             raise LineError(self.number(i), fault(i))
 
-    def require_form(self, right: Flags, section: str, expected: str) -> None:
+    def require_form(self, right: Mask, section: str, expected: str) -> None:
         def fault(i: int) -> str:
             text = " ".join(self.fields(i))[:80]
             if self.count[i] == 1:
@@ -155,7 +153,7 @@ class Sets:
         self.first: str | None = None
         self.in_later = False
 
-    def is_later(self, lines: Lines, named: Flags, field: int) -> Flags:
+    def is_later(self, lines: Lines, named: Mask, field: int) -> Mask:
         """Which lines are outside the first set. A line that names no set continues the one above it."""
         names = lines[named].field(field)
         if self.first is None and names.size:
@@ -178,26 +176,26 @@ def as_number(word: str) -> float:
         return float("e".join(fortran.groups())) if fortran else math.nan
 
 
-def look_up(table: dict[str, int], words: Words) -> Positions:
+def look_up(table: dict[str, int], words: Words) -> Index:
     """-1 for a word that the table lacks."""
     return np.fromiter(map(table.get, words.tolist(), repeat(-1)), np.intp, words.size)
 
 
-def look_up_keywords(table: dict[str, int], words: Words) -> Positions:
+def look_up_keywords(table: dict[str, int], words: Words) -> Index:
     """In either case. The table's keys are in capitals."""
     return look_up({word: table.get(word.upper(), -1) for word in set(words.tolist())}, words)
 
 
-def where(test: Callable[[str], Any], words: Words) -> Flags:
+def where(test: Callable[[str], Any], words: Words) -> Mask:
     return np.fromiter(map(test, words.tolist()), bool, words.size)
 
 
-def filled_forward(values: NDArray[Any], given: Flags, before: Any) -> NDArray[Any]:
+def filled_forward(values: NDArray[Any], given: Mask, before: Any) -> NDArray[Any]:
     """For each line, the latest of the values. They belong to the lines that are marked in `given`."""
     return np.concatenate((np.array([before], values.dtype), values))[np.cumsum(given)]
 
 
-def repeats(keys: Positions) -> Flags:
+def repeats(keys: Index) -> Mask:
     """Which keys equal an earlier one."""
     repeated, ordered = np.zeros(keys.size, bool), np.sort(keys)
     if (ordered[1:] == ordered[:-1]).any():

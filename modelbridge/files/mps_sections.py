@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 
 from glenewton.files.mps_bounds import Bounds
 from glenewton.files.mps_lines import (
-    Flags,
     Lines,
-    Positions,
     Sets,
     Words,
     filled_forward,
@@ -24,7 +22,7 @@ from glenewton.files.mps_lines import (
     where,
 )
 from glenewton.files.parsed import LineError, Notes, Parsed
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.validation import INFINITE_BOUND, ModelError
 
 _SENSES = {stem + end: stem for stem in ("MIN", "MAX") for end in ("", "IMIZE", "IMISE", "IMUM")}
@@ -55,7 +53,7 @@ class Model:
         self.sets = {section: Sets(section, self.notes) for section in ("RHS", "RANGES")}
         self.sides = {"RHS": np.empty(0), "RANGES": np.empty(0)}
         self.bounds = Bounds(self.columns, self.notes)
-        self.later_sides: list[tuple[str, Positions, Vector]] = []
+        self.later_sides: list[tuple[str, Index, Vector]] = []
 
     def knows(self, name: str) -> bool:
         return name in self.rows or name in self.columns
@@ -84,13 +82,13 @@ class Model:
         if self.objective is None and (codes == _FREE).any():
             self.objective = names[codes == _FREE][0]
 
-    def codes_of(self, rows: Positions) -> NDArray[np.int8]:
+    def codes_of(self, rows: Index) -> NDArray[np.int8]:
         return np.frombuffer(self.row_codes, np.int8)[rows]
 
     def objective_row(self) -> int:
         return -1 if self.objective is None else self.rows.get(self.objective, -1)
 
-    def row_values(self, pairs: Lines) -> tuple[Words, Positions, Vector]:
+    def row_values(self, pairs: Lines) -> tuple[Words, Index, Vector]:
         names = pairs.field(0)
         rows = look_up(self.rows, names)
         pairs.refuse(rows < 0, lambda i: f"row {names[i]!r} is not declared in ROWS")
@@ -118,7 +116,7 @@ class Model:
         owner, pairs = lines.pairs(named)
         self.take_entries(pairs, columns[owner], lambda i: names[owner[i]])
 
-    def without_markers(self, lines: Lines) -> tuple[Lines, Flags]:
+    def without_markers(self, lines: Lines) -> tuple[Lines, Mask]:
         """The other lines, and whether each lies between INTORG and INTEND."""
         is_marker = np.zeros(len(lines), bool)
         if "MARKER" in lines.piece.text.upper():
@@ -135,7 +133,7 @@ class Model:
         self.in_marker = bool(marked[-1])
         return lines[~is_marker], marked[~is_marker]
 
-    def take_entries(self, pairs: Lines, columns: Positions, variable: Callable[[int], str]) -> None:
+    def take_entries(self, pairs: Lines, columns: Index, variable: Callable[[int], str]) -> None:
         names, rows, values = self.row_values(pairs)
         last = self.last_column_in_row = padded(self.last_column_in_row, len(self.rows), -1)
         pairs.refuse(
@@ -197,7 +195,7 @@ class Model:
             sides[section][rows[lacking]] = values[lacking]
         return np.where(np.isnan(sides["RHS"]), 0.0, sides["RHS"]), sides["RANGES"]
 
-    def matrix(self, is_constraint: Flags, n: int) -> sp.csc_array:
+    def matrix(self, is_constraint: Mask, n: int) -> sp.csc_array:
         size = len(self.entry_rows)
         index_type = np.int32 if size <= np.iinfo(np.int32).max else np.int64
         starts = padded(np.frombuffer(self.column_starts, np.int64), n + 1, size).astype(index_type)
@@ -238,7 +236,7 @@ class Model:
         return Parsed(arguments, integers.tolist(), list(self.notes.values()))
 
 
-def _declare(table: dict[str, int], names: Words) -> Flags:
+def _declare(table: dict[str, int], names: Words) -> Mask:
     """Number the new names. Gives those that are not new."""
     numbers = range(len(table), len(table) + names.size)
     found = np.fromiter(map(table.setdefault, names.tolist(), numbers), np.intp, names.size)
