@@ -1,6 +1,6 @@
 """All the bounds of a program in one table, so that a set of them is a mask.
 
-The table has the lower bounds above the upper ones, and a place for each row followed by one for each variable.
+The table has the lower bounds above the upper ones, and an index for each row followed by one for each variable.
 """
 
 from typing import NamedTuple
@@ -30,7 +30,7 @@ def table(lp: LinearProgram) -> Vector:
 
 
 def values_at(lp: LinearProgram, x: Vector) -> Vector:
-    """What the bounds in each place apply to."""
+    """What the bounds at each index apply to."""
     return np.concatenate([lp.A @ x, x])
 
 

@@ -88,17 +88,17 @@ def _least_widening(lp: LinearProgram, session: Session) -> tuple[LinearProgram,
     The dual maximises the margin of the Farkas multipliers at a fixed weighted sum. Its vertices are those of the
     alternative polyhedron, whose supports are the irreducible conflicts (Gleeson and Ryan, 1990).
 
-    A variable is shifted along with one of its bounds. Every other bound gets a row, whose place is returned too.
+    A variable is shifted along with one of its bounds. Every other bound gets a row, whose index is returned too.
     """
     m, n = lp.A.shape
     bounds = table(lp)
     on_row = np.isfinite(bounds)
     has_lower, has_upper = on_row[:, m:].copy()
     on_row[LOWER, m:], on_row[UPPER, m:] = False, has_lower & has_upper
-    sides, places = np.nonzero(on_row)
-    normals = sp.vstack([lp.A, sp.eye_array(n)], format="csr")[places]
+    sides, indices = np.nonzero(on_row)
+    normals = sp.vstack([lp.A, sp.eye_array(n)], format="csr")[indices]
     shifts = session.generic(n) * np.where(has_lower, 1.0, -1.0 * has_upper)
-    moves = session.generic(places.size) * INWARD[sides, 0] - normals @ shifts
+    moves = session.generic(indices.size) * INWARD[sides, 0] - normals @ shifts
     widening = derived(
         lp,
         A=sp.hstack([normals, moves[:, None]], format="csc"),
@@ -108,7 +108,7 @@ def _least_widening(lp: LinearProgram, session: Session) -> tuple[LinearProgram,
         lower=np.append(lp.lower, 0.0),
         upper=np.append(np.where(has_lower, np.inf, lp.upper), np.inf),
     )
-    return widening, places
+    return widening, indices
 
 
 def at_vertex(lp: LinearProgram, kept: Mask, session: Session) -> Conflict | None:
@@ -116,10 +116,10 @@ def at_vertex(lp: LinearProgram, kept: Mask, session: Session) -> Conflict | Non
     session.clock.check_time()
     small, rows, _ = subsystem(lp, kept)
     scaling = choose_scaling(small)
-    widening, places = _least_widening(scaling.apply(small), session)
+    widening, indices = _least_widening(scaling.apply(small), session)
     if (by_bound := session.solve(widening).row_duals) is None:
         return None
-    duals = np.bincount(places, by_bound, rows.size)[: rows.size].astype(float)
+    duals = np.bincount(indices, by_bound, rows.size)[: rows.size].astype(float)
     within, found = only(lp, kept), []
     for level in _NOISE_LEVELS:
         y = np.zeros(lp.row_lower.size)

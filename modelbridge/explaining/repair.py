@@ -67,8 +67,8 @@ def _fitted(lp: LinearProgram, soft: Mask, solution: Vector, session: Session) -
     crossed = bounds[LOWER] > bounds[UPPER]
     moved = soft & (excess > 0) & (crossed | ((violations > 0) & (excess > NEGLIGIBLE_VIOLATION * (1 + terms))))
     fitted = bounds.copy()
-    for side, place in np.argwhere(moved):
-        fitted[side, place] = _settled(float(bounds[side, place]), float(values[place]))
+    for side, index in np.argwhere(moved):
+        fitted[side, index] = _settled(float(bounds[side, index]), float(values[index]))
     repaired = with_table(lp, fitted)
     point = Point(np.clip(x, repaired.lower, repaired.upper), np.zeros(m))
     feasible = measure(session.verifier(repaired).model, point).residuals.primal <= Options.tolerance

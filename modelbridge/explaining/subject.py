@@ -33,10 +33,10 @@ class Written(NamedTuple):
 
 
 class Subject:
-    """A place is a row's number, or the number of rows plus a column's, as in the table of bounds.
+    """An index is a row's number, or the number of rows plus a column's, as in the table of bounds.
 
     Attributes:
-        auxiliary: The places that a host added. They always hold, and are never shown.
+        auxiliary: The indices that a host added. They always hold, and are never shown.
         pinned: The user's bounds that no repair may move.
     """
 
@@ -46,17 +46,17 @@ class Subject:
         self.auxiliary = np.zeros(self.bounds.shape[1], dtype=bool)
         self.pinned = np.zeros(self.bounds.shape, dtype=bool)
 
-    def part(self, place: int) -> Part:
-        is_row = place < self.rows
-        index, names = (place, self.lp.row_names) if is_row else (place - self.rows, self.lp.column_names)
-        name = f"{'row ' if is_row else 'x'}{index}" if names is None else str(names[index])
-        return Part(kind="constraint" if is_row else "variable", name=name, index=index)
+    def part(self, index: int) -> Part:
+        is_row = index < self.rows
+        own, names = (index, self.lp.row_names) if is_row else (index - self.rows, self.lp.column_names)
+        name = f"{'row ' if is_row else 'x'}{own}" if names is None else str(names[own])
+        return Part(kind="constraint" if is_row else "variable", name=name, index=own)
 
-    def written(self, side: int, place: int) -> Written:
-        return Written(float(self.bounds[side, place]))
+    def written(self, side: int, index: int) -> Written:
+        return Written(float(self.bounds[side, index]))
 
-    def places_of(self, item: Any, option: str) -> Iterable[int] | None:
-        """The places of one of the host's own ways to refer to parts, or None if the item is not such."""
+    def indices_of(self, item: Any, option: str) -> Iterable[int] | None:
+        """The indices of one of the host's own ways to refer to parts, or None if the item is not such."""
         if isinstance(item, numbers.Integral) and not isinstance(item, bool):
             if not 0 <= int(item) < self.rows:
                 raise OptionError(f"option {option!r} has the row number {item}, but there are {self.rows} rows")
@@ -67,18 +67,18 @@ class Subject:
         """The bounds that the repair must leave alone."""
         hard = self.pinned | self.auxiliary
         hard[:, self.rows :] |= all_variables
-        hard[:, list(self.places([] if items is None else items, "hard"))] = True
+        hard[:, list(self.indices([] if items is None else items, "hard"))] = True
         return hard
 
-    def places(self, item: Any, option: str) -> Iterator[int]:
-        """The places that the value of an option selects."""
-        if (places := self.places_of(item, option)) is not None:
-            yield from places
+    def indices(self, item: Any, option: str) -> Iterator[int]:
+        """The indices that the value of an option selects."""
+        if (indices := self.indices_of(item, option)) is not None:
+            yield from indices
         elif isinstance(item, str | Part):
             yield from self._named(item, option)
         elif isinstance(item, Iterable) and not isinstance(item, bytes):
             for each in item.values() if isinstance(item, dict) else item:
-                yield from self.places(each, option)
+                yield from self.indices(each, option)
         else:
             raise OptionError(f"option {option!r} takes constraints and variables of the model, or names, not {item!r}")
 
@@ -87,15 +87,15 @@ class Subject:
         found = [self._by_name[kind, name] for kind in kinds if (kind, name) in self._by_name]
         if not found:
             raise OptionError(f"option {option!r} names {name!r}, which is no constraint or variable of the model")
-        return [place for places in found for place in places]
+        return [index for indices in found for index in indices]
 
     @cached_property
     def _by_name(self) -> dict[tuple[str, str], list[int]]:
         """`flow` stands for `flow[1]`, `flow[2]` and so on too."""
-        places: dict[tuple[str, str], list[int]] = {}
-        for place in np.flatnonzero(~self.auxiliary).tolist():
-            part = self.part(place)
+        indices: dict[tuple[str, str], list[int]] = {}
+        for index in np.flatnonzero(~self.auxiliary).tolist():
+            part = self.part(index)
             family = part.name.rpartition("[")[0] if part.name.endswith("]") else part.name
             for name in {part.name, family}:
-                places.setdefault((part.kind, name), []).append(place)
-        return places
+                indices.setdefault((part.kind, name), []).append(index)
+        return indices

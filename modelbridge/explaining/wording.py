@@ -57,7 +57,7 @@ def _infeasible(findings: Findings, subject: Subject, hard: Mask, cause: str) ->
         if not least:
             lines.append(f"A smaller repair may exist: {cause}.")
         moved = _listed(repaired != subject.bounds, subject)
-        repair = tuple(_change(subject, hard, side, place, float(repaired[side, place])) for side, place in moved)
+        repair = tuple(_change(subject, hard, side, index, float(repaired[side, index])) for side, index in moved)
     return Explanation(
         status=findings.status,
         message="\n".join(lines),
@@ -70,20 +70,20 @@ def _infeasible(findings: Findings, subject: Subject, hard: Mask, cause: str) ->
 
 
 def _listed(bounds: Mask, subject: Subject) -> list[tuple[int, int]]:
-    """The side and place of those that are the user's, in the model's order."""
-    return [(side, place) for place, side in np.argwhere((bounds & ~subject.auxiliary).T).tolist()]
+    """The side and index of those that are the user's, in the model's order."""
+    return [(side, index) for index, side in np.argwhere((bounds & ~subject.auxiliary).T).tolist()]
 
 
-def _bound(subject: Subject, hard: Mask, side: int, place: int) -> Bound:
-    written = subject.written(side, place)
+def _bound(subject: Subject, hard: Mask, side: int, index: int) -> Bound:
+    written = subject.written(side, index)
     return Bound(
-        **vars(subject.part(place)), side=written.side(side), value=written.value, hard=bool(hard[side, place])
+        **vars(subject.part(index)), side=written.side(side), value=written.value, hard=bool(hard[side, index])
     )
 
 
-def _change(subject: Subject, hard: Mask, side: int, place: int, repaired: float) -> Change:
-    new_value = subject.written(side, place).moved(float(subject.bounds[side, place]), repaired)
-    return Change(**vars(_bound(subject, hard, side, place)), new_value=new_value)
+def _change(subject: Subject, hard: Mask, side: int, index: int, repaired: float) -> Change:
+    new_value = subject.written(side, index).moved(float(subject.bounds[side, index]), repaired)
+    return Change(**vars(_bound(subject, hard, side, index)), new_value=new_value)
 
 
 def _rates(subject: Subject, ray: Vector) -> tuple[Rate, ...]:

@@ -68,7 +68,7 @@ class Keyword(NamedTuple):
 
 
 class Cursor:
-    """A place in the text of a file. Comments are gone, and the only spaces are blanks and line ends."""
+    """A position in the text of a file. Comments are gone, and the only spaces are blanks and line ends."""
 
     def __init__(self, text: str) -> None:
         self.text, self.at = text, 0

@@ -29,7 +29,7 @@ from glenewton.solving import solve
 def parameters_among(subject: Subject, of: Any, option: str) -> Mask:
     """The user's sides, bounds and costs that an option selects, by kind and index. None selects them all."""
     chosen = np.full(subject.auxiliary.size, of is None)
-    chosen[list(subject.places([] if of is None else of, option))] = True
+    chosen[list(subject.indices([] if of is None else of, option))] = True
     present = np.vstack([np.isfinite(subject.bounds), np.arange(chosen.size) >= subject.rows])
     present[UPPER] &= subject.bounds[LOWER] != subject.bounds[UPPER]
     return present & chosen & ~subject.auxiliary

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.constraints import NonNeg
 
-from glenewton.plugins.cvxpy.coefficients import Places
+from glenewton.plugins.cvxpy.coefficients import Indices
 from glenewton.plugins.cvxpy.layout import Layout
 from glenewton.program import Vector
 
@@ -55,7 +55,7 @@ def _by_column(bound: Any, shape: tuple[int, ...]) -> Vector:
     return (value if value.shape in ((), shape) else np.broadcast_to(value, shape)).ravel(order="F")
 
 
-def _bound_rows(layout: Layout) -> tuple[set[int], tuple[Places, Places, Any] | None]:
+def _bound_rows(layout: Layout) -> tuple[set[int], tuple[Indices, Indices, Any] | None]:
     """The ids of the absorbed constraints; and their rows ±x + b >= 0, each one's column, and which have +x."""
     if layout.written is None or not layout.compiled.bounds_are_rows:
         return set(), None

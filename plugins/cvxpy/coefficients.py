@@ -12,29 +12,29 @@ from numpy.typing import NDArray
 
 from glenewton.program import Vector
 
-Places = NDArray[np.integer[Any]]
+Indices = NDArray[np.intp]
 
 
 class Affine(NamedTuple):
-    """A vector: `constant`, plus a weight times a parameter at each of some places, which may repeat."""
+    """A vector: `constant`, plus a weight times a parameter at each of some positions, which may repeat."""
 
     constant: Vector
-    places: Places
+    positions: Indices
     weights: Vector
-    parameters: Places
+    parameters: Indices
 
     def at(self, parameters: Vector) -> Vector:
         """A new array. A bad value is passed on in silence, to be reported with the name of its row or variable."""
         values = self.constant.copy()
-        if self.places.size:
+        if self.positions.size:
             with np.errstate(invalid="ignore", over="ignore"):
-                np.add.at(values, self.places, self.weights * parameters[self.parameters])
+                np.add.at(values, self.positions, self.weights * parameters[self.parameters])
         return values
 
     @property
     def varies(self) -> NDArray[np.bool_]:
         """Marks the entries that hold a parameter."""
-        return np.bincount(self.places, minlength=self.constant.size) > 0
+        return np.bincount(self.positions, minlength=self.constant.size) > 0
 
 
 class Coefficients(NamedTuple):
@@ -49,40 +49,40 @@ class Coefficients(NamedTuple):
 def from_tensors(objective: Any, rows: Any, m: int, n: int) -> Coefficients:
     """`objective` is the tensor of [c d], and `rows` that of [A b]. The result may share memory with them."""
     costs = _dense(*_terms(objective), 0, n + 1)
-    places, terms = _terms(rows if m else sp.csc_array((0, 1)))
-    constants = _dense(places, terms, m * n, m)
-    end = np.searchsorted(places, m * n)
-    places, terms = places[:end], _within(terms, 0, m * n)._replace(constant=terms.constant[:end])
-    if terms.places.size:
-        merged, moved = np.unique(np.concatenate([places, terms.places]), return_inverse=True)
+    positions, terms = _terms(rows if m else sp.csc_array((0, 1)))
+    constants = _dense(positions, terms, m * n, m)
+    end = np.searchsorted(positions, m * n)
+    positions, terms = positions[:end], _within(terms, 0, m * n)._replace(constant=terms.constant[:end])
+    if terms.positions.size:
+        merged, moved = np.unique(np.concatenate([positions, terms.positions]), return_inverse=True)
         constant = np.zeros(merged.size)
         constant[moved[:end]] = terms.constant
-        places, terms = merged, terms._replace(constant=constant, places=moved[end:])
-    narrow = np.int32 if max(m, n, places.size) <= np.iinfo(np.int32).max else np.int64
-    indices = np.remainder(places, m, out=np.empty(places.size, narrow), casting="unsafe")
-    starts = np.searchsorted(places, m * np.arange(n + 1)).astype(narrow)
+        positions, terms = merged, terms._replace(constant=constant, positions=moved[end:])
+    narrow = np.int32 if max(m, n, positions.size) <= np.iinfo(np.int32).max else np.int64
+    indices = np.remainder(positions, m, out=np.empty(positions.size, narrow), casting="unsafe")
+    starts = np.searchsorted(positions, m * np.arange(n + 1)).astype(narrow)
     return Coefficients(costs, terms, constants, sp.csc_array((terms.constant, indices, starts), shape=(m, n)))
 
 
-def _terms(tensor: Any) -> tuple[Places, Affine]:
-    """The sorted places of the constants that are not 0; and those constants, with the terms that hold a parameter."""
+def _terms(tensor: Any) -> tuple[Indices, Affine]:
+    """The sorted positions of the nonzero constants; and those constants, with the terms that hold a parameter."""
     tensor = tensor.tocsc()
     tensor.sum_duplicates()
     tensor.eliminate_zeros()  # or an infinite parameter would make NaN of them
-    places, values, starts = tensor.indices, np.asarray(tensor.data, float), tensor.indptr[:-1]
+    positions, values, starts = tensor.indices, np.asarray(tensor.data, float), tensor.indptr[:-1]
     parameters, split = np.arange(starts.size - 1).repeat(starts[1:] - starts[:-1]), starts[-1]
-    return places[split:], Affine(values[split:], places[:split], values[:split], parameters)
+    return positions[split:], Affine(values[split:], positions[:split], values[:split], parameters)
 
 
 def _within(terms: Affine, first: int, size: int) -> Affine:
-    """With only the parameters' terms in this stretch, whose places then count from its start."""
-    inside = ((first <= terms.places) & (terms.places < first + size)).nonzero()
-    places = terms.places[inside].astype(np.intp) - first
-    return Affine(terms.constant, places, terms.weights[inside], terms.parameters[inside])
+    """With only the parameters' terms in this stretch, whose positions then count from its start."""
+    inside = ((first <= terms.positions) & (terms.positions < first + size)).nonzero()
+    positions = terms.positions[inside].astype(np.intp) - first
+    return Affine(terms.constant, positions, terms.weights[inside], terms.parameters[inside])
 
 
-def _dense(places: Places, terms: Affine, first: int, size: int) -> Affine:
+def _dense(positions: Indices, terms: Affine, first: int, size: int) -> Affine:
     """The last `size` entries of a tensor, which begin at `first`."""
-    constant, start = np.zeros(size), np.searchsorted(places, first)
-    constant[places[start:].astype(np.intp) - first] = terms.constant[start:]
+    constant, start = np.zeros(size), np.searchsorted(positions, first)
+    constant[positions[start:].astype(np.intp) - first] = terms.constant[start:]
     return _within(terms, first, size)._replace(constant=constant)

@@ -137,8 +137,8 @@ class Compiled:
         self.bounds_are_rows = any(isinstance(step, CvxAttr2Constr) and step.reduce_bounds for step in reductions)
         self.is_linear = not program.is_mixed_integer() and all(type(c) in (Zero, NonNeg) for c in self.constraints)
         self.coefficients = from_tensors(program.q, program.A, int(program.constr_size), self.size)
-        places = program.param_id_to_col
-        self._parameters = [(p, slice(places[p.id], places[p.id] + p.size)) for p in program.parameters]
+        offsets = program.param_id_to_col
+        self._parameters = [(p, slice(offsets[p.id], offsets[p.id] + p.size)) for p in program.parameters]
         self._parameter_count = program.total_param_size
 
     def ids_of(self, variables: Sequence[cp.Variable]) -> list[int]:
@@ -152,8 +152,8 @@ class Compiled:
     def parameter_values(self) -> Vector:
         """As they are now, with NaN for a parameter that has no value."""
         values = np.empty(self._parameter_count)
-        for parameter, places in self._parameters:
-            values[places] = np.asarray(parameter.value).ravel(order="F")
+        for parameter, span in self._parameters:
+            values[span] = np.asarray(parameter.value).ravel(order="F")
         return values
 
     def withhold_values(self, variables: Sequence[cp.Variable], constraints: Sequence[cp.Constraint]) -> None:

@@ -11,11 +11,10 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
+from glenewton.plugins.cvxpy.coefficients import Indices
 from glenewton.plugins.cvxpy.internals import Compiled
 from glenewton.plugins.names import LazyNames
 from glenewton.program import Vector
-
-Indices = NDArray[np.intp]
 
 
 class Entries(NamedTuple):
@@ -146,7 +145,7 @@ class Layout:
 
     @cached_property
     def _positions(self) -> dict[int, tuple[cp.Constraint, int]]:
-        """By id, each of the user's constraints and its place. Its name is not kept, since its label may change."""
+        """By id, each of the user's constraints and its position. Its name is not kept, since its label may change."""
         constraints = self.written.constraints if self.written else ()
         return {constraint.id: (constraint, at) for at, constraint in enumerate(constraints)}
 
@@ -173,7 +172,7 @@ class Layout:
 
 
 def constraint_name(constraint: Any, position: int) -> str:
-    """Its label, or else its place in `problem.constraints`."""
+    """Its label, or else its position in `problem.constraints`."""
     return constraint.label or f"constraints[{position}]"
 
 
@@ -185,8 +184,8 @@ def _entries(variable: cp.Variable, span: range) -> Entries:
         return Entries(tuple(map(np.asarray, variable.sparse_idx)), columns)
     if variable.attributes["symmetric"]:
         triangle = np.triu_indices(variable.shape[-1])
-        *batch, place = np.unravel_index(order, (*variable.shape[:-2], triangle[0].size), order="F")
-        i, j = triangle[0][place], triangle[1][place]
+        *batch, packed = np.unravel_index(order, (*variable.shape[:-2], triangle[0].size), order="F")
+        i, j = triangle[0][packed], triangle[1][packed]
         pairs = zip((*batch, i, j, columns), (*batch, j, i, columns), strict=True)
         *index, columns = (np.append(upper, lower[i != j]) for upper, lower in pairs)
         return Entries(tuple(index), columns)

@@ -6,8 +6,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from glenewton.pipeline.starts import Rearranged
+from glenewton.plugins.cvxpy.coefficients import Indices
 from glenewton.plugins.cvxpy.internals import NAME, Kept, opened
-from glenewton.plugins.cvxpy.layout import Indices, Layout, Spans
+from glenewton.plugins.cvxpy.layout import Layout, Spans
 from glenewton.program import LinearProgram
 from glenewton.result import Result
 
@@ -31,18 +32,18 @@ def note_layout(result: Result, layout: Layout, lp: LinearProgram) -> None:
 
 
 def fitted(start: Result, layout: Layout, lp: LinearProgram) -> Result | Rearranged:
-    """Variables and constraints are matched by identity. If no variable is shared, they are matched by place."""
+    """Variables and constraints are matched by identity. If no variable is shared, they are matched by position."""
     earlier = _SPANS.get(start)
     if earlier is None or layout.shape != lp.A.shape or earlier == layout.spans:
         return start
     if not any(key in earlier[1] for key in layout.spans[1] if key.own_id is not None):
         return start
-    return Rearranged(start, *map(_old_places, earlier, layout.spans, layout.shape))
+    return Rearranged(start, *map(_old_indices, earlier, layout.spans, layout.shape))
 
 
-def _old_places(old: Spans, new: Spans, size: int) -> Indices:
-    places = np.full(size, -1)
+def _old_indices(old: Spans, new: Spans, size: int) -> Indices:
+    indices = np.full(size, -1)
     for key, span in new.items():
         if key in old:
-            places[span.start : span.stop] = np.arange(old[key].start, old[key].stop)
-    return places
+            indices[span.start : span.stop] = np.arange(old[key].start, old[key].stop)
+    return indices

@@ -24,29 +24,29 @@ class CvxpySubject(Subject):
         self.auxiliary = np.concatenate([translation.auxiliary_rows, translation.auxiliary_columns])
         self._spans: dict[Any, Any] = {variable: [] for variable in problem.variables()}
         self._spans |= translation.rows | {v: self.rows + columns for v, columns in translation.columns.items()}
-        self._owners = {place: owner for owner, places in self._spans.items() for place in map(int, places)}
+        self._owners = {index: owner for owner, indices in self._spans.items() for index in map(int, indices)}
 
-    def part(self, place: int) -> Part:
-        part, owner = super().part(place), self._owners[place]
+    def part(self, index: int) -> Part:
+        part, owner = super().part(index), self._owners[index]
         subscripts = part.name.rpartition("[")[2].removesuffix("]").split(",") if owner.shape else []
         return replace(part, component=owner, index=tuple(map(int, subscripts)))
 
-    def written(self, side: int, place: int) -> Written:
+    def written(self, side: int, index: int) -> Written:
         """A constraint's bound is its constant side. If it has none, it is 0, on the left side minus the right."""
-        if place >= self.rows:
-            return super().written(side, place)
-        constraint, index = self._owners[place], self.part(place).index
+        if index >= self.rows:
+            return super().written(side, index)
+        constraint, position = self._owners[index], self.part(index).index
         if not isinstance(constraint, Equality | Inequality):
             return Written(0.0)
         left, right = constraint.args
         negated = isinstance(constraint, Inequality)  # the row of a <= b is b - a, and that of a == b is a - b
         if right.is_constant():
-            return Written(_entry(right, constraint.shape, index), negated)
+            return Written(_entry(right, constraint.shape, position), negated)
         if left.is_constant():
-            return Written(_entry(left, constraint.shape, index), not negated)
+            return Written(_entry(left, constraint.shape, position), not negated)
         return Written(0.0, negated)
 
-    def places_of(self, item: Any, option: str) -> Iterable[int] | None:
+    def indices_of(self, item: Any, option: str) -> Iterable[int] | None:
         if not isinstance(item, cp.Constraint | cp.Expression):
             return None
         if item not in self._spans:
@@ -57,6 +57,6 @@ class CvxpySubject(Subject):
         return self._spans[item]
 
 
-def _entry(constant: Any, shape: tuple[int, ...], index: Any) -> float:
+def _entry(constant: Any, shape: tuple[int, ...], position: Any) -> float:
     values = constant.value
-    return float(np.broadcast_to(values.toarray() if sp.issparse(values) else values, shape)[index])
+    return float(np.broadcast_to(values.toarray() if sp.issparse(values) else values, shape)[position])

@@ -16,8 +16,9 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from numpy.typing import NDArray
 
 from glenewton.plugins.cvxpy.bounds import Bounds
+from glenewton.plugins.cvxpy.coefficients import Indices
 from glenewton.plugins.cvxpy.internals import NAME, Compiled, current_value
-from glenewton.plugins.cvxpy.layout import Indices, Layout, Written
+from glenewton.plugins.cvxpy.layout import Layout, Written
 from glenewton.plugins.cvxpy.refusals import refusal
 from glenewton.program import LinearProgram, Vector
 

@@ -27,20 +27,20 @@ class Components(LazyNames):
     def __init__(self, container: Any, labels: Any) -> None:
         super().__init__(labels.size, self._name_at)
         self.labels = labels
-        self._places = np.full(max((item.range[1] for _, item in container.items()), default=0) + 1, -1)
-        self._places[labels] = np.arange(labels.size)
+        self._index_by_label = np.full(max((item.range[1] for _, item in container.items()), default=0) + 1, -1)
+        self._index_by_label[labels] = np.arange(labels.size)
         self.members, self.spans = {}, {}
         for name, item in container.items():
-            if (places := self.places_of(np.arange(*item.range))).size:
-                self.members[name], self.spans[name] = item, places
+            if (indices := self.indices_of(np.arange(*item.range))).size:
+                self.members[name], self.spans[name] = item, indices
         self._order = sorted(self.members, key=lambda name: self.members[name].range)
         self._starts = [self.members[name].range[0] for name in self._order]
         self._coordinates = cache(lambda name: _coordinates(self.members[name]))
 
-    def places_of(self, labels: Any) -> Any:
+    def indices_of(self, labels: Any) -> Any:
         """The columns or rows of those labels that have one."""
-        places = self._places[np.clip(np.ravel(labels), -1, self._places.size - 1)]
-        return places[places >= 0]
+        indices = self._index_by_label[np.clip(np.ravel(labels), -1, self._index_by_label.size - 1)]
+        return indices[indices >= 0]
 
     def entries(self, name: str, array: Any) -> Any:
         """From an array in the shape of a member, the entries that have a column or row."""
@@ -55,7 +55,7 @@ class Components(LazyNames):
 
     def by_label(self, values: Vector) -> Vector:
         """With NaN for each label that has no column or row."""
-        return np.append(values, np.nan)[self._places]
+        return np.append(values, np.nan)[self._index_by_label]
 
     def arrays(self, values: Vector) -> dict[str, Any]:
         """An array for each member, with its coordinates."""
@@ -65,9 +65,9 @@ class Components(LazyNames):
             for name, item in self.members.items()
         }
 
-    def locate(self, place: int) -> tuple[str, tuple[int, ...]]:
+    def locate(self, index: int) -> tuple[str, tuple[int, ...]]:
         """The name of the member that has this column or row, and the position in it."""
-        label = int(self.labels[place])
+        label = int(self.labels[index])
         number = bisect_right(self._starts, label) - 1
         shape = tuple(map(len, self._coordinates(self._order[number])))
         return self._order[number], tuple(map(int, np.unravel_index(label - self._starts[number], shape)))

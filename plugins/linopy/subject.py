@@ -19,18 +19,18 @@ class LinopySubject(Subject):
         super().__init__(translation.program)
         self._model, self._rows, self._columns = model, translation.rows, translation.columns
 
-    def part(self, place: int) -> Part:
-        components, at = (self._rows, place) if place < self.rows else (self._columns, place - self.rows)
+    def part(self, index: int) -> Part:
+        components, at = (self._rows, index) if index < self.rows else (self._columns, index - self.rows)
         name, position = components.locate(at)
-        return replace(super().part(place), component=components.members[name], index=position)
+        return replace(super().part(index), component=components.members[name], index=position)
 
-    def places_of(self, item: Any, option: str) -> Iterable[int] | None:
-        """A selection, such as `x.sel(...)`, stands for its own entries. A masked entry has no place and needs none."""
+    def indices_of(self, item: Any, option: str) -> Iterable[int] | None:
+        """A selection, such as `x.sel(...)`, stands for its own entries. A masked entry has no index and needs none."""
         if isinstance(item, linopy.Variables | linopy.Constraints):
-            return list(self.places([each for _, each in item.items()], option))
+            return list(self.indices([each for _, each in item.items()], option))
         if isinstance(item, str):
             named = [group[item] for group in (self._model.constraints, self._model.variables) if item in list(group)]
-            return list(self.places(named, option)) if named else None
+            return list(self.indices(named, option)) if named else None
         if not isinstance(item, linopy.Variable | ScalarVariable | linopy.ConstraintBase):
             if type(item).__module__.startswith("linopy."):
                 raise OptionError(f"option {option!r} takes constraints and variables, not a {type(item).__name__}")
@@ -39,7 +39,7 @@ class LinopySubject(Subject):
             raise OptionError(f"option {option!r} has a constraint or variable of another model")
         if not isinstance(item, linopy.ConstraintBase):
             labels = item.label if isinstance(item, ScalarVariable) else item.labels.values
-            return (self.rows + self._columns.places_of(labels)).tolist()
+            return (self.rows + self._columns.indices_of(labels)).tolist()
         if not item.is_assigned:
             raise OptionError(f"option {option!r} has a constraint that was never added to the model")
-        return self._rows.places_of(item.labels.values).tolist()
+        return self._rows.indices_of(item.labels.values).tolist()

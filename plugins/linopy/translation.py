@@ -43,7 +43,7 @@ def translate(model: Any) -> Translation:
     if (row_scaling != 1).any() or (column_scaling != 1).any():
         A = sp.diags_array(1 / row_scaling) @ A @ sp.diags_array(column_scaling)
     costs, (labels, coefficients) = np.zeros(len(columns)), model.objective.linear_terms()
-    np.add.at(costs, columns.places_of(labels.astype(int)), coefficients)
+    np.add.at(costs, columns.indices_of(labels.astype(int)), coefficients)
     program = LinearProgram(
         costs,
         A,

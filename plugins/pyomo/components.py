@@ -39,7 +39,7 @@ class Components:
         """The row or column of a component, or None if it has none."""
         return self.index_by_id.get(id(component))
 
-    def places(self, others: "Components") -> Index:
+    def indices(self, others: "Components") -> Index:
         """The row or column here of each of the others, or -1."""
         size = len(others.members)
         if len(self.members) <= size and (others is self or not any(map(is_not, self.members, others.members))):

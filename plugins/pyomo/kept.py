@@ -24,12 +24,12 @@ class Optimum(NamedTuple):
     def as_start(self, translation: Translation) -> Result | Rearranged:
         if translation.rows is self.rows and translation.columns is self.columns:
             return self.result
-        rows, columns = self.rows.places(translation.rows), self.columns.places(translation.columns)
+        rows, columns = self.rows.indices(translation.rows), self.columns.indices(translation.columns)
         A: Any = translation.program.A
         if A.shape == self.A.shape and (columns == np.arange(columns.size)).all():
-            in_place = rows == np.arange(rows.size)
+            unmoved = rows == np.arange(rows.size)
             # Benders codes delete their linking constraints and build them anew: these are still the same rows.
-            if in_place.all() or ((in_place | (rows < 0)).all() and _same_matrix(A, self.A)):
+            if unmoved.all() or ((unmoved | (rows < 0)).all() and _same_matrix(A, self.A)):
                 return self.result
         return Rearranged(self.result, rows, columns)
 

@@ -12,7 +12,7 @@ class Layout:
     """It holds for as long as the terms are the same, and the same variables are `substituted` by their values."""
 
     def __init__(self, terms: Terms, rows: int, substituted: np.ndarray, declared: Index) -> None:
-        """`rows` counts the objective. The `declared` variables, and those of the terms, are places in `Variables`."""
+        """`rows` counts the objective. The `declared` variables, and those of the terms, are indices in `Variables`."""
         self.terms, self.substituted, self.declared, self._rows = terms, substituted, declared, rows
         is_constant = substituted[terms.variable]
         self._constant, self._linear = np.flatnonzero(is_constant), np.flatnonzero(~is_constant)
@@ -25,7 +25,7 @@ class Layout:
         is_mentioned[declared] = False
         self.outside = _by_first_mention(row, variable, is_mentioned)
         self.columns = np.concatenate([declared[is_used], self.outside])
-        self.places = np.concatenate([self.columns, declared[~is_used]])
+        self.indices = np.concatenate([self.columns, declared[~is_used]])
 
         column_of = np.empty(substituted.size, np.intp)
         column_of[self.columns] = np.arange(self.columns.size)

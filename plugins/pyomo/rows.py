@@ -39,7 +39,7 @@ class Terms(NamedTuple):
 def as_terms(terms: list[Term], rows: Index, variables: Variables) -> Terms:
     factors = np.fromiter(map(itemgetter(1), terms), float, len(terms))
     slots = np.fromiter(map(itemgetter(2), terms), np.intp, len(terms))
-    return Terms(rows, variables.places(list(map(itemgetter(0), terms))), factors, slots)
+    return Terms(rows, variables.indices(list(map(itemgetter(0), terms))), factors, slots)
 
 
 class Rows:
@@ -68,7 +68,7 @@ class Rows:
         old, new = self.components, self.components.or_new(members)
         if new is old and not changed:
             return
-        sources = old.places(new)
+        sources = old.indices(new)
         moved_to = np.full(len(old.members) + 1, -1)  # the last entry takes the new rows
         moved_to[sources] = np.arange(len(members))
         moved_to[self._watched_rows[changed]] = moved_to[-1] = -1

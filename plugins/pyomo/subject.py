@@ -22,29 +22,29 @@ class PyomoSubject(Subject):
         translation = translate(model)
         super().__init__(translation.program)
         self._model, self._members = model, translation.rows.members + translation.columns.members
-        self._place_by_id = {id(member): place for place, member in enumerate(self._members)}
+        self._index_by_id = {id(member): index for index, member in enumerate(self._members)}
         # A variable fixed outside its bounds has its value for one bound. The rows rely on that value.
-        for place, variable in enumerate(translation.columns.members, self.rows):
+        for index, variable in enumerate(translation.columns.members, self.rows):
             if variable.fixed:
-                self.pinned[:, place] = self.bounds[:, place] == variable.value
+                self.pinned[:, index] = self.bounds[:, index] == variable.value
 
-    def part(self, place: int) -> Part:
-        return replace(super().part(place), component=self._members[place], index=None)
+    def part(self, index: int) -> Part:
+        return replace(super().part(index), component=self._members[index], index=None)
 
-    def written(self, side: int, place: int) -> Written:
-        if place >= self.rows:
-            return super().written(side, place)
-        lower, _, upper = self._members[place].to_bounded_expression()
+    def written(self, side: int, index: int) -> Written:
+        if index >= self.rows:
+            return super().written(side, index)
+        lower, _, upper = self._members[index].to_bounded_expression()
         return Written(as_float(value(lower if side == LOWER else upper)))
 
-    def places_of(self, item: Any, option: str) -> Iterable[int] | None:
-        """An inactive constraint, or a variable that is fixed or unused, has no place and needs none."""
+    def indices_of(self, item: Any, option: str) -> Iterable[int] | None:
+        """An inactive constraint, or a variable that is fixed or unused, has no index and needs none."""
         if not isinstance(item, ComponentBase | ICategorizedObject):
             return None
         if root_of(item) is not root_of(self._model):
             raise OptionError(f"option {option!r} has '{item.name}', which belongs to another model")
         leaves = [leaf for single in singles(item) for leaf in _leaves(single, option)]
-        return [self._place_by_id[id(each)] for each in leaves if id(each) in self._place_by_id]
+        return [self._index_by_id[id(each)] for each in leaves if id(each) in self._index_by_id]
 
 
 def _leaves(item: Any, option: str) -> list[Any]:

@@ -59,8 +59,8 @@ class Translator:
         self._reader = TermReader(self._formulas)
         self._variables = Variables(self._reader)
         self._rows = Rows(self._reader, self._variables)
-        self._declared, self._declared_places = Components([]), np.zeros(0, np.intp)
-        self._constraints, self._columns, self._column_places = Components([]), Components([]), np.zeros(0, np.intp)
+        self._declared, self._declared_indices = Components([]), np.zeros(0, np.intp)
+        self._constraints, self._columns, self._column_indices = Components([]), Components([]), np.zeros(0, np.intp)
         self._layout: Layout | None = None
         self._last: tuple[LinearProgram, Vector, Index] | None = None  # with its coefficients and its empty rows
         self._first_size: int | None = None
@@ -79,13 +79,13 @@ class Translator:
         """Those of the variables that the objective or a constraint has."""
         self._follow(parts)
         unread = {id(each) for row in self._rows.unread() for each in identify_variables(row.expr)}
-        in_terms = np.isin(self._variables.places(variables), self._rows.terms.variable)
+        in_terms = np.isin(self._variables.indices(variables), self._rows.terms.variable)
         return [each for each, found in zip(variables, in_terms, strict=True) if found or id(each) in unread]
 
     def is_wasteful(self) -> bool:
         """Variables and formulas stay when the model drops them, so start afresh once it has doubled or halved."""
         first = self._size() if self._first_size is None else self._first_size
-        in_use = self._rows.terms.row.size + self._declared_places.size
+        in_use = self._rows.terms.row.size + self._declared_indices.size
         return self._size() > 2 * first + _HARMLESS_WASTE or len(self._variables.members) > 2 * in_use + _HARMLESS_WASTE
 
     def _size(self) -> int:
@@ -93,7 +93,7 @@ class Translator:
 
     def _follow(self, parts: Parts) -> None:
         if (declared := self._declared.or_new(parts.variables)) is not self._declared:
-            self._declared, self._declared_places = declared, self._variables.places(parts.variables)
+            self._declared, self._declared_indices = declared, self._variables.indices(parts.variables)
         before = self._rows.components
         self._rows.update([*(parts.objectives or [None]), *parts.constraints])
         if self._rows.components is not before:
@@ -173,11 +173,11 @@ class Translator:
         if (
             layout is None
             or layout.terms is not terms
-            or layout.declared is not self._declared_places
+            or layout.declared is not self._declared_indices
             or not np.array_equal(layout.substituted, substituted)
         ):
             layout = self._layout = Layout(
-                terms, len(self._rows.components.members), substituted, self._declared_places
+                terms, len(self._rows.components.members), substituted, self._declared_indices
             )
             self._last = None
             for variable in map(self._variables.members.__getitem__, layout.outside.tolist()):
@@ -187,18 +187,18 @@ class Translator:
 
     def _choose_columns(self, layout: Layout, formulas: Vector) -> Vector:
         """The mentioned variables, then the others whose bounds cross. Returns their bounds."""
-        members, places, used = self._variables.members, layout.columns, layout.columns.size
-        if (discrete := self._variables.discrete(places)).size:
+        members, indices, used = self._variables.members, layout.columns, layout.columns.size
+        if (discrete := self._variables.discrete(indices)).size:
             raise ModelError(
                 f"variable '{members[discrete[0]].name}' is not continuous, and glenewton solves linear programs only; "
                 "fix it, relax it with the transformation 'core.relax_integer_vars', or choose a mixed-integer solver"
             )
-        bounds = self._variables.bounds(formulas, layout.places)
-        if used < layout.places.size:
+        bounds = self._variables.bounds(formulas, layout.indices)
+        if used < layout.indices.size:
             chosen = np.append(np.arange(used), used + np.flatnonzero(~(bounds[0, used:] <= bounds[1, used:])))
-            places, bounds = layout.places[chosen], bounds.take(chosen, axis=1)
-        if not np.array_equal(places, self._column_places):
-            self._columns, self._column_places = Components(list(map(members.__getitem__, places.tolist()))), places
+            indices, bounds = layout.indices[chosen], bounds.take(chosen, axis=1)
+        if not np.array_equal(indices, self._column_indices):
+            self._columns, self._column_indices = Components(list(map(members.__getitem__, indices.tolist()))), indices
         return bounds
 
 

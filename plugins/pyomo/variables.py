@@ -18,12 +18,12 @@ _ABSENT = (-math.inf, math.inf)
 
 
 class Variables:
-    """A variable keeps its place here. `fixed` and `values` have one more entry, at -1, for constant terms."""
+    """A variable keeps its index here. `fixed` and `values` have one more entry, at -1, for constant terms."""
 
     def __init__(self, reader: TermReader) -> None:
         self.members: list[Any] = []
         self.fixed, self.values = np.ones(1, bool), np.ones(1)
-        self._reader, self._places, self._plain = reader, {id(None): -1}, True
+        self._reader, self._indices, self._plain = reader, {id(None): -1}, True
         self._seen: tuple[list[Any], ...] = ([], [], [])
         self._flags: list[Any] = []
         self._fixed_members: list[Any] = []
@@ -31,16 +31,16 @@ class Variables:
         self._domain_examples: list[Any] = []
         self._domain_of = np.zeros(0, np.intp)
 
-    def places(self, variables: list[Any]) -> Index:
-        """Those that are new get a place. Call `update` before reading their state."""
+    def indices(self, variables: list[Any]) -> Index:
+        """Those that are new get an index. Call `update` before reading their state."""
         try:
-            return np.fromiter(map(self._places.__getitem__, map(id, variables)), np.intp, len(variables))
+            return np.fromiter(map(self._indices.__getitem__, map(id, variables)), np.intp, len(variables))
         except KeyError:
-            new = {id(each): each for each in variables if id(each) not in self._places}
-            self._places.update(zip(new, range(len(self.members), len(self.members) + len(new)), strict=True))
+            new = {id(each): each for each in variables if id(each) not in self._indices}
+            self._indices.update(zip(new, range(len(self.members), len(self.members) + len(new)), strict=True))
             self.members += new.values()
             self._plain &= PLAIN_VARIABLES.issuperset(map(type, new.values()))
-            return self.places(variables)
+            return self.indices(variables)
 
     def update(self) -> None:
         if self._plain:
@@ -54,20 +54,20 @@ class Variables:
         if self._fixed_members:
             self.values[:-1][self.fixed[:-1]] = as_numbers([variable.value for variable in self._fixed_members])
 
-    def discrete(self, places: Index) -> Index:
-        """Those of the places whose variables are neither continuous nor fixed."""
+    def discrete(self, indices: Index) -> Index:
+        """Those of the indices whose variables are neither continuous nor fixed."""
         if not self._plain:
-            continuous = np.array([self.members[at].is_continuous() for at in places.tolist()], dtype=bool)
+            continuous = np.array([self.members[at].is_continuous() for at in indices.tolist()], dtype=bool)
         elif all(by_domain := [example.is_continuous() for example in self._domain_examples]):
-            return places[:0]
+            return indices[:0]
         else:
-            continuous = np.array(by_domain)[self._domain_of[places]]
-        return places[~continuous & ~self.fixed[places]]
+            continuous = np.array(by_domain)[self._domain_of[indices]]
+        return indices[~continuous & ~self.fixed[indices]]
 
-    def bounds(self, formulas: Vector, places: Index) -> Vector:
+    def bounds(self, formulas: Vector, indices: Index) -> Vector:
         """The lower bounds, then the upper ones. They cross where a variable is fixed outside its own."""
         if not self._plain:
-            return _read_bounds([self.members[at] for at in places.tolist()])
+            return _read_bounds([self.members[at] for at in indices.tolist()])
         limits = np.array([_domain_bounds(example) for example in self._domain_examples]).reshape(-1, 2).T
         lower, upper = bounds = self._factors * formulas[self._slots]
         np.maximum(lower, limits[0][self._domain_of], out=lower)
@@ -77,10 +77,10 @@ class Variables:
             fixed = np.flatnonzero(self.fixed[:-1])
             usual[fixed] &= np.isfinite(self.values[fixed])
             bounds[:, fixed] = _fixed_bounds(self.values[fixed], lower[fixed], upper[fixed])
-        bounds = bounds.take(places, axis=1)
+        bounds = bounds.take(indices, axis=1)
         if not usual.all():
-            unusual = ~usual[places]
-            bounds[:, unusual] = _read_bounds([self.members[at] for at in places[unusual].tolist()])
+            unusual = ~usual[indices]
+            bounds[:, unusual] = _read_bounds([self.members[at] for at in indices[unusual].tolist()])
         return bounds
 
     def _update_settings(self, settings: list[list[Any]]) -> None:

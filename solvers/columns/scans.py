@@ -58,7 +58,7 @@ def size_range(values: Vector) -> SizeRange:
 def is_canonical(starts: Indices, rows: Indices, m: int) -> bool:
     """Whether these are the columns of a matrix with m rows and some entries, each with its rows in rising order.
 
-    They are if every place where the row fails to rise is the start of a column.
+    They are if every position where the row fails to rise is the start of a column.
     """
     if starts[0] != 0 or starts[starts.size - 1] != rows.size or rows.size == 0:
         return False

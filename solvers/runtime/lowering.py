@@ -26,7 +26,7 @@ class RecordType(types.Type):
     """A pointer to a record's table. Its name covers the layout, so a cached kernel never meets another one."""
 
     def __init__(self, record: type[Record]) -> None:
-        self.members = {name: (field.place, type_of(field.kind)) for name, field in record.fields.items()}
+        self.members = {name: (field.offset, type_of(field.kind)) for name, field in record.fields.items()}
         super().__init__(f"{record.__name__}_{zlib.crc32(repr(self.members).encode()):x}")
 
 
@@ -67,17 +67,17 @@ class _Members(templates.AttributeTemplate):
         return record.members[name][1] if name in record.members else None
 
 
-def _slot(builder: Any, table: Any, place: int, of: Any) -> Any:
-    return builder.bitcast(builder.gep(table, [_WORD(place)]), of.as_pointer())
+def _slot(builder: Any, table: Any, offset: int, of: Any) -> Any:
+    return builder.bitcast(builder.gep(table, [_WORD(offset)]), of.as_pointer())
 
 
 @extending.lower_getattr_generic(RecordType)
 def _get(context: Any, builder: Any, record: RecordType, table: Any, name: str) -> Any:
-    place, member = record.members[name]
+    offset, member = record.members[name]
     if not isinstance(member, types.Array):
-        return context.unpack_value(builder, member, _slot(builder, table, place, context.get_data_type(member)))
-    data = builder.load(_slot(builder, table, place, context.get_data_type(member.dtype).as_pointer()))
-    return _array(context, builder, member, data, builder.load(_slot(builder, table, place + 1, _WORD)))
+        return context.unpack_value(builder, member, _slot(builder, table, offset, context.get_data_type(member)))
+    data = builder.load(_slot(builder, table, offset, context.get_data_type(member.dtype).as_pointer()))
+    return _array(context, builder, member, data, builder.load(_slot(builder, table, offset + 1, _WORD)))
 
 
 def _array(context: Any, builder: Any, kind: Any, data: Any, size: Any) -> Any:
@@ -90,11 +90,11 @@ def _array(context: Any, builder: Any, kind: Any, data: Any, size: Any) -> Any:
 @extending.lower_setattr_generic(RecordType)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     (record, given), (table, value) = signature.args, arguments
-    place, member = record.members[name]
+    offset, member = record.members[name]
     if member not in _NUMBERS.values():
         raise TypeError(f"a kernel cannot assign to {name}, which is not a number")
     value = context.cast(builder, value, given, member)
-    context.pack_value(builder, member, value, _slot(builder, table, place, context.get_data_type(member)))
+    context.pack_value(builder, member, value, _slot(builder, table, offset, context.get_data_type(member)))
 
 
 def _teach(function: Callable[..., Any], signature: Any, generate: Callable[..., Any]) -> None:

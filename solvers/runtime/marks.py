@@ -44,8 +44,8 @@ def interpreted(source: Callable[P, R]) -> Callable[P, R]:
 _Memory = ctypes.c_char * 2**46  # one type for all sizes, as ctypes would keep one for each
 
 
-def _view(place: tuple[int, int], dtype: Any) -> Any:
-    address, size = place
+def _view(span: tuple[int, int], dtype: Any) -> Any:
+    address, size = span
     return np.frombuffer(_Memory.from_address(address), dtype, size) if size else np.empty(0, dtype)  # type: ignore[call-overload]
 
 

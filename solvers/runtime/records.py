@@ -45,10 +45,10 @@ def kind_of(annotation: str, module: str) -> Kind:
 
 
 class Field:
-    """A place in a record's table. An array takes two: its address and its size."""
+    """A field at an offset in its record's table. An array takes two words: its address and its size."""
 
-    def __init__(self, name: str, kind: Kind, place: int) -> None:
-        self.name, self.kind, self.place = name, kind, place
+    def __init__(self, name: str, kind: Kind, offset: int) -> None:
+        self.name, self.kind, self.offset = name, kind, offset
 
     def __set__(self, record: "Record", value: Any) -> None:
         raise NotImplementedError
@@ -63,8 +63,8 @@ class _Array(Field):
             raise TypeError(f"{type(record).__name__}.{self.name} cannot hold this array of {array.dtype}")
         record.__dict__[self.name], table, size = array, record.table, array.size
         # The first way to the address is ten times as fast, but is closed to some arrays.
-        table[self.place] = ctypes.addressof(_first_byte(array)) if size and flags.writeable else array.ctypes.data
-        table[self.place + 1] = size
+        table[self.offset] = ctypes.addressof(_first_byte(array)) if size and flags.writeable else array.ctypes.data
+        table[self.offset + 1] = size
 
 
 class _Inner(Field):
@@ -72,25 +72,25 @@ class _Inner(Field):
         if type(inner) is not self.kind:
             raise TypeError(f"{type(record).__name__}.{self.name} cannot hold a {type(inner).__name__}")
         record.__dict__[self.name] = inner
-        record.table[self.place] = inner.address
+        record.table[self.offset] = inner.address
 
 
 class _Whole(Field):
     kind: type
 
     def __get__(self, record: "Record", owner: type) -> Any:
-        return self.kind(record.table[self.place])
+        return self.kind(record.table[self.offset])
 
     def __set__(self, record: "Record", value: int) -> None:
-        record.table[self.place] = int(value)
+        record.table[self.offset] = int(value)
 
 
 class _Real(Field):
     def __get__(self, record: "Record", owner: type) -> Any:
-        return np.float64(record.floats[self.place])  # which divides by zero as compiled code does
+        return np.float64(record.floats[self.offset])  # which divides by zero as compiled code does
 
     def __set__(self, record: "Record", value: float) -> None:
-        record.floats[self.place] = value
+        record.floats[self.offset] = value
 
 
 @dataclass_transform(eq_default=False)
@@ -106,7 +106,7 @@ class Record:
     _tables: ClassVar[tuple[Any, Any]]  # the types of a table, read as integers and as floats
 
     def __init_subclass__(cls) -> None:
-        cls.fields, cls._defaults, place = {}, {}, 1  # the first place leads back to the object
+        cls.fields, cls._defaults, offset = {}, {}, 1  # the first word leads back to the object
         for name, annotation in vars(cls).get("__annotations__", {}).items():
             kind = kind_of(annotation, cls.__module__)
             make = (
@@ -114,10 +114,10 @@ class Record:
             )
             if name in vars(cls):
                 cls._defaults[name] = vars(cls)[name]
-            cls.fields[name] = make(name, kind, place)
+            cls.fields[name] = make(name, kind, offset)
             setattr(cls, name, cls.fields[name])
-            place += 1 + (make is _Array)
-        cls._tables = ctypes.c_int64 * place, ctypes.c_double * place
+            offset += 1 + (make is _Array)
+        cls._tables = ctypes.c_int64 * offset, ctypes.c_double * offset
 
     def __new__(cls, *_: Any, **__: Any) -> Any:
         record = super().__new__(cls)

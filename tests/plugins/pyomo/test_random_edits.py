@@ -37,7 +37,7 @@ def read_by_pyomo(model):
 
 def assert_same_program(ours, theirs):
     assert list(map(id, ours.rows.members)) == list(map(id, theirs.rows.members))
-    order = ours.columns.places(theirs.columns)
+    order = ours.columns.indices(theirs.columns)
     assert sorted(order) == list(range(len(ours.columns.members)))
     a, b = ours.program, theirs.program
     assert a.maximize == b.maximize

@@ -15,7 +15,7 @@ library = Library(tiny=3)
 
 
 class Picks(Record):
-    places: Indices
+    indices: Indices
 
 
 class Tally(Record):
@@ -37,7 +37,7 @@ def _double(tally: Tally, values: Vector, factor: float, out: Out) -> float:
 
 @library.kernel
 def _add(tally: Tally, values: Vector) -> int:
-    for j in tally.picks.places:
+    for j in tally.picks.indices:
         tally.total += values[j]
     tally.calls += 1
     return tally.calls
@@ -65,7 +65,7 @@ def test_kernels_and_python_see_the_same_fields(tally):
     references = sys.getrefcount(tally)
     assert _run(tally) == (1, 2 * tally.values[-1])
     assert (tally.total, tally.calls, tally.done) == (6.5, 1, True)
-    tally.total, tally.picks.places = 0.0, np.array([2], np.uint32)
+    tally.total, tally.picks.indices = 0.0, np.array([2], np.uint32)
     assert _run(tally)[0] == 2
     assert tally.total == 4.0
     assert sys.getrefcount(tally) == references
