@@ -59,7 +59,8 @@ def _facts(result: Result) -> dict[str, Any]:
 
 
 def _tables(lp: LinearProgram, result: Result) -> dict[str, list[dict[str, Any]]]:
-    ray, farkas = (result.certificate if result.status is s else None for s in (Status.unbounded, Status.infeasible))
+    ray = result.certificate if result.status is Status.unbounded else None
+    farkas = result.certificate if result.status is Status.infeasible else None
     activity = None if result.x is None else lp.A @ result.x
     return {
         "variable": _records(lp.column_names or (), result.x, result.reduced_costs, ray, result.alternative),

@@ -60,14 +60,12 @@ class Assessor:
         """x is the projection exactly when it minimises the gradient of the distance at x, as a linear cost."""
         return self.lp.c if self.distance is None else self.distance.weights * (x - self.distance.target)
 
-    def cost_terms(self, x: Vector) -> Vector | None:
-        return None if self.distance is None else self.distance.weights * (abs(x) + abs(self.distance.target))
-
     def measure(self, point: Point) -> Measured:
         if self.distance is None:
             return measure(self.model, point)
+        cost_terms = self.distance.weights * (abs(point.x) + abs(self.distance.target))
         linearized = derived(self.lp, c=self.costs(point.x))
-        return measure(Model.of(linearized, self.job.team, self.cost_terms(point.x)), point)
+        return measure(Model.of(linearized, self.job.team, cost_terms), point)
 
     def error(self, measured: Measured) -> float:
         """A distance has no value to compare a gap with, so there the rows and columns say all."""

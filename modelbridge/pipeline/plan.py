@@ -141,26 +141,24 @@ def _conditioned(search: Search, attempts: Plan) -> Plan:
 
 def _by_shape(search: Search, session: Session) -> Plan:
     """What presolve removes depends on the sides and the costs, so a re-solve does without it, as a small one does."""
-    lp, options = search.lp, search.job.options
+    lp = search.lp
     is_small = lp.A.size + sum(lp.A.shape) <= _TOO_SMALL_TO_PRESOLVE
-    if (is_small or session.skips_presolve) and options.formulation != "standard" and not worth_sifting(lp):
-        yield from _unpresolved(search, session)
-        if not options.presolve:
-            return
-    yield from _presolved(search, session)
+    needs_presolve = search.job.options.formulation == "standard" or worth_sifting(lp)
+    skips_presolve = (is_small or session.skips_presolve) and not needs_presolve
+    yield from _unpresolved(search, session) if skips_presolve else _presolved(search, session)
 
 
 def _unpresolved(search: Search, session: Session) -> Plan:
-    """It ends early if presolve is known to make a step much cheaper."""
+    """It turns to presolve after all, if that is known to make a step much cheaper."""
     run = session.run_for(search.lp, search.job)
     if (cost_ratio := session.cost_ratio(run.form)) > _MOST_HOT_COST_RATIO:
         session.needs_presolve()
     elif search.start and (attempt := session.hot_attempt(search.job, cost_ratio)):
         yield from _method("hot newton", search, run.hot(attempt, search.start))
         search.start = None if attempt.start_was_poor else search.start
-    if cost_ratio <= _MOST_COST_RATIO:
-        yield from _methods(search, run)
-        search.start = None
+    if cost_ratio > _MOST_COST_RATIO:
+        run = CoreRun.of(search.lp, simplified(search.lp, search.job), search.job)
+    yield from _methods(search, run)
 
 
 def _presolved(search: Search, session: Session) -> Plan:
@@ -188,8 +186,8 @@ def _sifted(search: Search, most_columns: float, hot: Attempt | None) -> Plan:
         if not sifting.goes_on(child.verdict, search.latest):
             return
         yield Task("sifting", search, sifting.exchanges())
-    if (multipliers := sifting.unmet_rows()) is not None:
-        yield Task("decomposition", search, decomposition(search.verifier.model, search.job, multipliers))
+    if sifting.farkas is not None:
+        yield Task("decomposition", search, decomposition(search.verifier.model, search.job, sifting.farkas))
 
 
 def _methods(search: Search, run: CoreRun) -> Plan:

@@ -13,14 +13,13 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import mask_of, recession, take_columns, unit_columns, without_zeros
+from glenewton.reductions.array_operations import recession, take_columns, unit_columns, without_zeros
 from glenewton.reductions.chain import Chain, Reduced, apply
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.scaling import Scaling, power_of_two, scaled_matrix, weighted_norms
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Index, Mask, Point, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
-from glenewton.solvers.norms import largest
 from glenewton.solvers.tolerances import ROUNDING
 
 # Distances of a column of norm 1 from the span of others.
@@ -184,30 +183,9 @@ def _solved(T: sp.csc_array, x: Vector) -> Vector:
     return z
 
 
-def _multiples_but_for_cost(A: sp.csc_array, c: Vector) -> Mask:
-    """The columns that are an exact multiple of another, by one random projection, and whose cost nearly is."""
-    factors = matrix_factors(A)[0]
-    norms = weighted_norms(A, factors)
-    marks = abs(A.T @ (factors * np.random.default_rng(0).standard_normal(factors.size))) / norms
-    order = np.argsort(marks)
-    costs = (abs(c) / norms)[order]
-    apart = abs(np.diff(costs)) / costs[1:]
-    paired = (np.diff(marks[order]) <= _DEPENDENT) & (apart > _DEPENDENT) & (apart < _NEARLY_DEPENDENT)
-    return mask_of(np.concatenate([order[:-1][paired], order[1:][paired]]), marks.size)
-
-
-def _separation_by_cost(A: sp.csc_array, c: Vector, free: Mask) -> tuple[sp.csc_array, sp.csc_array] | None:
-    """Columns that are exact multiples of each other may differ in the last digits of their costs alone."""
-    if not (A.nnz and (c := c * _multiples_but_for_cost(A, c)).any()):
-        return None
-    factors = np.append(np.ones(A.shape[0]), largest(A.data) / largest(c))
-    found = _separation_in(sp.vstack([A, sp.csc_array(c[None])], format="csc"), factors, free, only_twins=True)
-    return found and (found[0], found[1][:-1])
-
-
 def _separate_columns(lp: LinearProgram) -> Reduced:
     A, either_way = without_zeros(sp.csc_array(lp.A)), (lp.lower < 0) & (lp.upper > 0)
-    if (found := _separation(A, either_way) or _separation_by_cost(A, lp.c, either_way)) is None:
+    if (found := _separation(A, either_way)) is None:
         return Reduced(lp, Chain())
     T, separated = found
     mixed = np.flatnonzero((np.bincount(T.indices) > 1) & (np.isfinite(lp.lower) | np.isfinite(lp.upper)))

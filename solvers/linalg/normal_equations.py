@@ -23,7 +23,7 @@ from glenewton.solvers.vectors import assign, dot, fill
 _LEAST_SHIFT = 5e-16  # a share of each diagonal entry, about the rounding of a pivot of a dependent row
 _GREATEST_SHIFT = 1e-4
 _SHIFT_GROWTH, _SHIFT_DECAY = 30, 10  # after a failure, and from one set of weights to the next
-_POOR_ERROR, _HARMLESS_SHIFT = 1e-3, 1e-12  # a solve with a larger error is tried again, up to this shift
+_POOR_ERROR = 1e-3  # a solve with a larger error is tried again, if the factor has had updates
 _MOST_GRADIENT_STEPS = 1000
 _WORTH_AVOIDING = 150  # the cost of a factorisation, in products, from which the diagonal is tried first
 _WORTH_HALVING = 8  # and in solves, from which single precision is
@@ -209,8 +209,7 @@ def solve(normal: NormalEquations, rhs: Vector, tolerance: float, v: Out, image:
         else:
             error = minimal_residual(gram, room, rhs, tolerance, v, active)
             normal.work += (room.steps - before) * (normal.pass_cost - gram.product_cost + gram.product.cost)
-            is_last = normal.shift >= _HARMLESS_SHIFT and not normal.updates
-            if error <= max(100 * tolerance, _POOR_ERROR) or (is_last and error < np.inf):
+            if error <= max(100 * tolerance, _POOR_ERROR) or (error < np.inf and not normal.updates):
                 break
             shift = normal.shift * (1 if normal.updates else _SHIFT_GROWTH)
             if shift > _GREATEST_SHIFT:

@@ -1,5 +1,7 @@
 """Small corrections that leave the active set as it is: least-squares steps on exact residuals."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from glenewton.pipeline.assessment import NEAR, Assessor, tidied
@@ -8,14 +10,14 @@ from glenewton.pipeline.offers import Offers
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import homogeneous, product_of_sizes, snapped, submatrix, take_columns
 from glenewton.reductions.equilibration import equilibrating_factors
-from glenewton.reductions.scaling import scaled_matrix, weighted_norms
+from glenewton.reductions.scaling import scaled_matrix
 from glenewton.solvers.arrays import Index, Mask, Matrix, Point, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.exact_sums import transposed_product
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.norms import largest
 from glenewton.solvers.tolerances import CANCELLED_STEP
-from glenewton.verify.model import activities, facing, row_sizes, signed, sizes
+from glenewton.verify.model import activities, row_sizes, signed
 from glenewton.verify.optimality import Measured
 
 _STEPS = 4
@@ -27,11 +29,11 @@ _DELTA = 1e-13  # regularises the least-squares problems, whose rows or columns 
 
 
 class _LeastSquares:
-    """Equations on a matrix, or on its transpose, that need not be consistent."""
+    """Equations on a matrix, or on its transpose, that need not be consistent. The matrix is equilibrated first."""
 
-    def __init__(self, A: Matrix, rows: Vector, columns: Vector, job: Job) -> None:
-        self._rows, self._columns = rows, columns
-        self._A = BlockMatrix(scaled_matrix(A, rows, columns), job.team)
+    def __init__(self, A: Matrix, job: Job) -> None:
+        self._rows, self._columns = equilibrating_factors(A)
+        self._A = BlockMatrix(scaled_matrix(A, self._rows, self._columns), job.team)
         self._normal = NormalEquations(self._A, job.monitor)
         self._normal.set_weights(np.ones(A.shape[1]), _DELTA)
 
@@ -53,7 +55,7 @@ def _weights(size: Vector) -> Vector:
     return 1 / (np.minimum(size, 1.0) + size / _LARGE_TERMS)
 
 
-def _primal_step(assessor: Assessor, point: Point, weighted: bool) -> Vector:
+def _primal_step(assessor: Assessor, point: Point) -> Vector:
     """The least change of the inner variables that puts the tight rows on their bounds."""
     lp, (x, y), activity = assessor.lp, point, activities(assessor.model, point.x)
     weights = _weights(row_sizes(assessor.model, activity))
@@ -64,80 +66,48 @@ def _primal_step(assessor: Assessor, point: Point, weighted: bool) -> Vector:
     rows = np.flatnonzero(((y != 0) | (slack * weights <= _REACH * worst)) & _rows_met(lp.A, columns))
     if not misses[rows].any():
         return x
-    A = submatrix(lp.A, rows, columns)
-    factors = (weights[rows], 1 / weighted_norms(A, weights[rows])) if weighted else equilibrating_factors(A)
-    step = _LeastSquares(A, *factors, assessor.job).primal(-misses[rows])
+    step = _LeastSquares(submatrix(lp.A, rows, columns), assessor.job).primal(-misses[rows])
     x = x.copy()
     x[columns] = snapped(x[columns] + step, lp.lower[columns], lp.upper[columns], CANCELLED_STEP * abs(step))
     return x
 
 
-def _on_priced_bounds(assessor: Assessor, measured: Measured) -> Vector:
-    """A variable that is nearer to the bound which it prices than its price is to 0, each for its size, goes there."""
-    lp, (x, y), d = assessor.lp, measured.point, measured.reduced_costs
-    columns = np.flatnonzero(((d < 0) & (x < lp.upper)) | ((d > 0) & (x > lp.lower)))
-    A, bound = take_columns(lp.A, columns), facing(d[columns], lp.lower[columns], lp.upper[columns])
-    distance = abs(x[columns] - bound) * weighted_norms(A, 1 / row_sizes(assessor.model, measured.activity))
-    terms = abs(assessor.costs(x)[columns]) + product_of_sizes(A, y, transposed=True)
-    price = abs(d[columns]) / sizes(terms, largest(lp.c))
-    x, belongs = x.copy(), distance < np.minimum(price, NEAR)
-    x[columns[belongs]] = bound[belongs]
-    return x
-
-
-def _dual_step(assessor: Assessor, point: Point, d: Vector, weighted: bool) -> Vector:
+def _dual_step(assessor: Assessor, point: Point, d: Vector) -> Vector:
     """The least change of the duals that prices the inner and the mispriced variables at 0. `d` is their prices."""
     lp, (x, y) = assessor.lp, point
     mispriced = ((d <= 0) & (x < lp.upper)) | ((d >= 0) & (x > lp.lower))
     doubt = min(_REACH * largest(d[mispriced]), NEAR * largest(y))
     columns = np.flatnonzero(mispriced | ((abs(d) <= doubt) & (lp.lower < lp.upper)))
-    costs, cost_terms = assessor.costs(x)[columns], assessor.cost_terms(x)
     rows = np.flatnonzero(((y != 0) | (lp.row_lower == lp.row_upper)) & _rows_met(lp.A, columns))
-    image = transposed_product(lp.A, y, columns)
-    if not (rows.size and (errors := np.where(mispriced[columns], -image.minus(costs), 0.0)).any()):
+    errors = np.where(mispriced[columns], -transposed_product(lp.A, y, columns).minus(assessor.costs(x)[columns]), 0.0)
+    if not (rows.size and errors.any()):
         return y
-    A = submatrix(lp.A, rows, columns)
-    if weighted:
-        terms = abs(costs) + image.terms + (0.0 if cost_terms is None else cost_terms[columns])
-        weights = _weights(sizes(terms, max(largest(terms), largest(lp.c))))
-        factors = 1 / weighted_norms(A, weights, of_columns=False), weights
-    else:
-        factors = equilibrating_factors(A)
-    step, y = _LeastSquares(A, *factors, assessor.job).dual(errors), y.copy()
+    step, y = _LeastSquares(submatrix(lp.A, rows, columns), assessor.job).dual(errors), y.copy()
     y[rows] = np.where(abs(y[rows] + step) <= CANCELLED_STEP * abs(step), 0.0, y[rows] + step)
     return y
 
 
-def _stepped(assessor: Assessor, measured: Measured, weighted: bool) -> Measured:
+def _stepped(assessor: Assessor, measured: Measured) -> Measured:
     x, y = measured.point
     both = measured.worst_line <= assessor.aim  # only the sum of the gaps is too large
     if both or measured.column_error > assessor.aim:
-        x = _on_priced_bounds(assessor, measured)
-        y = _dual_step(assessor, Point(x, y), measured.reduced_costs, weighted)
-    if both or measured.row_error > assessor.aim or not np.array_equal(x, measured.point.x):
-        x = _primal_step(assessor, Point(x, y), weighted)
+        y = _dual_step(assessor, Point(x, y), measured.reduced_costs)
+    if both or measured.row_error > assessor.aim:
+        x = _primal_step(assessor, Point(x, y))
     return tidied(assessor, Point(x, y))
 
 
 def polished(assessor: Assessor, measured: Measured) -> Measured:
-    """The best of the point and of a few steps from it.
-
-    The steps are on the equilibrated matrix, which is the best conditioned. If they stop gaining, rounding in the data
-    may have made the equations inconsistent, and each is then weighed by the error that it is allowed.
-    """
-    best, weighted = measured, False
-    for _ in range(_STEPS):
-        if not 1 < (before := assessor.remoteness(measured)) < np.inf:
-            break
-        try:
-            measured = _stepped(assessor, measured, weighted)
-        except Breakdown:
-            break
-        best = min(best, measured, key=assessor.remoteness)
-        if not assessor.remoteness(measured) < before / _GAIN:
-            if weighted or assessor.is_enough(best):
+    """The best of the point and of a few steps from it."""
+    best = measured
+    with suppress(Breakdown):
+        for _ in range(_STEPS):
+            if not 1 < (before := assessor.remoteness(measured)) < np.inf:
                 break
-            measured, weighted = best, True
+            measured = _stepped(assessor, measured)
+            best = min(best, measured, key=assessor.remoteness)
+            if not assessor.remoteness(measured) < before / _GAIN:
+                break
     return best
 
 
@@ -149,7 +119,7 @@ def polished_multipliers(lp: LinearProgram, y: Vector, job: Job) -> Vector:
     """Farkas multipliers are duals of the homogeneous program, at x = 0."""
     cone = Assessor(homogeneous(lp), job)
     y = signed(cone.model, y)
-    return _dual_step(cone, Point(np.zeros(lp.c.size), y), -transposed_product(lp.A, y).value, False)
+    return _dual_step(cone, Point(np.zeros(lp.c.size), y), -transposed_product(lp.A, y).value)
 
 
 def nearest_feasible(assessor: Assessor, x: Vector) -> Vector | None:

@@ -2,10 +2,12 @@
 
 Now and then a pass prices the columns outside, and those that want to move come in. Newton rounds go on from where they
 stood, since a column that rests at its bound had no part in them. Interior steps start again from near there.
+While the set cannot meet the rows, its Farkas multipliers take the place of the duals in pricing.
 """
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,9 +18,10 @@ from glenewton.pipeline.job import Job
 from glenewton.pipeline.offers import CutShort, Offers
 from glenewton.pipeline.stages.core import Candidate, CoreRun
 from glenewton.pipeline.stages.sifting.batches import passes_are_costly, usual_batch
-from glenewton.pipeline.stages.sifting.restricted_program import Restriction
 from glenewton.pipeline.stages.sifting.working_set import WorkingSet
-from glenewton.reductions.chain import Reduced
+from glenewton.program import LinearProgram
+from glenewton.reductions.chain import Chain, Reduced
+from glenewton.reductions.scaling import Scaling, choose_scaling, power_of_two, weighted_norms
 from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.pricing import Selection, directional_cost
@@ -49,10 +52,11 @@ class LastSet(NamedTuple):
 
 
 class Sifting:
-    """The working set, and the start on it. The Newton rounds of an `attempt` need no elastic columns."""
+    """The working set, and the start on it. Newton rounds run on it for as long as there is an `attempt`."""
 
     _working: WorkingSet
-    _restriction: Restriction
+    _scaling: Scaling  # that of the first set, whose rows and costs serve them all
+    _column_norm: float  # a typical one, so scaled
     _batch: int  # the scale of what a pass brings in
     _count: int  # of the exchanges so far
 
@@ -60,6 +64,7 @@ class Sifting:
         self._model, self._job, self._most_columns = model, job, most_columns
         self._start, self._attempt = start, hot
         self.last: LastSet | None = None
+        self.farkas: Vector | None = None  # of the last set, if that could not meet the rows
 
     def exchanges(self) -> Offers:
         """Work until there is a `last` set. There is none if the working set has outgrown its limit."""
@@ -72,35 +77,20 @@ class Sifting:
 
     def goes_on(self, verdict: Verdict | None, whole: Measured | None) -> bool:
         """Prepare the next set, if the last one can be mended. It had this verdict, and its optimum was `whole`."""
-        working, restriction = self._working, self._restriction
-        if verdict and verdict.certificate is not None:
-            entering, violators = working.price(verdict.certificate, self._batch, with_costs=False)
-            self._exchange(entering, None)
-            return violators > 0
+        self.farkas = verdict.certificate if verdict else None
         point = verdict.optimum.point if verdict and verdict.optimum else None
-        if point and whole:
-            entering, violators = working.price(
-                point.y, self._batch, exactly=whole.column_error > self._job.options.tolerance
-            )
-            if violators:
-                self._exchange(entering, point)
-                return True
-        if self._attempt:
-            self._attempt = None
-        elif not restriction.is_elastic:
-            return False
+        if self.farkas is not None:
+            entering, violators = self._working.price(self.farkas, self._batch, with_costs=False)
         elif point and whole:
-            self._restriction = restriction.with_higher_prices()
-            self._exchange(entering, point)
+            exactly = whole.column_error > self._job.options.tolerance
+            entering, violators = self._working.price(point.y, self._batch, exactly=exactly)
         else:
-            self._restriction, self._start = restriction.without_elastic_columns(), None
-        return True
-
-    def unmet_rows(self) -> Vector | None:
-        """Multipliers to start a proof from, if the working set has not met the rows yet."""
-        if self._start is None:
-            return np.zeros(self._model.row_lower.size)
-        return self._start.y if self._restriction.is_paid(self._start.y) else None
+            violators = 0
+        if violators:
+            self._exchange(entering, point)
+            return True
+        had_attempt, self._attempt = self._attempt is not None, None
+        return had_attempt
 
     def _begin(self, start: Point | None) -> None:
         """The first set: the columns that the start uses, or else a sample; and the best priced of the others."""
@@ -122,17 +112,23 @@ class Sifting:
             working = WorkingSet.sample(model, 0, np.flatnonzero(start.x != 0))
             working, x = working.exchange(start.x[working.columns.indices], working.price(start.y, batch).entering)
             start = Point(x, start.y)
-        self._working, self._restriction = working, Restriction.of(working.lp)
-        self._start, self._batch, self._count = start, batch, 0
+        self._working, self._start, self._batch, self._count = working, start, batch, 0
+        self._scaling = scaling = choose_scaling(working.lp)
+        norms = weighted_norms(working.lp.A, scaling.rows) * scaling.columns
+        self._column_norm = float(np.median(norms)) if norms.size else 1.0
+
+    def _scaled(self, lp: LinearProgram) -> Reduced:
+        if not self._job.options.scaling:
+            return Reduced(lp, Chain())
+        columns = power_of_two(self._column_norm / weighted_norms(lp.A, self._scaling.rows))
+        return Reduced((scaling := replace(self._scaling, columns=columns)).apply(lp), scaling)
 
     def _work(self) -> Offers:
         """Run a method on the working set, until a pass changes the set or the method has something to show."""
-        working, attempt, job = self._working, self._attempt, self._job
-        lp = working.lp if attempt else self._restriction.program(working.lp)
-        start = self._start and Point(np.append(self._start.x, np.zeros(lp.c.size))[: lp.c.size], self._start.y)
+        working, lp, start, attempt = self._working, self._working.lp, self._start, self._attempt
         latest, threshold = None, self._first_threshold()
         try:
-            run = CoreRun.of(lp, self._restriction.scaled(lp, job.options.scaling), job, is_scaled=True)
+            run = CoreRun.of(lp, self._scaled(lp), self._job, is_scaled=True)
             method = partial(run.core.to_the_end, resumes=self._count > 0)
             candidates = run.attempt(attempt, start) if attempt else run.candidates(method, start)
             for count, candidate in enumerate(candidates):
@@ -176,22 +172,15 @@ class Sifting:
         entering, violators = self._working.price(point.y, self._batch, lazy=True)
         if self._attempt:
             self._attempt.is_open = violators > _FEW_VIOLATORS * self._batch
-        if not violators:
-            if self._attempt or not self._restriction.is_paid(point.y):
-                return False
-            self._restriction = self._restriction.with_higher_prices()
-        self._exchange(entering, point)
-        return True
+        if violators:
+            self._exchange(entering, point)
+        return violators > 0
 
     def _exchange(self, entering: Selection, point: Point | None) -> None:
-        """Bring columns in. The point, which may have elastic columns, becomes the start."""
-        working, size = self._working, self._working.size
-        if point is None:
-            (self._working, _), self._start = working.exchange(working.rest, entering), None
-        else:
-            kept = self._worth_keeping(point.x[:size], point.y) if self._count < _DROPPING_EXCHANGES else None
-            self._working, x = working.exchange(point.x[:size], entering, kept)
-            self._start = Point(np.concatenate([x, point.x[size:]]), point.y)
+        """Bring columns in. The point becomes the start."""
+        kept = self._worth_keeping(*point) if point and self._count < _DROPPING_EXCHANGES else None
+        self._working, x = self._working.exchange(point.x if point else self._working.rest, entering, kept)
+        self._start = point and Point(x, point.y)
         if self._count >= _STEADY_EXCHANGES:
             self._batch = int(_BATCH_GROWTH * self._batch)
         if self._attempt and (point is None or self._attempt.is_over):

@@ -33,7 +33,7 @@ def _resting(block: Columns) -> Vector:
 
 @dataclass(frozen=True)
 class WorkingSet:
-    """It is also the `Undo` of its program, which may have further columns after those of the set."""
+    """It is also the `Undo` of its program."""
 
     model: Model
     columns: Selection
@@ -94,7 +94,7 @@ class WorkingSet:
         if self.plain:
             return Point(self.ray(point.x), point.y)
         x = np.concatenate(self.model.store.map(_resting, [()] * len(self.model.spans)))
-        x[self.columns.indices] = point.x[: self.size]
+        x[self.columns.indices] = point.x
         return Point(x, point.y)
 
     def farkas(self, y: Vector) -> Vector:
@@ -102,7 +102,7 @@ class WorkingSet:
 
     def ray(self, x: Vector) -> Vector:
         whole = np.zeros(self.model.width)
-        whole[self.columns.indices] = x[: self.size]
+        whole[self.columns.indices] = x
         return whole
 
     def forward(self, point: Point) -> Point:
