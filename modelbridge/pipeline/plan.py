@@ -107,6 +107,8 @@ def _on_blocks(search: Search, blocks: Blocks) -> Plan:
     if blocks.gather is not None:
         child = search.child(blocks.gather(search.verifier.model))
         yield from _by_way_of(Task("gathering", child), _in_memory(child, Session()))
+    else:
+        yield Task("decomposition", search, decomposition(search.verifier.model, search.job), is_recovery=True)
 
 
 def _in_memory(search: Search, session: Session) -> Plan:
@@ -178,16 +180,15 @@ def _presolved(search: Search, session: Session) -> Plan:
 def _sifted(search: Search, most_columns: float, hot: Attempt | None) -> Plan:
     """A working set that no pass changes is solved to the end. If that is no answer for the whole, sifting goes on."""
     sifting = Sifting(search.verifier.model, search.job, search.start, hot, most_columns)
-    yield Task("sifting", search, sifting.exchanges())
-    while sifting.last is not None:
+    while True:
+        yield Task("sifting", search, sifting.exchanges())
+        if sifting.last is None:
+            return
         child = search.child(*sifting.last.reduced)
         yield from _conclude(child, _conditioned(child, _method("working set", child, sifting.last.candidates)))
         yield Task("postsolve", search, child.findings())
         if not sifting.goes_on(child.verdict, search.latest):
             return
-        yield Task("sifting", search, sifting.exchanges())
-    if sifting.farkas is not None:
-        yield Task("decomposition", search, decomposition(search.verifier.model, search.job, sifting.farkas))
 
 
 def _methods(search: Search, run: CoreRun) -> Plan:

@@ -10,7 +10,7 @@ from glenewton.pipeline.job import Job
 from glenewton.pipeline.offers import CutShort, LeastViolation, Offer, Offers
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import clipped, recession
-from glenewton.reductions.chain import Chain, Reduced, Undo, restored_certificate
+from glenewton.reductions.chain import Chain, Reduced, Undo
 from glenewton.result import Status
 from glenewton.solvers.arrays import Farkas, Point, Ray, Vector
 from glenewton.solvers.columns.store import MemoryStore
@@ -120,9 +120,9 @@ class Search:
         """What it has found, as offers to its parent."""
         verdict, undo = self.verdict, self.undo or Chain()
         if self.ray is not None:
-            yield restored_certificate(undo, Ray(self.ray))
+            yield undo.certificate(Ray(self.ray))
         elif verdict and verdict.certificate is not None:
-            yield restored_certificate(undo, Farkas(verdict.certificate))
+            yield undo.certificate(Farkas(verdict.certificate))
             if self.least_violation is not None:
                 yield LeastViolation(self._restored(Point(self.least_violation, 0 * verdict.certificate)).x)
         elif best := verdict.optimum if verdict else self.best:

@@ -6,26 +6,34 @@ its answers back. The optimal value stays the same, except that scaling multipli
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from glenewton.program import LinearProgram
 from glenewton.solvers.arrays import Certificate, Farkas, Point, Ray, Vector
 
 
-class Undo(Protocol):
-    """The inverse of one reduction. No method writes to its argument."""
+class Undo:
+    """The inverse of one reduction. No method writes to its argument. By default, certificates stay as they are."""
 
     def point(self, point: Point) -> Point:
         """An optimum of the original problem from one of the reduced problem."""
+        raise NotImplementedError
+
+    def certificate(self, certificate: Certificate) -> Certificate:
+        """One of the original problem from one of the reduced problem."""
+        return Farkas(self.farkas(certificate.y)) if isinstance(certificate, Farkas) else Ray(self.ray(certificate.x))
 
     def farkas(self, y: Vector) -> Vector:
         """Farkas multipliers of the original rows from those of the reduced rows."""
+        return y
 
     def ray(self, x: Vector) -> Vector:
         """An improving ray of the original problem from one of the reduced problem."""
+        return x
 
     def forward(self, point: Point) -> Point:
-        """A starting point for the reduced problem from one of the original problem."""
+        """A starting point for the reduced problem from one of the original problem, if it takes a start."""
+        raise NotImplementedError
 
 
 class Reduced(NamedTuple):
@@ -37,7 +45,7 @@ Reduction = Callable[[LinearProgram], Reduced]
 
 
 @dataclass(frozen=True)
-class Chain:
+class Chain(Undo):
     """The inverse of reductions applied in turn. The empty chain is the inverse of doing nothing."""
 
     undos: tuple[Undo, ...] = ()
@@ -47,31 +55,15 @@ class Chain:
             point = undo.point(point)
         return point
 
-    def farkas(self, y: Vector) -> Vector:
+    def certificate(self, certificate: Certificate) -> Certificate:
         for undo in reversed(self.undos):
-            y = undo.farkas(y)
-        return y
-
-    def ray(self, x: Vector) -> Vector:
-        for undo in reversed(self.undos):
-            x = undo.ray(x)
-        return x
+            certificate = undo.certificate(certificate)
+        return certificate
 
     def forward(self, point: Point) -> Point:
         for undo in self.undos:
             point = undo.forward(point)
         return point
-
-
-def restored_certificate(undo: Undo, certificate: Certificate) -> Certificate:
-    """That of the original problem. It changes its kind at an undo that `swaps`, as that of the dual does."""
-    if isinstance(undo, Chain):
-        for link in reversed(undo.undos):
-            certificate = restored_certificate(link, certificate)
-        return certificate
-    (vector,) = certificate
-    is_farkas = isinstance(certificate, Farkas) != getattr(undo, "swaps", False)
-    return Farkas(undo.farkas(vector)) if is_farkas else Ray(undo.ray(vector))
 
 
 def apply(lp: LinearProgram, *reductions: Reduction) -> Reduced:

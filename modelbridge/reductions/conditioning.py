@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, take_columns, unit_columns, without_zeros
-from glenewton.reductions.chain import Chain, Reduced, apply
+from glenewton.reductions.chain import Chain, Reduced, Undo, apply
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.scaling import Scaling, power_of_two, scaled_matrix, weighted_norms
 from glenewton.reductions.slacks import add_slacks
@@ -140,7 +140,7 @@ def _separation_in(
 
 
 @dataclass(frozen=True)
-class _NewVariables:
+class _NewVariables(Undo):
     """x = T z. The bounds of the variables that are `mixed` are the rows after those of `lp`."""
 
     lp: LinearProgram
@@ -166,22 +166,6 @@ class _NewVariables:
     def ray(self, x: Vector) -> Vector:
         return self._variables(x, recession(self.lp.lower), recession(self.lp.upper))
 
-    def forward(self, point: Point) -> Point:
-        lp, x = self.lp, point.x[self.mixed]
-        d = -transposed_product(lp.A[:, self.mixed], point.y).minus(lp.c[self.mixed])
-        prices = np.where(x == np.where(d > 0, lp.lower[self.mixed], lp.upper[self.mixed]), d, 0.0)
-        return Point(_solved(self.T, point.x), np.concatenate([point.y, prices]))
-
-
-def _solved(T: sp.csc_array, x: Vector) -> Vector:
-    """The z with T z = x. T is a permuted triangle with a unit diagonal, so substitution ends."""
-    N, z = T - sp.eye_array(x.size), x
-    for _ in range(_LARGEST_GROUP):
-        z, previous = x - N @ z, z
-        if np.array_equal(z, previous):
-            break
-    return z
-
 
 def _separate_columns(lp: LinearProgram) -> Reduced:
     A, either_way = without_zeros(sp.csc_array(lp.A)), (lp.lower < 0) & (lp.upper > 0)
@@ -204,7 +188,7 @@ def _separate_columns(lp: LinearProgram) -> Reduced:
 
 
 @dataclass(frozen=True)
-class _NewRows:
+class _NewRows(Undo):
     """The rows are T'A, so y = T w."""
 
     T: sp.csc_array
@@ -215,12 +199,6 @@ class _NewRows:
     def farkas(self, y: Vector) -> Vector:
         sums = product(self.T, y)
         return np.where(abs(sums.value) <= ROUNDING * sums.terms, 0.0, sums.value)
-
-    def ray(self, x: Vector) -> Vector:
-        return x
-
-    def forward(self, point: Point) -> Point:
-        return Point(point.x, _solved(self.T, point.y))
 
 
 def separate_rows(lp: LinearProgram) -> Reduced:

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, settled, take_columns, unit_columns, with_columns
-from glenewton.reductions.chain import Reduced, Reduction, Undo, apply
+from glenewton.reductions.chain import Reduced, Undo
 from glenewton.reductions.presolve.statistics import Statistics, is_wide
-from glenewton.solvers.arrays import Index, Point, Vector
+from glenewton.solvers.arrays import Certificate, Farkas, Index, Point, Ray, Vector
 
 _FEWER_ROWS = 3  # the dual must have this many times fewer rows
 _FEW_ROWS = 200  # and either system is quick below this
@@ -42,40 +42,33 @@ class _Multipliers(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Dualized:
+class _Dualized(Undo):
     lp: LinearProgram
     of_rows: _Multipliers
     of_columns: _Multipliers
-    later: Undo  # of the reductions made to the dual
-    swaps = True
 
     def _row_duals(self, variables: Vector) -> Vector:
         owners = self.of_rows.owners
         return np.bincount(owners, variables[: owners.size], self.lp.row_lower.size).astype(float)
 
     def point(self, point: Point) -> Point:
-        lp, point = self.lp, self.later.point(point)
-        x, y = 0.0 - point.y, self._row_duals(point.x)
+        lp, x, y = self.lp, 0.0 - point.y, self._row_duals(point.x)
         return Point(settled(x, lp.lower, lp.upper, (lp.c - y @ lp.A) / (1 + abs(lp.c)), 1 + abs(x)), y)
 
-    def farkas(self, y: Vector) -> Vector:
-        """From a ray of the dual."""
-        return self._row_duals(self.later.ray(y))
-
-    def ray(self, x: Vector) -> Vector:
-        """From Farkas multipliers of the dual."""
-        return np.clip(0.0 - self.later.farkas(x), recession(self.lp.lower), recession(self.lp.upper))
+    def certificate(self, certificate: Certificate) -> Certificate:
+        """A ray of the dual gives Farkas multipliers, and the other way round."""
+        if isinstance(certificate, Ray):
+            return Farkas(self._row_duals(certificate.x))
+        return Ray(np.clip(0.0 - certificate.y, recession(self.lp.lower), recession(self.lp.upper)))
 
     def forward(self, point: Point) -> Point:
         parts = self.of_rows.parts(point.y), self.of_columns.parts(self.lp.c - point.y @ self.lp.A)
-        return self.later.forward(Point(np.concatenate(parts), -point.x))
+        return Point(np.concatenate(parts), -point.x)
 
 
-def dualize(lp: LinearProgram, *later: Reduction) -> Reduced:
+def dualize(lp: LinearProgram) -> Reduced:
     """The dual, A'y + z = c with y and z pricing the bounds, as a minimisation whose value is minus that of `lp`.
 
-    The undo swaps x with y, and the certificates too: its `farkas` takes a ray of the dual, and its `ray` takes Farkas
-    multipliers of the dual. The reductions `later` are made to the dual.
     An infeasible dual gives only a ray: `lp` is unbounded if it also has a feasible point, which the caller must find.
     """
     of_rows = _Multipliers.of(lp.row_lower, lp.row_upper)
@@ -92,8 +85,7 @@ def dualize(lp: LinearProgram, *later: Reduction) -> Reduced:
         row_lower=np.where(lp.lower == 0, -np.inf, lp.c),
         row_upper=np.where(lp.upper == 0, np.inf, lp.c),
     )
-    dual, undo = apply(dual, *later)
-    return Reduced(dual, _Dualized(lp, of_rows, of_columns, undo))
+    return Reduced(dual, _Dualized(lp, of_rows, of_columns))
 
 
 def _dual_rows(stats: Statistics) -> int:

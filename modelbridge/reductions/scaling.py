@@ -7,7 +7,7 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import clipped, product_of_sizes, with_values
-from glenewton.reductions.chain import Reduced
+from glenewton.reductions.chain import Reduced, Undo
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.magnitudes import ordinary_range
 from glenewton.solvers.arrays import Matrix, Point, Vector
@@ -16,7 +16,7 @@ _OUTLIER = 1e3  # times the median
 
 
 @dataclass(frozen=True)
-class Scaling:
+class Scaling(Undo):
     """It gives the matrix diag(rows) A diag(columns), the variables x / columns and the objective times `cost`."""
 
     rows: Vector

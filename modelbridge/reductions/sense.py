@@ -3,22 +3,16 @@
 from dataclasses import dataclass
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.chain import Chain, Reduced
-from glenewton.solvers.arrays import Point, Vector
+from glenewton.reductions.chain import Chain, Reduced, Undo
+from glenewton.solvers.arrays import Point
 
 
 @dataclass(frozen=True)
-class _Negated:
+class _Negated(Undo):
     def point(self, point: Point) -> Point:
         return Point(point.x, 0.0 - point.y)  # not -y, which would print zeros as -0.0
 
     forward = point
-
-    def farkas(self, y: Vector) -> Vector:
-        return y
-
-    def ray(self, x: Vector) -> Vector:
-        return x
 
 
 def minimization(lp: LinearProgram) -> Reduced:

@@ -14,6 +14,7 @@ from numpy import uint64 as at
 
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import clipped, times
+from glenewton.reductions.chain import Undo
 from glenewton.solvers.arrays import Point, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.runtime.jit import Indices, Out, kernel
@@ -51,7 +52,7 @@ def _moved(A: Compressed, transposed: bool, values: Vector, goal: Vector, fall: 
 
 
 @dataclass(frozen=True)
-class Shrinking:
+class Shrinking(Undo):
     """The inverse of no reduction, which picks among the optima."""
 
     lp: LinearProgram
@@ -69,12 +70,6 @@ class Shrinking:
             fall[is_priced] = rise[is_priced] = 0.0
             x = _moved(A, False, x, goal, fall, rise)
         return Point(x, y)
-
-    def farkas(self, y: Vector) -> Vector:
-        return y
-
-    def ray(self, x: Vector) -> Vector:
-        return x
 
     def forward(self, point: Point) -> Point:
         return point

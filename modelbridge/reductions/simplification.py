@@ -5,7 +5,7 @@ from functools import partial
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import dense, is_full
-from glenewton.reductions.chain import Chain, Reduced
+from glenewton.reductions.chain import Chain, Reduced, apply
 from glenewton.reductions.dual import dual_is_smaller, dual_is_wide, dualize
 from glenewton.reductions.presolve.rounds import Presolver, presolve
 
@@ -17,7 +17,7 @@ def simplify(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
     if not dual_is_wide(presolver.stats):
         steps = [presolver.full()]
     if dual_is_smaller(presolver.stats):
-        steps.append(dualize(steps[-1].lp, partial(presolve, check_time=check_time)))
+        steps.append(apply(steps[-1].lp, dualize, partial(presolve, check_time=check_time)))
     reduced = steps[-1].lp
     if reduced.A is not lp.A and is_full(reduced.A.size, reduced.A.shape):
         reduced = derived(reduced, A=dense(reduced.A))

@@ -6,20 +6,17 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import clipped, unit_columns, with_columns
-from glenewton.reductions.chain import Chain, Reduced
+from glenewton.reductions.chain import Chain, Reduced, Undo
 from glenewton.solvers.arrays import Index, Mask, Matrix, Point, Vector
 
 
 @dataclass(frozen=True)
-class _Slacks:
+class _Slacks(Undo):
     lp: LinearProgram
     rows: Index
 
     def point(self, point: Point) -> Point:
         return Point(self.ray(point.x), point.y)
-
-    def farkas(self, y: Vector) -> Vector:
-        return y
 
     def ray(self, x: Vector) -> Vector:
         return x[: self.lp.c.size]

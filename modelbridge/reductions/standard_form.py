@@ -22,7 +22,7 @@ _LONGEST_SHIFT = 1e3  # a variable near 0 loses this factor of its accuracy when
 
 
 @dataclass(frozen=True)
-class _BoundRows:
+class _BoundRows(Undo):
     """The bounds of some columns are the rows after the first m."""
 
     m: int
@@ -78,7 +78,7 @@ def _upper_bounds_as_rows(lp: LinearProgram) -> Reduced:
 
 
 @dataclass(frozen=True)
-class _Shift:
+class _Shift(Undo):
     """x = origins + signs z, and z = widths gives x = ends."""
 
     origins: Vector
@@ -88,9 +88,6 @@ class _Shift:
 
     def point(self, point: Point) -> Point:
         return Point(np.where(point.x >= self.widths, self.ends, self.origins + self.ray(point.x)), point.y)
-
-    def farkas(self, y: Vector) -> Vector:
-        return y
 
     def ray(self, x: Vector) -> Vector:
         return self.signs * x
@@ -114,7 +111,7 @@ def _shift_to_zero(lp: LinearProgram) -> Reduced:
 
 
 @dataclass(frozen=True)
-class _Halves:
+class _Halves(Undo):
     """The negative parts of the free columns come after the first n."""
 
     n: int
@@ -122,9 +119,6 @@ class _Halves:
 
     def point(self, point: Point) -> Point:
         return Point(self.ray(point.x), point.y)
-
-    def farkas(self, y: Vector) -> Vector:
-        return y
 
     def ray(self, x: Vector) -> Vector:
         whole = x[: self.n].copy()

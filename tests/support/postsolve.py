@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import glenewton
 from glenewton.reductions.scaling import Scaling
-from glenewton.solvers.arrays import Point
+from glenewton.solvers.arrays import Farkas, Point, Ray
 
 
 def _linprog(lp):
@@ -86,11 +86,13 @@ def round_trip(lp, reduced, dualized=False):
         assert abs(lp.c @ x + lp.offset - value) <= 1e-8 * (1 + abs(value))
         assert [part.shape for part in undo.forward(Point(x, y))] == [part.shape for part in point]
         return "optimal"
-    of_infeasible, of_unbounded = (ray(small), farkas(small)) if dualized else (farkas(small), ray(small))
+    found = [kind(values) for kind, values in ((Farkas, farkas(small)), (Ray, ray(small))) if values is not None]
+    restored = {type(each): each[0] for each in (undo.certificate(certificate) for certificate in found)}
+    of_infeasible, of_unbounded = restored.get(Farkas), restored.get(Ray)
     if of_unbounded is not None:
-        problems.assert_ray(lp, undo.ray(of_unbounded))
+        problems.assert_ray(lp, of_unbounded)
     if of_infeasible is not None:
-        problems.assert_farkas(lp, undo.farkas(of_infeasible))
+        problems.assert_farkas(lp, of_infeasible)
         return "infeasible"
     assert of_unbounded is not None
     assert farkas(lp) is None

@@ -13,7 +13,7 @@ from glenewton.pipeline.offers import CutShort, Offers
 from glenewton.pipeline.stages.polishing import polished_multipliers
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import clipped
-from glenewton.reductions.chain import Chain, Reduced, Undo, apply, restored_certificate
+from glenewton.reductions.chain import Chain, Reduced, Undo, apply
 from glenewton.reductions.standard_form import standard_form
 from glenewton.solvers.arrays import Certificate, Farkas, Point
 from glenewton.solvers.methods import Core
@@ -58,8 +58,8 @@ class Candidate(NamedTuple):
     def certificates(self) -> Iterator[Certificate]:
         """Ever more exact ones. The last is polished in the units of the program, as postsolve can lose digits."""
         for certificate in self.run.core.certificates(self.iterate):
-            yield from (restored_certificate(self.run.undo, each) for each in denoised(certificate))
-        restored = restored_certificate(self.run.undo, certificate)
+            yield from (self.run.undo.certificate(each) for each in denoised(certificate))
+        restored = self.run.undo.certificate(certificate)
         if isinstance(restored, Farkas):
             yield from denoised(Farkas(polished_multipliers(self.run.lp, restored.y, self.run.job)))
 

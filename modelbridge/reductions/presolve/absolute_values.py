@@ -12,7 +12,7 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import FAR, cancelled, short_columns, unit_columns, with_columns
-from glenewton.reductions.chain import Reduced
+from glenewton.reductions.chain import Reduced, Undo
 from glenewton.reductions.presolve.multiples import SAME_DIRECTION, compare, directions
 from glenewton.reductions.presolve.removal import Removal, remove
 from glenewton.reductions.presolve.statistics import Statistics
@@ -37,7 +37,7 @@ class _Pairs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Split:
+class _Split(Undo):
     removal: Removal
     pairs: _Pairs
     slope: Vector

@@ -7,7 +7,7 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import Entries, Prices, greatest_in_groups, index_map, mask_of
-from glenewton.reductions.chain import Reduced
+from glenewton.reductions.chain import Reduced, Undo
 from glenewton.reductions.presolve.multiples import find_multiples
 from glenewton.reductions.presolve.removal import Removal, remove
 from glenewton.reductions.presolve.statistics import Statistics
@@ -72,7 +72,7 @@ def _tighten(lp: LinearProgram, links: Entries, lower: Vector, upper: Vector) ->
 
 
 @dataclass(frozen=True)
-class _SingletonRows:
+class _SingletonRows(Undo):
     removal: Removal
     columns: Index  # the targets
     bounds: _Tightened
@@ -92,9 +92,6 @@ class _SingletonRows:
         y = self.removal.farkas(y)
         self.bounds.hand_back(self.prices.reduced_costs(y, 0.0), y)
         return y
-
-    def ray(self, x: Vector) -> Vector:
-        return x
 
     def forward(self, point: Point) -> Point:
         return self.removal.forward(point)
@@ -117,7 +114,7 @@ def bound_by_singleton_rows(stats: Statistics) -> Reduced | None:
 
 
 @dataclass(frozen=True)
-class _ParallelRows:
+class _ParallelRows(Undo):
     removal: Removal
     bounds: _Tightened
 
@@ -128,9 +125,6 @@ class _ParallelRows:
         y = self.removal.farkas(y)
         self.bounds.hand_back(y, y)
         return y
-
-    def ray(self, x: Vector) -> Vector:
-        return x
 
     def forward(self, point: Point) -> Point:
         rows, targets, factors = self.bounds.links

@@ -13,7 +13,7 @@ from glenewton.reductions.array_operations import (
     mask_of,
     product_range,
 )
-from glenewton.reductions.chain import Reduced
+from glenewton.reductions.chain import Reduced, Undo
 from glenewton.reductions.presolve.implied_bounds import tightest_bounds
 from glenewton.reductions.presolve.removal import Removal, remove
 from glenewton.reductions.presolve.statistics import Statistics
@@ -21,7 +21,7 @@ from glenewton.solvers.arrays import Point, Vector
 
 
 @dataclass(frozen=True)
-class _Forced:
+class _Forced(Undo):
     """A forcing row's dual grows until its variables have reduced costs of the right sign.
 
     Rows that share a variable push it the same way, so each row can be settled without regard to the others.

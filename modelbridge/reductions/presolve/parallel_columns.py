@@ -10,7 +10,7 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import clipped, greatest_in_groups, mask_of, recession, scaled_interval
-from glenewton.reductions.chain import Chain, Reduced
+from glenewton.reductions.chain import Chain, Reduced, Undo
 from glenewton.reductions.presolve.multiples import find_multiples, run_starts
 from glenewton.reductions.presolve.removal import remove
 from glenewton.reductions.presolve.statistics import Statistics
@@ -43,7 +43,7 @@ class _Boxes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Merged:
+class _Merged(Undo):
     """Column `kept` stands for its own variable plus `factors` times that of column `merged`, which is left at 0."""
 
     kept: Index
@@ -58,9 +58,6 @@ class _Merged:
 
     def point(self, point: Point) -> Point:
         return Point(self._divided(point.x, self.boxes), point.y)
-
-    def farkas(self, y: Vector) -> Vector:
-        return y
 
     def ray(self, x: Vector) -> Vector:
         return self._divided(x, _Boxes(*map(recession, self.boxes)))

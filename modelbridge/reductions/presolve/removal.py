@@ -6,7 +6,7 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import mask_of, shifted_sides, spread, submatrix, take_columns
-from glenewton.reductions.chain import Reduced
+from glenewton.reductions.chain import Reduced, Undo
 from glenewton.reductions.presolve.statistics import Statistics
 from glenewton.solvers.arrays import Index, Point, Vector
 
@@ -22,7 +22,7 @@ def _others(positions: Index, size: int) -> Index:
 
 
 @dataclass(frozen=True)
-class Removal:
+class Removal(Undo):
     """The rows and columns that stay, of the m and n, and the columns that were fixed at `values`."""
 
     m: int

@@ -24,7 +24,7 @@ from glenewton.reductions.array_operations import (
     shifted_sides,
     take_columns,
 )
-from glenewton.reductions.chain import Chain, Reduced
+from glenewton.reductions.chain import Chain, Reduced, Undo
 from glenewton.reductions.kernels import ENDLESS
 from glenewton.reductions.presolve.bound_tightening import bound_by_singleton_rows
 from glenewton.reductions.presolve.fill import filled
@@ -37,7 +37,7 @@ _Interval = tuple[Vector, Vector]
 
 
 @dataclass(frozen=True)
-class _Substituted:
+class _Substituted(Undo):
     removal: Removal
     pivots: Entries
     rest: Entries  # the pivot rows without their pivots, numbered as the pivots are

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 import glenewton
 from glenewton import LinearProgram
 from glenewton.reductions.array_operations import product_range
+from glenewton.reductions.chain import apply
 from glenewton.reductions.dual import dualize
 from glenewton.reductions.presolve.absolute_values import split_absolute_values
 from glenewton.reductions.presolve.bound_tightening import bound_by_singleton_rows, merge_parallel_rows
@@ -55,7 +56,7 @@ def whole_presolve(lp):
 
 
 def presolved_dual(lp):
-    return dualize(lp, whole_presolve)
+    return apply(lp, dualize, whole_presolve)
 
 
 @functools.cache

@@ -34,12 +34,12 @@ def _best_corner(block: Columns, y: Vector) -> tuple[Vector, Vector]:
     return activity, sp.csc_array(block.A.take(endless)).toarray() * np.sign(gains[endless])
 
 
-def decomposition(model: Model, job: Job, y: Vector) -> Offers:
-    """Ever better multipliers, starting from these. They end if the model turns out to be feasible."""
-    (m,), blocks = y.shape, len(model.spans)
+def decomposition(model: Model, job: Job) -> Offers:
+    """Ever better multipliers. They end if the model turns out to be feasible."""
+    m, blocks = model.row_lower.size, len(model.spans)
     rows = np.append(model.row_lower, np.ones(blocks)), np.append(model.row_upper, np.ones(blocks))
     elastic = sp.vstack([elastic := elastic_columns(model), sp.csc_array((blocks, elastic.shape[1]))], format="csc")
-    columns = []
+    columns, y = [], np.zeros(m)
     for _ in range(_MOST_PASSES):
         yield Farkas(y := signed(model, y))
         corners, rays = zip(*model.store.map(_best_corner, [(y,)] * blocks), strict=True)

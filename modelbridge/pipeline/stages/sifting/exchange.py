@@ -64,7 +64,6 @@ class Sifting:
         self._model, self._job, self._most_columns = model, job, most_columns
         self._start, self._attempt = start, hot
         self.last: LastSet | None = None
-        self.farkas: Vector | None = None  # of the last set, if that could not meet the rows
 
     def exchanges(self) -> Offers:
         """Work until there is a `last` set. There is none if the working set has outgrown its limit."""
@@ -77,10 +76,9 @@ class Sifting:
 
     def goes_on(self, verdict: Verdict | None, whole: Measured | None) -> bool:
         """Prepare the next set, if the last one can be mended. It had this verdict, and its optimum was `whole`."""
-        self.farkas = verdict.certificate if verdict else None
         point = verdict.optimum.point if verdict and verdict.optimum else None
-        if self.farkas is not None:
-            entering, violators = self._working.price(self.farkas, self._batch, with_costs=False)
+        if verdict and verdict.certificate is not None:
+            entering, violators = self._working.price(verdict.certificate, self._batch, with_costs=False)
         elif point and whole:
             exactly = whole.column_error > self._job.options.tolerance
             entering, violators = self._working.price(point.y, self._batch, exactly=exactly)

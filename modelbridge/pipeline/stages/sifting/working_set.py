@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
+from glenewton.reductions.chain import Undo
 from glenewton.solvers.arrays import Index, Mask, Point, Vector
 from glenewton.solvers.columns import pricing
 from glenewton.solvers.columns.pricing import Selection
@@ -32,7 +33,7 @@ def _resting(block: Columns) -> Vector:
 
 
 @dataclass(frozen=True)
-class WorkingSet:
+class WorkingSet(Undo):
     """It is also the `Undo` of its program."""
 
     model: Model
@@ -97,16 +98,10 @@ class WorkingSet:
         x[self.columns.indices] = point.x
         return Point(x, point.y)
 
-    def farkas(self, y: Vector) -> Vector:
-        return y
-
     def ray(self, x: Vector) -> Vector:
         whole = np.zeros(self.model.width)
         whole[self.columns.indices] = x
         return whole
-
-    def forward(self, point: Point) -> Point:
-        return Point(point.x[self.columns.indices], point.y)
 
 
 _EMPTY = LinearProgram([])
