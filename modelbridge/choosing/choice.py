@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from glenewton import validation
 from glenewton.choosing.displacement import Region
-from glenewton.choosing.optimal_face import NOISE_LEVELS, NotReached, optimal_face
+from glenewton.choosing.optimal_face import NotReached, optimal_face
 from glenewton.choosing.projection import project
 from glenewton.choosing.uniqueness import other_point
 from glenewton.choosing.vertex import Vertex, vertex_from
@@ -25,6 +25,7 @@ from glenewton.solvers.norms import largest
 from glenewton.solvers.tolerances import DATA_ROUNDING
 from glenewton.verify.model import row_sizes
 from glenewton.verify.optimality import Measured
+from glenewton.verify.verifier import Verdict, Verifier
 
 _ROUNDING_OF_MOVES = 1e-11  # share of the first optimum; a larger error is not from adding a move to it
 _GOALS = {"projection": "the projection", "crossover": "a vertex", "uniqueness": "the answer on uniqueness"}
@@ -64,33 +65,32 @@ def choose(outcome: Outcome, search: Search, distance: Distance | None, among: M
     assessor, stage = search.assessor, "projection" if distance else "crossover"
     if verifier.clean and verifier.dust_effect(optimum.point.x) <= DATA_ROUNDING:
         assessor = Assessor(verifier.clean, job)
-        optimum = assessor.measure(optimum.point)
     try:
         if distance or options.vertex:
-            if distance and options.objective_slack:
-                slack = options.objective_slack * abs(optimum.value + search.lp.offset)
-                verdict = verifier.within_slack(optimum, _nearest_within(assessor, optimum, distance, slack), slack)
-            else:
-                verdict = verifier.optimal(
-                    _nearest(assessor, optimum, distance) if distance else _vertex(assessor, optimum)
-                )
-            if verdict is None:
+            if (verdict := _chosen(assessor, verifier, optimum, distance)) is None:
                 raise NotReached
             outcome = outcome._replace(verdict=verdict)
             job.record(stage, verdict.status)
         if options.check_unique:
-            stage = "uniqueness"
-            alternative = _alternative(
-                assessor, optimum if options.objective_slack else outcome.optimum or optimum, among
-            )
-            job.record(stage, "none" if alternative is None else "point")
+            stage, known = "uniqueness", optimum if options.objective_slack else outcome.optimum or optimum
+            alternative = _alternative(assessor, known, among)
             outcome = outcome._replace(unique=alternative is None, alternative=alternative)
+            job.record(stage, "none" if alternative is None else "point")
         return outcome
     except (NotReached, Stop, KeyboardInterrupt) as stop:
         limit = Status.inaccurate if isinstance(stop, NotReached) else limit_of(stop)
         job.record(stage, limit)
         message = f"The point returned is an optimum, but {_GOALS[stage]} was not reached."
         return Outcome(None, limit, outcome.optimum, outcome.miss, message)
+
+
+def _chosen(assessor: Assessor, verifier: Verifier, optimum: Measured, distance: Distance | None) -> Verdict | None:
+    if distance is None:
+        return verifier.optimal(_vertex(assessor, optimum))
+    if not (share := assessor.job.options.objective_slack):
+        return verifier.optimal(_nearest(assessor, optimum, distance))
+    slack = share * abs(optimum.value + assessor.lp.offset)
+    return verifier.within_slack(optimum, _nearest_within(assessor, optimum, distance, slack), slack)
 
 
 def _as_optimum(assessor: Assessor, x: Vector, optimum: Measured) -> Measured | None:
@@ -139,11 +139,10 @@ def _vertex(assessor: Assessor, optimum: Measured) -> Measured:
 def _nearest(assessor: Assessor, optimum: Measured, distance: Distance) -> Measured:
     if assessor.accepts(itself := assessor.measure(Point(distance.target.copy(), optimum.point.y))):
         return itself
-    for noise in NOISE_LEVELS:
-        x = project(optimal_face(assessor.lp, optimum, noise, assessor.job.options.tolerance), distance, assessor.job)
-        if x is not None and (measured := _as_optimum(assessor, x, optimum)):
-            return measured
-    raise NotReached
+    x = project(optimal_face(assessor.lp, optimum, assessor.job.options.tolerance), distance, assessor.job)
+    if x is None or (measured := _as_optimum(assessor, x, optimum)) is None:
+        raise NotReached
+    return measured
 
 
 def _nearest_within(assessor: Assessor, optimum: Measured, distance: Distance, slack: float) -> Vector:
@@ -163,12 +162,9 @@ def _nearest_within(assessor: Assessor, optimum: Measured, distance: Distance, s
 
 def _alternative(assessor: Assessor, optimum: Measured, among: Mask | None) -> Vector | None:
     """An optimum other than this one."""
-    for noise in NOISE_LEVELS:
-        other = other_point(
-            optimal_face(assessor.lp, optimum, noise, assessor.job.options.tolerance), assessor.job, among
-        )
-        if other is None:
-            return None
-        if measured := _as_optimum(assessor, other, optimum):
-            return measured.point.x
-    raise NotReached
+    other = other_point(optimal_face(assessor.lp, optimum, assessor.job.options.tolerance), assessor.job, among)
+    if other is None:
+        return None
+    if (measured := _as_optimum(assessor, other, optimum)) is None:
+        raise NotReached
+    return measured.point.x

@@ -5,7 +5,6 @@ and row held at the bound that is priced. So it does not matter which optimum, o
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,24 +26,16 @@ from glenewton.verify.verifier import Verifier
 
 _DISTRUST = 10  # times the error of the duals, below which no price is believed
 _CLEAR = 1e-3  # a reduced cost above this share of the costs needs no closer look
-
-
-class Noise(NamedTuple):
-    """A price counts as 0 when it is below both of these."""
-
-    share: float  # of the largest price, once rows and columns are scaled
-    roundings: float  # times the rounding of its own terms, beyond the tolerance
-
-
-NOISE_LEVELS = (Noise(1e-12, 30.0), Noise(1e-14, 1.0))
-"""The second gives a smaller set, for when the first lets in a point that the verifier refuses."""
+# A price counts as 0 when it is below both of these.
+_NOISE_SHARE = 1e-12  # of the largest price, once rows and columns are scaled
+_NOISE_ROUNDINGS = 30.0  # times the rounding of its own terms, beyond the tolerance
 
 
 class NotReached(Exception):
     """An auxiliary solve ended without a verified answer."""
 
 
-def optimal_face(lp: LinearProgram, optimum: Measured, noise: Noise, tolerance: float) -> Region:
+def optimal_face(lp: LinearProgram, optimum: Measured, tolerance: float) -> Region:
     """The optima, as moves from the one that is known."""
     (x, y), d = optimum.point, optimum.reduced_costs
     rows = _row_scales(lp, x)
@@ -54,11 +45,11 @@ def optimal_face(lp: LinearProgram, optimum: Measured, noise: Noise, tolerance: 
     entries, costs, prices, is_held = abs(lp.A[:, columns]), abs(lp.c[columns]), abs(d[columns]), held[columns]
 
     shares = prices / (costs + unit * (rows @ entries))
-    share = max(noise.share, _DISTRUST * largest(shares[~is_held & (prices > 0)]))
+    share = max(_NOISE_SHARE, _DISTRUST * largest(shares[~is_held & (prices > 0)]))
     terms = costs + abs(y) @ entries
     excused = (
         tolerance * np.minimum(sizes(terms, max(largest(terms), largest(lp.c))), 1.0)
-        + noise.roundings * ROUNDING * terms
+        + _NOISE_ROUNDINGS * ROUNDING * terms
     )
     held[columns] = is_held & ((shares > share) | (prices > excused))
     tight = (abs(y / rows) > share * unit) | (abs(y) * np.sqrt(entries**2 @ excused**-2) > 1)

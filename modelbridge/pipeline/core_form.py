@@ -5,8 +5,8 @@ All that is costly here depends on A alone, so one form serves while the sides, 
 
 import numpy as np
 
-from glenewton.pipeline.following import followed
 from glenewton.pipeline.job import Job
+from glenewton.pipeline.starts import followed
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.chain import Chain, Reduced, Undo
 from glenewton.reductions.magnitudes import with_clean_bounds, with_milder_penalties

@@ -20,7 +20,8 @@ from glenewton.pipeline.stages.refinement import refinements
 from glenewton.pipeline.stages.sifting.batches import worth_sifting
 from glenewton.pipeline.stages.sifting.decomposition import decomposition
 from glenewton.pipeline.stages.sifting.exchange import Sifting
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, derived
+from glenewton.reductions.chain import Chain
 from glenewton.reductions.conditioning import recondition
 from glenewton.reductions.magnitudes import without_far_bounds
 from glenewton.reductions.presolve.statistics import is_wide
@@ -59,27 +60,29 @@ Plan: TypeAlias = Iterator[Task]
 
 def plan(search: Search, source: Session | Blocks) -> Plan:
     """The whole of a solve. A model that is infeasible only by rounding in its data is widened, and solved again."""
-    yield from _decide(search, source)
+    yield from _conclude(search, _attempts(search, source))
     if search.widened is not None:
         search.widen()
         yield Task("widening", search)
-        yield from _decide(search, source)
-
-
-def _decide(search: Search, source: Session | Blocks) -> Plan:
-    """A ray shows only that there is no optimum. The program without its costs then has a point, or a proof."""
-    yield from _conclude(search, _attempts(search, source))
-    if search.ray is not None and not search.is_settled:
-        child, source = search.child_without_costs(), source if isinstance(source, Blocks) else Session()
-        yield from _by_way_of(Task("feasibility", child), _attempts(child, source))
+        yield from _conclude(search, _attempts(search, source))
 
 
 def _conclude(search: Search, attempts: Plan) -> Plan:
-    """The attempts at an optimum, while there may be one. Then, if need be, two programs that always have one."""
+    """The attempts at an optimum, while there may be one; and then whatever a proof that there is none still lacks.
+
+    A ray proves nothing without a feasible point, which is sought on the program without its costs.
+    """
     while search.seeks_optimum and (task := next(attempts, None)):
         yield task
-    if search.is_settled or search.is_optimal or search.ray is not None or search.widened or not search.is_in_memory:
-        return
+    if search.is_in_memory and search.ray is None and not (search.is_settled or search.is_optimal or search.widened):
+        yield from _auxiliary(search)
+    if search.is_in_memory and search.ray is not None and not (search.is_settled or search.widened):
+        child = search.child(derived(search.lp, c=np.zeros(search.lp.c.size)), Chain())
+        yield from _by_way_of(Task("feasibility", child), _in_memory(child, Session()))
+
+
+def _auxiliary(search: Search) -> Plan:
+    """Two programs that always have an optimum. If neither gives a proof, the first has given a feasible point."""
     yield Task("least violation", search, least_violations(search.assessor), is_recovery=True)
     if search.verdict is None:
         feasible = search.latest

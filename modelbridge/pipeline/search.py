@@ -74,12 +74,9 @@ class Search:
         return self.ray is None and (self.verdict is None or (self.is_optimal and not self.is_settled))
 
     def child(self, lp: LinearProgram, undo: Undo | None = None) -> "Search":
-        """One with other variables or rows takes no start."""
+        """One with an `undo` takes no start."""
         verifier = Verifier.of(lp, self.job.team, self.verifier.tolerance)
         return Search(self.job, verifier, None if undo else self.start, self, undo)
-
-    def child_without_costs(self) -> "Search":
-        return Search(self.job, self.verifier.without_costs(), parent=self)
 
     def child_of_columns(self, reduced: Reduced) -> "Search":
         """One that makes only passes over the columns of a reduction."""
@@ -111,6 +108,8 @@ class Search:
                 lp = self.verifier.lp
                 ray = _unit(x if lp is None else clipped(x, recession(lp.lower), recession(lp.upper)))
                 self.ray = ray if self.verifier.is_ray(ray) else self.ray
+                if self.latest and self.ray is not None:
+                    self.verdict = self.verifier.unbounded(self.latest, self.ray) or self.verdict
             case LeastViolation(x):
                 self.least_violation = x
                 if self.verdict and self.verdict.is_narrow:
@@ -119,15 +118,16 @@ class Search:
     def findings(self, is_cut_short: bool = False) -> Offers:
         """What it has found, as offers to its parent."""
         verdict, undo = self.verdict, self.undo or Chain()
-        if self.ray is not None:
-            yield undo.certificate(Ray(self.ray))
-        elif verdict and verdict.certificate is not None:
+        if verdict and verdict.status is Status.infeasible and verdict.certificate is not None:
             yield undo.certificate(Farkas(verdict.certificate))
             if self.least_violation is not None:
                 yield LeastViolation(self._restored(Point(self.least_violation, 0 * verdict.certificate)).x)
-        elif best := verdict.optimum if verdict else self.best:
+            return
+        if best := verdict.point if verdict else self.best:
             point = best if self.undo is None else self._restored(best.point)
             yield CutShort(point) if is_cut_short and not verdict else point
+        if self.ray is not None:
+            yield undo.certificate(Ray(self.ray))
 
     def _kept(self, offer: Point | Measured) -> Measured:
         model = self.verifier.model

@@ -9,7 +9,7 @@ import numpy as np
 from glenewton.program import LinearProgram, derived, label
 from glenewton.result import Status
 from glenewton.solvers.arrays import Point, Vector
-from glenewton.solvers.columns.store import Columns, Costless, MemoryStore
+from glenewton.solvers.columns.store import Columns
 from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime.threads import Team
 from glenewton.solvers.tolerances import DATA_ROUNDING, ROUNDING
@@ -24,9 +24,13 @@ class Verdict(NamedTuple):
 
     status: Status
     message: str
-    optimum: Measured | None = None
+    point: Measured | None = None  # the optimum, or the feasible point that the ray starts from
     certificate: Vector | None = None
     is_narrow: bool = False
+
+    @property
+    def optimum(self) -> Measured | None:
+        return self.point if self.status is Status.optimal else None
 
 
 def _has_crossed_bounds(block: Columns) -> bool:
@@ -60,9 +64,8 @@ class Verifier:
         """The most that the dust adds to a row, or to the cost, at x. Without any dust there is nothing to excuse."""
         if self.lp is None or self.clean is None:
             return np.inf
-        return float(
-            np.max(abs(self.lp.A - self.clean.A) @ abs(x), initial=float(abs(self.lp.c - self.clean.c) @ abs(x)))
-        )
+        to_rows, to_cost = abs(self.lp.A - self.clean.A) @ abs(x), abs(self.lp.c - self.clean.c) @ abs(x)
+        return max(largest(to_rows), float(to_cost))
 
     def _measured(self, measured: Measured) -> Measured:
         """On the model. If that finds fault, dust counts as 0 unless its effect exceeds the rounding of the data."""
@@ -82,16 +85,13 @@ class Verifier:
         cost_terms = 0.0 if self.lp is None else float(abs(self.lp.c) @ abs(x))
         is_affordable = own.value <= optimum.value + slack + self.tolerance + 2 * ROUNDING * cost_terms
         is_feasible = own.residuals.primal <= self.tolerance
-        return verdict._replace(optimum=own) if verdict and is_affordable and is_feasible else None
+        return verdict._replace(point=own) if verdict and is_affordable and is_feasible else None
 
     def crossed(self, cause: str) -> Verdict | None:
         """For bounds that cross. The `cause` names them in the message."""
-        model = self.model
-        if (model.row_lower > model.row_upper).any() or any(
-            model.store.map(_has_crossed_bounds, [()] * len(model.spans))
-        ):
-            return Verdict(Status.infeasible, f"The problem is infeasible: {cause}.")
-        return None
+        in_blocks = self.model.store.map(_has_crossed_bounds, [()] * len(self.model.spans))
+        is_crossed = any(in_blocks) or (self.model.row_lower > self.model.row_upper).any()
+        return Verdict(Status.infeasible, f"The problem is infeasible: {cause}.") if is_crossed else None
 
     def infeasible(self, y: Vector) -> Verdict | None:
         """Dust in A counts as 0 if it could not make up the shortfall, even with x as large as the largest bound."""
@@ -116,14 +116,8 @@ class Verifier:
     def unbounded(self, feasible: Measured, ray: Vector) -> Verdict | None:
         if self._measured(feasible).residuals.primal <= self.tolerance and self.is_ray(ray):
             message = "The problem is unbounded; the certificate is an improving ray."
-            return Verdict(Status.unbounded, message, certificate=ray)
+            return Verdict(Status.unbounded, message, feasible, ray)
         return None
-
-    def without_costs(self) -> "Verifier":
-        """The verifier of the search for a feasible point."""
-        if self.lp and isinstance(self.model.store, MemoryStore):
-            return Verifier.of(derived(self.lp, c=np.zeros(self.lp.c.size)), self.model.store.team, self.tolerance)
-        return Verifier(replace(self.model, store=Costless(self.model.store)), self.tolerance)
 
     def widened(self, x: Vector) -> "Verifier | None":
         """The verifier of the model with its rows widened to hold at x, if rounding in the data explains that."""

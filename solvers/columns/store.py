@@ -1,10 +1,7 @@
 """Where the columns of a whole problem live. A pass sends one task to every block and collects what each returns."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
-
-import numpy as np
 
 from glenewton.solvers.arrays import Matrix, Vector
 from glenewton.solvers.columns.blocks import Block, spans_of, split
@@ -43,33 +40,16 @@ def run_on(team: Team, task: Callable[..., R], jobs: Sequence[tuple[Columns, tup
     return [result for share in shares for result in share]
 
 
-def _without_costs(block: Columns, task: Callable[..., R], *arguments: Any) -> R:
-    return task(block._replace(c=np.zeros(block.c.size)), *arguments)
-
-
-@dataclass(frozen=True)
-class Costless:
-    """The columns of another store, with costs of 0."""
-
-    store: ColumnStore
-
-    def __len__(self) -> int:
-        return len(self.store)
-
-    def map(self, task: Callable[..., R], arguments: Sequence[tuple[Any, ...]]) -> list[R]:
-        return self.store.map(_without_costs, [(task, *own) for own in arguments])
-
-
 class MemoryStore:
     """Views of arrays that are in memory."""
 
     def __init__(self, A: Matrix, c: Vector, lower: Vector, upper: Vector, team: Team) -> None:
         self._blocks = in_blocks(A, c, lower, upper, team.size)
         self.spans = spans_of([block.c.size for block in self._blocks])
-        self.team = team
+        self._team = team
 
     def __len__(self) -> int:
         return len(self._blocks)
 
     def map(self, task: Callable[..., R], arguments: Sequence[tuple[Any, ...]]) -> list[R]:
-        return run_on(self.team, task, list(zip(self._blocks, arguments, strict=True)))
+        return run_on(self._team, task, list(zip(self._blocks, arguments, strict=True)))

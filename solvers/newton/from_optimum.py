@@ -10,7 +10,6 @@ from glenewton.solvers.newton.refitting import HOT_DELTA, Misfit, misfit, refit
 from glenewton.solvers.newton.rounds_eq14_15 import rounds
 from glenewton.solvers.newton.steps_eq16 import Maximizer
 from glenewton.solvers.problem import Iterate, State
-from glenewton.solvers.tolerances import NEARLY_SOLVED
 
 _SHARE, _SHARE_IF_POOR, _SHARE_IF_PROMISING = 0.35, 0.2, 0.8  # of the work of a cold solve
 _PROMISING = 1e-5  # the error after a round, from which few steps are left
@@ -20,7 +19,6 @@ _FIRST_MOVE = 10.0  # the first beta moves the worst priced variable this far
 _LEAST_GROWTH, _LEAP = 5.0, 50.0  # as in `Penalty`
 _PASSES_PER_VIOLATION = 2.5  # about what it takes to mend one
 _TRIAL_STEPS, _TOGETHER = 2, 0.3  # in which this share of too many violations must be mended
-_UNMET_ROUNDS = 3  # that leave the rows unmet, as when there is no solution
 
 
 class FromOptimum(Attempt):
@@ -53,7 +51,7 @@ class FromOptimum(Attempt):
         yield Iterate(*first[:3], State.CONVERGED if first.errors.worst <= _HOLDS else State.UNDER_WAY)
         beta = min(max(_FIRST_MOVE / (first.mispricing or 1e-300), 1.0), Penalty.greatest_beta)
         penalty = Penalty(beta, HOT_DELTA, leap=_LEAP, least_growth=_LEAST_GROWTH, least_delta=HOT_DELTA, splits=True)
-        x, y, unmet = first.x, first.y, 0
+        x, y = first.x, first.y
         if normal.work + first.violations * _PASSES_PER_VIOLATION * normal.pass_cost > maximizer.most_work:
             x, y, *_ = maximizer.maximize(x, y, penalty, _TRIAL_STEPS)  # they may lie apart, and be mended together
             if maximizer.entered_together < _TOGETHER * first.violations:
@@ -65,5 +63,3 @@ class FromOptimum(Attempt):
             if iterate.error <= _PROMISING:
                 self._share = _SHARE_IF_PROMISING
             yield iterate
-            if (unmet := unmet + 1 if iterate.errors.primal > NEARLY_SOLVED else 0) >= _UNMET_ROUNDS:
-                return

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.pipeline.core_form import CoreForm
-from glenewton.pipeline.following import with_singleton_rows_followed
 from glenewton.pipeline.job import Job
 from glenewton.pipeline.offers import CutShort, Offers
 from glenewton.pipeline.stages.polishing import polished_multipliers
+from glenewton.pipeline.starts import with_singleton_rows_followed
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import clipped
 from glenewton.reductions.chain import Chain, Reduced, Undo, apply

@@ -22,6 +22,7 @@ from glenewton.pipeline.stages.sifting.working_set import WorkingSet
 from glenewton.program import LinearProgram
 from glenewton.reductions.chain import Chain, Reduced
 from glenewton.reductions.scaling import Scaling, choose_scaling, power_of_two, weighted_norms
+from glenewton.result import Status
 from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.pricing import Selection, directional_cost
@@ -77,7 +78,7 @@ class Sifting:
     def goes_on(self, verdict: Verdict | None, whole: Measured | None) -> bool:
         """Prepare the next set, if the last one can be mended. It had this verdict, and its optimum was `whole`."""
         point = verdict.optimum.point if verdict and verdict.optimum else None
-        if verdict and verdict.certificate is not None:
+        if verdict and verdict.status is Status.infeasible and verdict.certificate is not None:
             entering, violators = self._working.price(verdict.certificate, self._batch, with_costs=False)
         elif point and whole:
             exactly = whole.column_error > self._job.options.tolerance
