@@ -85,11 +85,11 @@ def _multiples(block: Vector, free: Mask) -> Vector | None:
     return N
 
 
-def _near_dependences(unit: sp.csc_array, free: Mask) -> Iterator[tuple[Index, Vector]]:
+def _near_dependences(unit: sp.csc_array, free: Mask, only_twins: bool) -> Iterator[tuple[Index, Vector]]:
     """Groups of columns with their multiples: among those that can grow either way, and then among near twins alone."""
     counts, twins = np.diff(unit.indptr), _nearly_parallel(unit)
     untouched = np.ones(twins.size, bool)
-    for marked in (twins | (free & (counts > 1)), twins):
+    for marked in [twins] if only_twins else [twins | (free & (counts > 1)), twins]:
         for group in _components(unit, marked & untouched):
             rows = min(counts[group].sum(), unit.shape[0])
             if group.size > _LARGEST_GROUP or rows * group.size > _MOST_GROUP_ENTRIES:
@@ -100,14 +100,25 @@ def _near_dependences(unit: sp.csc_array, free: Mask) -> Iterator[tuple[Index, V
 
 
 def _separation(A: sp.csc_array, free: Mask) -> tuple[sp.csc_array, sp.csc_array] | None:
-    """T and A T, whose columns are no longer nearly dependent. Each entry of A T is right to its last digit."""
+    """T and A T, whose columns are no longer nearly dependent. Each entry of A T is right to its last digit.
+
+    Scaling the rows can reveal a near dependence. It can also hide one, by blowing up a row such as a penalty on a
+    slope, so twins are sought in the user's units too.
+    """
     if not A.nnz:
         return None
-    row_factors = matrix_factors(A)[0]
+    return _separation_in(A, matrix_factors(A)[0], free) or _separation_in(
+        A, np.ones(A.shape[0]), free, only_twins=True
+    )
+
+
+def _separation_in(
+    A: sp.csc_array, row_factors: Vector, free: Mask, only_twins: bool = False
+) -> tuple[sp.csc_array, sp.csc_array] | None:
     n, norms = A.shape[1], weighted_norms(A, row_factors)
     unit = scaled_matrix(A, row_factors, 1 / norms)
     steps, entries, kept = [], [], np.ones(n)
-    for group, N in _near_dependences(unit, free):
+    for group, N in _near_dependences(unit, free, only_twins):
         N *= norms[group] / norms[group, None]
         rows, block = _dense_columns(A, group)
         for k in np.flatnonzero(N.any(axis=0)):
