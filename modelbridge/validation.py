@@ -8,8 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.solvers.arrays import Matrix, Vector, unchecked_csc
-from glenewton.solvers.columns.scans import is_canonical, size_range
-from glenewton.solvers.runtime.jit import is_compiled
+from glenewton.solvers.columns.scans import size_range
 
 INFINITE_BOUND = 1e20
 Namer = Callable[[int], str]
@@ -68,11 +67,6 @@ def as_matrix(values: Any, columns: int) -> Matrix:
 def _as_csc(matrix: Any) -> sp.csc_array:
     if matrix.dtype.kind == "c":
         raise ModelError(f"A must be an array of real numbers: it holds {matrix.dtype.name} values")
-    if matrix.format == "csc" and matrix.dtype == np.float64 and matrix.indptr.size == matrix.shape[1] + 1:
-        if not matrix.indices.dtype == matrix.indptr.dtype == np.int32:
-            _check_structure(matrix)  # before the indices are cut short
-        if _is_canonical(held := _held(matrix)):
-            return held
     if matrix.format in ("csc", "csr"):
         _check_structure(matrix)
     # Widen first: duplicates of a narrow type would be summed in that type.
@@ -88,16 +82,6 @@ def _held(csc: Any) -> sp.csc_array:
     index = np.int32 if max(csc.data.size, *csc.shape) < 2**31 else np.int64
     rows, starts = np.ascontiguousarray(csc.indices, index), np.ascontiguousarray(csc.indptr, index)
     return unchecked_csc(read_only(np.ascontiguousarray(csc.data)), read_only(rows), read_only(starts), csc.shape[0])
-
-
-def _is_canonical(A: sp.csc_array) -> bool:
-    """A quick test that passes only sound matrices with sorted, distinct indices, and nearly all of those.
-
-    It is skipped while it would wait for the compiler.
-    """
-    starts, rows = A.indptr, A.indices
-    fits = rows.dtype == np.int32 and rows.ndim == starts.ndim == 1 and rows.shape == A.data.shape
-    return fits and is_compiled() and is_canonical(starts.view(np.uint32), rows.view(np.uint32), A.shape[0])
 
 
 def _check_structure(matrix: Any) -> None:

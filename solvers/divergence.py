@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from glenewton.solvers.arrays import Certificate, Farkas, Ray, Vector
 from glenewton.solvers.columns.products import times, transposed_times
-from glenewton.solvers.linalg.normal_equations import NormalEquations
+from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.norms import largest
 from glenewton.solvers.problem import BoxProblem, Iterate, State
@@ -92,9 +93,10 @@ def sharpened(
     else:
         certificates = _multipliers(problem, normal, direction.y / largest(direction.y))
     yield next(certificates)
-    for _ in range(_PROJECTIONS):
-        monitor.begin_step("newton", *direction.errors[:3])
-        yield next(certificates)
+    with suppress(Breakdown):
+        for _ in range(_PROJECTIONS):
+            monitor.begin_step("newton", *direction.errors[:3])
+            yield next(certificates)
 
 
 def _multipliers(problem: BoxProblem, normal: NormalEquations, y: Vector) -> Iterator[Certificate]:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from glenewton.solvers.arrays import Certificate, Point
+from glenewton.solvers.arrays import Point
 from glenewton.solvers.columns.blocks import BlockMatrix
-from glenewton.solvers.divergence import Divergence, sharpened
+from glenewton.solvers.divergence import Divergence
 from glenewton.solvers.interior.predictor_corrector import Central, interior_points
 from glenewton.solvers.interior.progress import Progress
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
@@ -20,10 +20,9 @@ from glenewton.solvers.newton.from_optimum import FromOptimum
 from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.rounds_eq14_15 import rounds, watched
 from glenewton.solvers.newton.steps_eq16 import Maximizer
-from glenewton.solvers.norms import typical_size
 from glenewton.solvers.problem import BoxProblem, Iterate, State
 from glenewton.solvers.tolerances import NEARLY_SOLVED
-from glenewton.solvers.vectors import median_size
+from glenewton.solvers.vectors import median_size, typical_size
 
 _MOST_INTERIOR_STEPS = 400
 _PATIENCE_WHEN_WARM = 8  # steps without progress, after which a cold start is better
@@ -138,11 +137,6 @@ class Core:
         if self.settings.algorithm == "newton":
             return self.newton(start)
         return itertools.chain(self.interior(start, resumes) if start else (), self.interior(None))
-
-    def certificates(self, direction: Iterate) -> Iterator[Certificate]:
-        """A direction of divergence, and then ever more exact versions of it."""
-        with suppress(Breakdown):
-            yield from sharpened(self.problem, self.normal, self.monitor, direction)
 
     def _maximizer(self) -> Maximizer:
         return Maximizer(self.problem, self.normal, self.monitor)

@@ -62,7 +62,7 @@ def peak(values: Vector) -> float:
 
 
 @kernel
-def weighted_mean(values: Vector) -> float:
+def typical_size(values: Vector) -> float:
     """The size of the entries that matter: their mean, weighted by their size. Zeros do not count."""
     total = squares = 0.0
     for j in range(values.size):
@@ -94,7 +94,7 @@ def nth_least(values: Out, rank: int) -> float:
 @kernel
 def median_size(values: Vector, scratch: Out) -> float:
     """The median size, which a few huge entries do not move; but near enough to the mean not to be mere noise."""
-    size, count = weighted_mean(values), 0
+    size, count = typical_size(values), 0
     for j in range(values.size):
         if abs(values[j]) > _NEGLIGIBLE * size:
             scratch[at(count)] = abs(values[j])

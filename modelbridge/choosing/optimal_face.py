@@ -18,8 +18,9 @@ from glenewton.reductions.equilibration import matrix_factors
 from glenewton.result import Status
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.monitor import Limit, Stop
-from glenewton.solvers.norms import largest, typical_size
+from glenewton.solvers.norms import largest
 from glenewton.solvers.tolerances import ROUNDING
+from glenewton.solvers.vectors import typical_size
 from glenewton.verify.model import facing, sizes
 from glenewton.verify.optimality import Measured
 from glenewton.verify.verifier import Verifier

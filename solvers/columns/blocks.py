@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,34 +20,6 @@ _SMALLEST_SHARE = 100_000  # entries; on fewer, waking a thread costs more than 
 _MANY_COLUMNS, _SHORT_COLUMN = 20_000, 6  # where a processor can no longer guess or learn the lengths
 _BLAS_DENSITY = 0.3  # above this, BLAS on the zeros too beats a sparse loop,
 _BLAS_ENTRIES = 5000  # if there are enough entries to repay the call
-
-
-class Block(Protocol):
-    """Consecutive columns of A."""
-
-    @property
-    def shape(self) -> tuple[int, int]: ...
-
-    def counts(self) -> Index:
-        """The number of stored entries in each column."""
-
-    def take(self, columns: Index) -> Matrix:
-        """A copy of some columns."""
-
-    def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
-        """Indices into `columns`: for each row, those of least score that meet it, one from each of 2^k classes."""
-
-    def add_product(self, x: Vector, out: Vector) -> None:
-        """out += A x."""
-
-    def transposed_product(self, y: Vector, out: Vector) -> None:
-        """out = A'y."""
-
-    def add_gram_diagonal(self, d: Vector, out: Vector) -> None:
-        """out += the diagonal of A D A'."""
-
-    def add_gram(self, d: Vector, out: Vector) -> None:
-        """Add A D A' to a square array. Only the upper triangle is sure to be right."""
 
 
 def _is_short(columns: int, entries: int) -> bool:
@@ -67,13 +39,16 @@ class SparseBlock:
         )
 
     def counts(self) -> Index:
+        """The number of stored entries in each column."""
         starts = self.arrays.starts.view(np.int32)
         return starts[1:] - starts[:-1]
 
     def take(self, columns: Index) -> Matrix:
+        """A copy of some columns."""
         return self.arrays.select(columns).matrix(self.shape[0])
 
     def row_leaders(self, columns: Index, scores: Vector, classes: int) -> Index:
+        """Indices into `columns`: for each row, those of least score that meet it, one from each of 2^k classes."""
         best, leaders = np.full(self.shape[0] * classes, np.inf), np.empty(self.shape[0] * classes, np.uint32)
         kernels.row_leaders(*self.arrays, unsigned(columns), scores, classes, best, leaders)
         return leaders[best < np.inf].astype(np.intp)
@@ -92,10 +67,13 @@ class SparseBlock:
         kernels.add_gram_diagonal(*self.arrays, d, out)
 
     def add_gram(self, d: Vector, out: Vector) -> None:
+        """Add A D A' to a square array. Only the upper triangle is sure to be right."""
         kernels.add_dense_gram(*self.arrays, d, self.shape[0], out.reshape(-1))
 
 
 class DenseBlock:
+    """It has the methods of `SparseBlock`."""
+
     def __init__(self, A: Vector) -> None:
         self.A = A
         self.shape = (A.shape[0], A.shape[1])
@@ -122,6 +100,10 @@ class DenseBlock:
         active = np.flatnonzero(d)
         half = np.multiply(self.A if active.size == d.size else self.A[:, active], np.sqrt(d[active]), dtype=out.dtype)
         out += half @ half.T  # NumPy sees the transpose, and calls the symmetric routine
+
+
+Block: TypeAlias = SparseBlock | DenseBlock
+"""Consecutive columns of A."""
 
 
 def split(A: Matrix, threads: int) -> list[Block]:

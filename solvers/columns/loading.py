@@ -4,9 +4,9 @@ import copy
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
-from glenewton.solvers.columns.blocks import DenseBlock, SparseBlock
+from glenewton.solvers.columns.blocks import SparseBlock
 from glenewton.solvers.columns.store import Columns
 
 R = TypeVar("R")
@@ -33,11 +33,11 @@ class Loaded:
 
     @staticmethod
     def of(columns: Columns, remark: str = "") -> "Loaded":
-        A, c, lower, upper = columns
-        arrays, checksum = [*(A.arrays if isinstance(A, SparseBlock) else [cast(DenseBlock, A).A]), c, lower, upper], 0
+        (A, c, lower, upper), (m, n) = columns, columns.A.shape
+        arrays, checksum = [*(A.arrays if isinstance(A, SparseBlock) else [A.A]), c, lower, upper], 0
         for array in arrays:
             checksum = zlib.crc32(array.ravel(order="K").data, checksum)
-        return Loaded(columns, Profile(*A.shape, sum(array.nbytes for array in arrays), checksum, remark))
+        return Loaded(columns, Profile(m, n, sum(array.nbytes for array in arrays), checksum, remark))
 
     def __sizeof__(self) -> int:
         """Dask reads this to place work and to manage memory."""

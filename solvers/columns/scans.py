@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.runtime.jit import Indices, Integers, is_compiled, kernel, signed
+from glenewton.solvers.runtime.jit import Integers, is_compiled, kernel
 
 # Without its sign, a float's bits sort as its size does, and NaN comes after infinity.
 _SIZE_BITS = 2**63 - 1
@@ -52,24 +52,3 @@ def size_range(values: Vector) -> SizeRange:
         least = sizes.min(initial=least, where=sizes > 0)
         largest = sizes.max(initial=largest, where=sizes < np.inf)
     return SizeRange(least, largest, bool(flat.max(initial=0) < np.inf), bool(flat.min(initial=0) > -np.inf))
-
-
-@kernel
-def is_canonical(starts: Indices, rows: Indices, m: int) -> bool:
-    """Whether these are the columns of a matrix with m rows and some entries, each with its rows in rising order.
-
-    They are if every position where the row fails to rise is the start of a column.
-    """
-    if starts[0] != 0 or starts[starts.size - 1] != rows.size or rows.size == 0:
-        return False
-    falls, top, last = 0, rows[0], rows.size - 1
-    for k in range(last):
-        falls += rows[k + 1] <= rows[k]
-        top = max(top, rows[k + 1])
-    ordered = True
-    for j in range(starts.size - 1):
-        first, end = signed(starts[j]), signed(starts[j + 1])
-        ordered &= first <= end
-        at, before = np.uint64(min(first, last)), np.uint64(max(min(first, last) - 1, 0))
-        falls -= (first > 0) & (first < end) & (rows[at] <= rows[before])
-    return ordered and falls == 0 and top < m

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from glenewton.solvers.interior.path import Path
 from glenewton.solvers.runtime.jit import Out, kernel
-from glenewton.solvers.vectors import length, median_size, peak, weighted_mean
+from glenewton.solvers.vectors import length, median_size, peak, typical_size
 
 # Each term acts as this many barriers, of a bound that is as far away as the iterate is large. So it fades with mu,
 _PRIMAL_BARRIERS, _DUAL_BARRIERS = 1e-2, 1e-4
@@ -28,7 +28,7 @@ _MOVES, _REACH_DECAY = 10.0, 0.03  # a variable's reach is this many of its last
 def regularize(path: Path, added: Out) -> None:
     """Set delta, and what adds to the inverse weight of each variable."""
     x, reach, barriers, most_added = path.x, path.reach, _PRIMAL_BARRIERS * path.mu, path.most_added
-    y_size = _LEAST_SIZE + min(weighted_mean(path.y), _OUTLIER * median_size(path.y, path.rhs))
+    y_size = _LEAST_SIZE + min(typical_size(path.y), _OUTLIER * median_size(path.y, path.rhs))
     for j in range(x.size):
         x_size = 1 + abs(x[j])
         added[j] = max(barriers / x_size, _LEAST_PRIMAL * y_size) / x_size
@@ -36,7 +36,7 @@ def regularize(path: Path, added: Out) -> None:
             x_size = min(reach[j], x_size)
             added[j] = max(added[j], min(barriers / (x_size * x_size), most_added))
         reach[j] = x_size
-    least = _LEAST_DUAL * min(1.0, weighted_mean(x) + _LEAST_SIZE)
+    least = _LEAST_DUAL * min(1.0, typical_size(x) + _LEAST_SIZE)
     path.delta = max(_DUAL_BARRIERS * path.mu / y_size, least) / y_size
 
 
@@ -45,7 +45,7 @@ def is_spoilt(path: Path) -> bool:
     """Whether the step should be taken again, with the terms that this has now raised."""
     miss, reach, dx = path.step.miss, path.reach, path.step.dx
     spoilt = miss > _SPOILT * path.accuracy and path.most_added < _MOST_ADDED
-    spoilt = spoilt and miss > max(length(path.primal), _HARMLESS_MISS * weighted_mean(path.x))
+    spoilt = spoilt and miss > max(length(path.primal), _HARMLESS_MISS * typical_size(path.x))
     if spoilt:
         path.most_added = max(_WEIGHT_CUT / max(peak(path.d), 1e-300), _NEXT_CUT * path.most_added)
     if path.most_added:

@@ -5,9 +5,9 @@ import numpy as np
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.interior.path import Bounds, Variables
 from glenewton.solvers.linalg.normal_equations import NormalEquations
-from glenewton.solvers.norms import largest, typical_size
+from glenewton.solvers.norms import largest
 from glenewton.solvers.problem import BoxProblem
-from glenewton.solvers.vectors import median_size
+from glenewton.solvers.vectors import median_size, typical_size
 
 _LEAST_SIZE = 1e-9
 _COLD_MU = 10.0  # on a scaled problem

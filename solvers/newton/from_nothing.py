@@ -14,9 +14,9 @@ from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.newton.attempt import Attempt, Start, as_iterates
 from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.steps_eq16 import Maximizer, Round
-from glenewton.solvers.norms import norm
 from glenewton.solvers.problem import Iterate
 from glenewton.solvers.tolerances import EPSILON
+from glenewton.solvers.vectors import length
 
 _FIRST_BETA, _USUAL_BETA, _GREATEST_BETA = 30.0, 1e4, 3e4  # in units of x over the reduced costs
 _GOOD_GAIN = 10.0  # after a round that gains this much, beta stops at the usual one
@@ -36,7 +36,7 @@ def has_orthogonal_rows(A: BlockMatrix) -> bool:
     squares = A.gram_diagonal(np.ones(A.shape[1]))
     factors = np.where(squares > 0, squares, np.inf) ** -0.5
     overlaps = factors * A.times(A.transposed_times(factors)) - (squares > 0)
-    return bool(norm(overlaps) < _MOST_OVERLAP * math.sqrt(np.count_nonzero(squares)))
+    return bool(length(overlaps) < _MOST_OVERLAP * math.sqrt(np.count_nonzero(squares)))
 
 
 class FromNothing(Attempt):
@@ -62,7 +62,7 @@ class FromNothing(Attempt):
         movable = (problem.lower < problem.upper).astype(float)
         normal.set_weights(movable, _FITTING_DELTA)
         y, image, _ = normal.solve(problem.A.times(movable * problem.c), _ROUGH_SOLVE / 10)
-        self._unit = max(norm(movable * (problem.c - image)) / math.sqrt(movable.sum() or 1.0), _LEAST_UNIT)
+        self._unit = max(length(movable * (problem.c - image)) / math.sqrt(movable.sum() or 1.0), _LEAST_UNIT)
         return y
 
     def _rounds(self, maximizer: Maximizer, x: Vector, y: Vector) -> Iterator[Round]:

@@ -12,11 +12,10 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.products import times, transposed_times
 from glenewton.solvers.linalg.normal_equations import set_weights, solve
 from glenewton.solvers.newton.steps_eq16 import Maximizer, begin_step
-from glenewton.solvers.norms import norm
 from glenewton.solvers.problem import Errors, measure
 from glenewton.solvers.runtime.jit import kernel
 from glenewton.solvers.tolerances import ROUNDING
-from glenewton.solvers.vectors import add, peak
+from glenewton.solvers.vectors import add, length, peak
 
 HOT_DELTA = 1e-11  # the same for all steps, so that one factor serves them
 _TOLERANCE = 1e-9
@@ -82,7 +81,9 @@ class Misfit(NamedTuple):
 def misfit(state: Maximizer, x: Vector, y: Vector) -> Misfit:
     state.x[:], state.y[:] = x, y
     _inspect(state)
-    return Misfit(norm(state.residual) / (norm(state.x) or 1.0), norm(state.dual) / (norm(state.problem.c) or 1.0))
+    return Misfit(
+        length(state.residual) / (length(state.x) or 1.0), length(state.dual) / (length(state.problem.c) or 1.0)
+    )
 
 
 def refit(state: Maximizer, x: Vector, y: Vector) -> Refitted:

@@ -16,6 +16,7 @@ from glenewton.reductions.array_operations import clipped
 from glenewton.reductions.chain import Chain, Reduced, Undo, apply
 from glenewton.reductions.standard_form import standard_form
 from glenewton.solvers.arrays import Certificate, Farkas, Point
+from glenewton.solvers.divergence import sharpened
 from glenewton.solvers.methods import Core
 from glenewton.solvers.monitor import Stop
 from glenewton.solvers.newton.attempt import Attempt
@@ -57,10 +58,10 @@ class Candidate(NamedTuple):
 
     def certificates(self) -> Iterator[Certificate]:
         """Ever more exact ones. The last is polished in the units of the program, as postsolve can lose digits."""
-        for certificate in self.run.core.certificates(self.iterate):
-            yield from (self.run.undo.certificate(each) for each in denoised(certificate))
-        restored = self.run.undo.certificate(certificate)
-        if isinstance(restored, Farkas):
+        core, undo = self.run.core, self.run.undo
+        for certificate in sharpened(core.problem, core.normal, core.monitor, self.iterate):
+            yield from (undo.certificate(each) for each in denoised(certificate))
+        if isinstance(restored := undo.certificate(certificate), Farkas):
             yield from denoised(Farkas(polished_multipliers(self.run.lp, restored.y, self.run.job)))
 
 

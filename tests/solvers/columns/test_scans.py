@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from glenewton.solvers.arrays import unchecked_csc
 from glenewton.solvers.columns import exact_sums, scans
 from glenewton.solvers.columns.blocks import split
-from glenewton.solvers.columns.scans import is_canonical, size_range
+from glenewton.solvers.columns.scans import size_range
 
 
 @pytest.mark.parametrize("padding", [0, 700])
@@ -22,15 +22,6 @@ def test_size_range(monkeypatch, padding, by_kernel):
         sizes = abs(values[np.isfinite(values) & (values != 0)])
         expected = sizes.min(initial=inf), sizes.max(initial=0), (values < inf).all(), (values > -inf).all()
         assert size_range(values) == expected
-
-
-def test_is_canonical_on_every_small_pattern():
-    for rows in itertools.product([0, 1, 2, -1], repeat=3):
-        for inner in itertools.product([0, 1, 2, 3, 4, -1], repeat=2):
-            starts = [0, *inner, 3]
-            columns = [list(rows[first:last]) for first, last in itertools.pairwise(starts)]
-            sound = starts == sorted(starts) and set(rows) <= {0, 1} and all(c == sorted(set(c)) for c in columns)
-            assert is_canonical(*(np.array(part, np.int32).view(np.uint32) for part in (starts, rows)), 2) == sound
 
 
 def test_an_unchecked_matrix_is_the_one_that_scipy_would_build():

@@ -29,9 +29,9 @@ from glenewton.solvers.columns.pricing import Selection, directional_cost
 from glenewton.solvers.monitor import Stop
 from glenewton.solvers.newton.attempt import Attempt
 from glenewton.solvers.newton.from_optimum import FromOptimum
-from glenewton.solvers.norms import typical_size
 from glenewton.solvers.problem import Errors, State
 from glenewton.solvers.tolerances import NEARLY_SOLVED
+from glenewton.solvers.vectors import typical_size
 from glenewton.verify.model import Model
 from glenewton.verify.optimality import Measured
 from glenewton.verify.verifier import Verdict
