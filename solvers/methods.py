@@ -130,7 +130,7 @@ class Core:
             if best.errors.worst < _WORTH_FINISHING:
                 with suppress(Breakdown):
                     yield from self._finish(best, _LAST_FINISH_STEPS)
-            yield Iterate(best.on_bounds(), best.y, best.errors, State.EXHAUSTED)
+            yield Iterate(self.problem.clip(best.x), best.y, best.errors, State.EXHAUSTED)
 
     def to_the_end(self, start: Point | None, resumes: bool = False) -> Iterator[Iterate]:
         """For a program that is solved within a stage: the method that the options allow, and that does not give up."""

@@ -60,11 +60,39 @@ Plan: TypeAlias = Iterator[Task]
 
 def plan(search: Search, source: Session | Blocks) -> Plan:
     """The whole of a solve. A model that is infeasible only by rounding in its data is widened, and solved again."""
-    yield from _conclude(search, _attempts(search, source))
+    yield from _on_blocks(search, source) if isinstance(source, Blocks) else _in_memory(search, source)
     if search.widened is not None:
         search.widen()
         yield Task("widening", search)
-        yield from _conclude(search, _attempts(search, source))
+        yield from plan(search, source)
+
+
+def _on_blocks(search: Search, blocks: Blocks) -> Plan:
+    if blocks.are_sifted:
+        yield from _conclude(search, _sifted(search, blocks.most_columns, None))
+    if search.is_settled or search.widened:
+        return
+    if blocks.gather is None:
+        yield Task("decomposition", search, decomposition(search.verifier.model, search.job), is_recovery=True)
+    else:
+        child = search.child(blocks.gather(search.verifier.model))
+        yield from _by_way_of(Task("gathering", child), _in_memory(child, Session()))
+
+
+def _in_memory(search: Search, session: Session) -> Plan:
+    """Taken exactly, a row of dust would be a real constraint; and in standard form a far bound dwarfs all else.
+
+    So the program is first solved without them, and with them only if the verifier refuses that verdict.
+    """
+    clean = search.verifier.clean if _is_scanned(search.lp) else None
+    if clean is None and search.job.options.formulation == "standard":
+        clean = without_far_bounds(search.lp)
+    if clean:
+        child = search.child(clean)
+        yield from _by_way_of(Task("cleaning", child), _in_memory(child, session), is_final=True)
+        if search.is_settled or search.widened or child.verdict is None:
+            return
+    yield from _conclude(search, _conditioned(search, _by_shape(search, Session() if clean else session)))
 
 
 def _conclude(search: Search, attempts: Plan) -> Plan:
@@ -91,43 +119,13 @@ def _auxiliary(search: Search) -> Plan:
             yield from _refine(search, feasible)
 
 
-def _by_way_of(opening: Task, attempts: Plan) -> Plan:
+def _by_way_of(opening: Task, stages: Plan, is_final: bool = False) -> Plan:
     """Solve a program that stands in for its parent, and offer what is found to that."""
     child = opening.search
     assert child.parent is not None
     yield opening
-    yield from _conclude(child, attempts)
-    yield Task("postsolve", child.parent, child.findings())
-
-
-def _attempts(search: Search, source: Session | Blocks) -> Plan:
-    return _on_blocks(search, source) if isinstance(source, Blocks) else _in_memory(search, source)
-
-
-def _on_blocks(search: Search, blocks: Blocks) -> Plan:
-    if blocks.are_sifted:
-        yield from _sifted(search, blocks.most_columns, None)
-    if blocks.gather is not None:
-        child = search.child(blocks.gather(search.verifier.model))
-        yield from _by_way_of(Task("gathering", child), _in_memory(child, Session()))
-    else:
-        yield Task("decomposition", search, decomposition(search.verifier.model, search.job), is_recovery=True)
-
-
-def _in_memory(search: Search, session: Session) -> Plan:
-    """Taken exactly, a row of dust would be a real constraint; and in standard form a far bound dwarfs all else.
-
-    So it is first assumed that neither matters.
-    """
-    clean = search.verifier.clean if _is_scanned(search.lp) else None
-    if search.job.options.formulation == "standard":
-        clean = without_far_bounds(clean or search.lp) or clean
-    if clean:
-        child = search.child(clean)
-        yield from _by_way_of(Task("cleaning", child), _conditioned(child, _by_shape(child, session)))
-        yield from _polish(search)
-        yield from _refine(search, search.latest)
-    yield from _conditioned(search, _by_shape(search, Session() if clean else session))
+    yield from stages
+    yield Task("postsolve", child.parent, child.findings(), is_final=is_final)
 
 
 def _conditioned(search: Search, attempts: Plan) -> Plan:
@@ -138,7 +136,8 @@ def _conditioned(search: Search, attempts: Plan) -> Plan:
         yield from attempts
     if reduced := recondition(search.lp):
         child = search.child(*reduced)
-        yield from _by_way_of(Task("reconditioning", child, is_recovery=not is_first), _presolved(child, Session()))
+        opening = Task("reconditioning", child, is_recovery=not is_first)
+        yield from _by_way_of(opening, _conclude(child, _presolved(child, Session())))
         yield from _polish(search, is_final=True)  # refinement in the old variables could lose what was gained
     if is_first:
         yield from attempts
@@ -172,7 +171,8 @@ def _presolved(search: Search, session: Session) -> Plan:
     if worth_sifting(reduced.lp):
         session.needs_presolve()
         child, hot = search.child_of_columns(reduced), search.start and session.hot_attempt(search.job)
-        yield from _by_way_of(Task("presolve", child), _sifted(child, max(reduced.lp.c.size / 2, _FEW_COLUMNS), hot))
+        stages = _sifted(child, max(reduced.lp.c.size / 2, _FEW_COLUMNS), hot)
+        yield from _by_way_of(Task("presolve", child), _conclude(child, stages))
         yield from _polish(search)
         yield from _refine(search, search.latest)
     run = CoreRun.of(search.lp, reduced, search.job)
@@ -212,9 +212,9 @@ def _method(name: str, search: Search, candidates: Iterator[Candidate]) -> Plan:
     method = Method(candidates)
     while method.can_improve:
         yield Task(name, search, method.offers())
-        if method.was_near:
+        if method.was_near or search.is_optimal:
             yield from _polish(search)
-    if method.was_near:
+    if method.was_near or search.is_optimal:
         yield from _refine(search, search.best)
 
 

@@ -45,6 +45,7 @@ class Verifier:
     tolerance: float
     lp: LinearProgram | None = None
     miss: Miss | None = None
+    is_widened: bool = False  # which its rows may be only once
 
     @staticmethod
     def of(lp: LinearProgram, team: Team, tolerance: float, miss: Miss | None = None) -> "Verifier":
@@ -121,14 +122,11 @@ class Verifier:
 
     def widened(self, x: Vector) -> "Verifier | None":
         """The verifier of the model with its rows widened to hold at x, if rounding in the data explains that."""
-        if (amounts := widening(self.model, x, self.tolerance)) is None:
+        if self.is_widened or (amounts := widening(self.model, x, self.tolerance)) is None:
             return None
         lower, upper = self.model.row_lower + np.minimum(amounts, 0.0), self.model.row_upper + np.maximum(amounts, 0.0)
         widest = int(np.argmax(abs(amounts)))
         miss = Miss(float(abs(amounts[widest])), label("row", self.lp.row_names if self.lp else None, widest))
-        return Verifier(
-            replace(self.model, row_lower=lower, row_upper=upper),
-            self.tolerance,
-            self.lp and derived(self.lp, row_lower=lower, row_upper=upper),
-            max(miss, self.miss or miss),
-        )
+        lp = self.lp and derived(self.lp, row_lower=lower, row_upper=upper)
+        model = replace(self.model, row_lower=lower, row_upper=upper)
+        return Verifier(model, self.tolerance, lp, max(miss, self.miss or miss), is_widened=True)

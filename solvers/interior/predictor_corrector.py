@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.products import times, transposed_times
 from glenewton.solvers.interior.directions import find_direction
 from glenewton.solvers.interior.path import Bounds, Path
@@ -30,13 +30,6 @@ class Central(NamedTuple):
     errors: Errors
     mu: float  # the mean of the products s z
     weights: Vector
-    bounds: Bounds
-    pressed: Mask  # the bounds whose multiplier exceeds their slack
-
-    def on_bounds(self) -> Vector:
-        x = self.x.copy()
-        x[self.bounds.column[self.pressed]] = self.bounds.value[self.pressed]
-        return x
 
 
 @kernel
@@ -98,6 +91,6 @@ def interior_points(
     while True:
         if is_new:
             x, y, weights = path.x.copy(), path.y.copy(), path.d.copy()
-            yield Central(x, y, Errors.of(*errors), path.mu, weights, bounds, path.s < path.z)
+            yield Central(x, y, Errors.of(*errors), path.mu, weights)
         monitor.begin_step("interior", *errors)
         is_new, errors = _step(path)

@@ -35,6 +35,7 @@ _MOST_IDLE = 3  # corrections in a row that do not beat the best point; a large 
 _WINDOW = 1e6  # in a primal correction, a bound or a price this many times the usual size is out of reach
 _CLEARLY_PRICED = 1e3  # times the worst error of the prices
 _UNRESOLVED = 1e-14  # a scaled distance that the core cannot tell from 0
+_FARTHER = 1e3  # times the expected move: a bound that calls for a scale of its own
 _ACCURACY, _USEFUL = 1e-8, 1e-3  # scaled errors of a correction: its aim, and up to which it is better than none
 
 
@@ -86,16 +87,8 @@ class _Corrector:
         return _Origin(x, y, residuals, costs, (costs != 0) & (x != facing(costs, whole.lower, whole.upper)))
 
     def correct(self, old: Point, is_primal: bool) -> Measured | None:
-        assessor = self._assessor
-        if (new := self._primal(old) if is_primal else self._dual(old)) is None:
-            return None
-        # The other side of a degenerate correction is arbitrary, and the old one may still do.
-        kept = tidied(assessor, Point(new.x, old.y) if is_primal else Point(old.x, new.y))
-        if assessor.is_enough(kept):
-            return kept
-        both = polished(assessor, tidied(assessor, new))
-        mended = (kept.row_error if is_primal else kept.column_error) <= assessor.worth_mending
-        return min(both, kept, key=assessor.remoteness) if mended else both
+        new = self._primal(old) if is_primal else self._dual(old)
+        return new and polished(self._assessor, tidied(self._assessor, new))
 
     def _primal(self, point: Point) -> Point | None:
         origin, lp = self._origin(point), self._lp
@@ -128,7 +121,11 @@ class _Corrector:
             size = min(size or np.inf, price / curvature)
         none = np.zeros(origin.y.size)
         correction = derived(lp, c=origin.costs, lower=lower, upper=upper, row_lower=none, row_upper=none)
-        return self._corrected(origin, correction, size, price)
+        corrected = self._corrected(origin, correction, size, price)
+        farthest = largest((distances * factors)[np.isfinite(distances)])
+        if corrected is None and farthest > _FARTHER * size:  # at the first scale, it may have looked unbounded
+            return self._corrected(origin, correction, farthest, price)
+        return corrected
 
     def _corrected(self, origin: _Origin, correction: LinearProgram, size: float, price: float) -> Point | None:
         """The point after the correction, in which x is expected to move by about `size` and the prices by `price`."""
