@@ -11,15 +11,17 @@ from glenewton.result import Status
 from glenewton.solvers.monitor import Stop
 
 _RECOVERY_STEPS = 600  # from the first recovery on, a solve may take this many steps, plus as many as it took before
+_NEWTON_ALONE = 20  # times as many, for Newton steps alone take hundreds where interior steps take dozens
 
 
 def drive(search: Search, source: Session | Blocks) -> Outcome:
     """Follow the plan until it ends, the budget of work is spent, or one of the user's limits is reached."""
     job, monitor, running = search.job, search.job.monitor, None
+    allowance = _RECOVERY_STEPS * (_NEWTON_ALONE if job.options.algorithm == "newton" else 1)
     try:
         for running in plan(search, source):
             if running.is_recovery and monitor.budget == math.inf:
-                monitor.budget = 2 * len(monitor.history) + _RECOVERY_STEPS
+                monitor.budget = 2 * len(monitor.history) + allowance
             _run(running)
             job.record(running.name, _outcome_of(running.search))
         limit = Status.inaccurate

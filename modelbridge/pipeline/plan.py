@@ -21,7 +21,6 @@ from glenewton.pipeline.stages.sifting.batches import worth_sifting
 from glenewton.pipeline.stages.sifting.decomposition import decomposition
 from glenewton.pipeline.stages.sifting.exchange import Sifting
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.chain import Chain
 from glenewton.reductions.conditioning import recondition
 from glenewton.reductions.magnitudes import without_far_bounds
 from glenewton.reductions.presolve.statistics import is_wide
@@ -105,7 +104,7 @@ def _conclude(search: Search, attempts: Plan) -> Plan:
     if search.is_in_memory and search.ray is None and not (search.is_settled or search.is_optimal or search.widened):
         yield from _auxiliary(search)
     if search.is_in_memory and search.ray is not None and not (search.is_settled or search.widened):
-        child = search.child(derived(search.lp, c=np.zeros(search.lp.c.size)), Chain())
+        child = search.child(derived(search.lp, c=np.zeros(search.lp.c.size)))
         yield from _by_way_of(Task("feasibility", child), _in_memory(child, Session()))
 
 

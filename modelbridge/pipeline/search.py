@@ -122,10 +122,9 @@ class Search:
             yield undo.certificate(Farkas(verdict.certificate))
             if self.least_violation is not None:
                 yield LeastViolation(self._restored(Point(self.least_violation, 0 * verdict.certificate)).x)
-            return
-        if best := verdict.point if verdict else self.best:
+        if best := (verdict.point if verdict else None) or self.best:
             point = best if self.undo is None else self._restored(best.point)
-            yield CutShort(point) if is_cut_short and not verdict else point
+            yield CutShort(point) if is_cut_short and not self.is_optimal else point
         if self.ray is not None:
             yield undo.certificate(Ray(self.ray))
 

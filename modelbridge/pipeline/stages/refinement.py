@@ -36,6 +36,7 @@ _WINDOW = 1e6  # in a primal correction, a bound or a price this many times the 
 _CLEARLY_PRICED = 1e3  # times the worst error of the prices
 _UNRESOLVED = 1e-14  # a scaled distance that the core cannot tell from 0
 _FARTHER = 1e3  # times the expected move: a bound that calls for a scale of its own
+_RUNAWAY = 1e12  # times the expected move: such a point meets inconsistent rows only by hiding them in its rounding
 _ACCURACY, _USEFUL = 1e-8, 1e-3  # scaled errors of a correction: its aim, and up to which it is better than none
 
 
@@ -135,7 +136,7 @@ class _Corrector:
         scaling = Scaling(self._rows / size, self._columns[moving] * size, 1 / (size * price))
         scaled = scaling.apply(derived(correction, A=take_columns(correction.A, moving), offset=0.0, **parts))
         q = None if self._weights is None else self._weights[moving] * scaling.columns**2 * scaling.cost
-        if (found := _approximate_optimum(scaled, self._assessor.job, q)) is None:
+        if (found := _approximate_optimum(scaled, self._assessor.job, q)) is None or largest(found.x) > _RUNAWAY:
             return None
         step, dy = scaling.point(found)
         x, lp, n = origin.x.copy(), self._lp, self._assessor.lp.c.size
