@@ -16,7 +16,6 @@ from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.newton.attempt import Attempt
 from glenewton.solvers.newton.from_nothing import FromNothing, has_orthogonal_rows
-from glenewton.solvers.newton.from_optimum import FromOptimum
 from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.rounds_eq14_15 import rounds, watched
 from glenewton.solvers.newton.steps_eq16 import Maximizer
@@ -54,20 +53,16 @@ class Settings:
     close: float = 3e-10
     finish: float = 3e-11
 
-    def from_optimum(self, cold_steps: float) -> FromOptimum | None:
-        """The attempt that a re-solve begins with."""
-        return FromOptimum(cold_steps) if self._may_attempt else None
-
     def from_nothing(self, A: BlockMatrix, steps_are_costly: bool) -> Attempt | None:
         """The attempt that a cold solve begins with. `A` may be a sample of the columns."""
-        if not self._may_attempt:
+        if not self.may_attempt:
             return None
         if self.algorithm == "newton":
             return FromNothing(_PATIENCE_ALONE)
         return FromNothing(_PATIENCE_IN_AUTO) if steps_are_costly and has_orthogonal_rows(A) else None
 
     @property
-    def _may_attempt(self) -> bool:
+    def may_attempt(self) -> bool:
         return self.algorithm != "interior" and self.beta is None and self.delta is None
 
     def penalty(self, beta: float, delta: float) -> Penalty:

@@ -12,8 +12,8 @@ from glenewton.reductions.array_operations import snapped, take_columns
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.exact_sums import product
 from glenewton.solvers.norms import largest
-from glenewton.solvers.tolerances import NEGLIGIBLE_VIOLATION
-from glenewton.verify.model import errors
+from glenewton.solvers.tolerances import NEGLIGIBLE_VIOLATION, ROUNDING
+from glenewton.verify.model import size_floor
 
 _MOVE_ERROR = 1e-13  # the relative error of each entry of a move
 
@@ -31,10 +31,11 @@ class Region:
     def around(parent: LinearProgram, origin: Vector, columns: Index) -> "Region":
         used = np.flatnonzero(origin)
         activity, x = product(take_columns(parent.A, used), origin[used]), origin[columns]
+        sizes = np.clip(activity.terms, size_floor(largest(activity.terms)), 1.0)
 
         def room(bounds: Vector, way: float) -> Vector:
             slack = np.where(np.isfinite(bounds), -way * activity.minus(bounds), np.inf)
-            apart = (slack > 0) & (errors(slack, activity.terms, largest(activity.terms)) > NEGLIGIBLE_VIOLATION)
+            apart = slack > ROUNDING * activity.terms + NEGLIGIBLE_VIOLATION * sizes
             return way * np.where(apart & (parent.row_lower < parent.row_upper), slack, 0.0) + 0.0
 
         moves = derived(

@@ -21,7 +21,7 @@ from glenewton.solvers.monitor import Limit, Stop
 from glenewton.solvers.norms import largest
 from glenewton.solvers.tolerances import ROUNDING
 from glenewton.solvers.vectors import typical_size
-from glenewton.verify.model import facing, sizes
+from glenewton.verify.model import facing, size_floor
 from glenewton.verify.optimality import Measured
 from glenewton.verify.verifier import Verifier
 
@@ -48,10 +48,8 @@ def optimal_face(lp: LinearProgram, optimum: Measured, tolerance: float) -> Regi
     shares = prices / (costs + unit * (rows @ entries))
     share = max(_NOISE_SHARE, _DISTRUST * largest(shares[~is_held & (prices > 0)]))
     terms = costs + abs(y) @ entries
-    excused = (
-        tolerance * np.minimum(sizes(terms, max(largest(terms), largest(lp.c))), 1.0)
-        + _NOISE_ROUNDINGS * ROUNDING * terms
-    )
+    sizes = np.clip(terms, size_floor(max(largest(terms), largest(lp.c))), 1.0)
+    excused = tolerance * sizes + _NOISE_ROUNDINGS * ROUNDING * terms
     held[columns] = is_held & ((shares > share) | (prices > excused))
     tight = (abs(y / rows) > share * unit) | (abs(y) * np.sqrt(entries**2 @ excused**-2) > 1)
 

@@ -35,7 +35,7 @@ def reporting(lp: LinearProgram | None, options: Options, monitor: Monitor) -> I
 
 def stage(ended: Stage) -> None:
     logger.info(
-        "%-13s %s: %s, after %d steps and %.3f s", "Stage", ended.name, ended.outcome, ended.steps, ended.seconds
+        "Stage         %s: %s, after %d steps and %.3f s", ended.name, ended.outcome, ended.steps, ended.seconds
     )
 
 

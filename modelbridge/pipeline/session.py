@@ -96,7 +96,7 @@ class Session:
         return lineage.cost_ratio or 1.0
 
     def hot_attempt(self, job: Job, cost_ratio: float = 1.0) -> FromOptimum | None:
-        return job.settings.from_optimum(self.lineage.cold_steps / cost_ratio) if self.is_hot else None
+        return FromOptimum(self.lineage.cold_steps / cost_ratio) if self.is_hot and job.settings.may_attempt else None
 
     def run_for(self, lp: LinearProgram, job: Job) -> CoreRun:
         """The core at work on the program without presolve, in a form that is kept for the next solve."""

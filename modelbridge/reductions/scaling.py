@@ -110,10 +110,10 @@ def choose_scaling(lp: LinearProgram, factors: tuple[Vector, Vector] | None = No
     return Scaling(rows / size, columns, 1 / _nearest_power(ordinary_size(lp.c, columns) or 1.0))
 
 
-def weighted_norms(A: Matrix, weights: Vector, of_columns: bool = True) -> Vector:
-    """Of the columns of diag(weights) A, or of the rows of A diag(weights); 1 for an empty one."""
+def weighted_norms(A: Matrix, weights: Vector) -> Vector:
+    """Of the columns of diag(weights) A; 1 for an empty one."""
     squares = np.square(A) if isinstance(A, np.ndarray) else with_values(A, np.square(A.data))
-    norms = np.sqrt(product_of_sizes(squares, weights**2, transposed=of_columns))
+    norms = np.sqrt(product_of_sizes(squares, weights**2, transposed=True))
     return np.where((norms > 0) & (norms < np.inf), norms, 1.0)
 
 

@@ -11,7 +11,6 @@ from glenewton.solvers.columns.exact_sums import Sums, product
 from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.columns.store import Columns, ColumnStore, MemoryStore
 from glenewton.solvers.runtime.threads import Team
-from glenewton.solvers.tolerances import ROUNDING
 
 RUNAWAY = 1e7
 """Terms that exceed all the data by this factor are from a point that ran along a ray."""
@@ -69,15 +68,6 @@ def worst(values: Vector) -> float:
 def size_floor(scale: float) -> float:
     """The size of a row or column that holds next to nothing. `scale` is the largest in the model."""
     return _LEAST_UNIT * (min(scale, 1.0) or 1.0)
-
-
-def sizes(terms: Vector, scale: float) -> Vector:
-    return np.maximum(terms, size_floor(scale))
-
-
-def errors(misses: Vector, terms: Vector, scale: float) -> Vector:
-    """What rounding does not explain, in absolute terms; or beside the size of the terms, where that is below 1."""
-    return np.maximum(abs(misses) - ROUNDING * terms, 0.0) / np.minimum(sizes(terms, scale), 1.0)
 
 
 def facing(multipliers: Vector, lower: Vector, upper: Vector) -> Vector:

@@ -104,8 +104,8 @@ class ClusterStore:
         orders = [_Order(k, self._profiles[k], own) for k, own in enumerate(arguments)]
         for worker, blocks in self._settle():
             work, futures = partial(_work, task, [orders[k] for k in blocks]), [self._kept[k] for k in blocks]
-            placement = {"workers": [worker], "allow_other_workers": True} if worker else {}
-            self._start("pass", work, blocks, *futures, priority=1, **placement)
+            where = {"workers": [worker], "allow_other_workers": True} if worker else {}
+            self._start("pass", work, blocks, *futures, priority=1, **where)
         for k, source in enumerate(self._sources):
             if k not in self._kept:
                 pulse(0)
@@ -161,18 +161,14 @@ class ClusterStore:
         if self._client.status != "running":
             raise ConnectionError("the Dask client lost its cluster during the solve")
 
-    def _submit(
-        self, name: str, call: Callable[..., Any], blocks: Sequence[int], *inputs: Any, **placement: Any
-    ) -> Any:
+    def _submit(self, name: str, call: Callable[..., Any], blocks: Sequence[int], *inputs: Any, **where: Any) -> Any:
         self._check_client()
         with _naming(blocks):
-            return self._client.submit(call, *inputs, key=f"glenewton-{name}-{uuid.uuid4().hex}", **placement)
+            return self._client.submit(call, *inputs, key=f"glenewton-{name}-{uuid.uuid4().hex}", **where)
 
-    def _start(
-        self, name: str, call: Callable[..., Any], blocks: Sequence[int], *inputs: Any, **placement: Any
-    ) -> None:
+    def _start(self, name: str, call: Callable[..., Any], blocks: Sequence[int], *inputs: Any, **where: Any) -> None:
         """Submit a task with one value for each block. The client's loop fetches them, so no wait here is endless."""
-        future = self._submit(name, call, blocks, *inputs, **placement)
+        future = self._submit(name, call, blocks, *inputs, **where)
         fetch = asyncio.run_coroutine_threadsafe(_value(future, blocks), self._client.loop.asyncio_loop)
         self._awaited[fetch] = future, blocks
 

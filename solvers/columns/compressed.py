@@ -38,7 +38,7 @@ class Compressed(NamedTuple):
 
     def count(self, columns: Index) -> int:
         """The entries of these columns."""
-        return kernels.count_entries(self.starts, np.ascontiguousarray(columns, np.int64))
+        return int((self.starts[1:][columns] - self.starts[columns]).sum())
 
     def select(self, columns: Index, row_map: Integers = _ALL_ROWS) -> "Compressed":
         """A copy of some columns. Row i becomes row_map[i], or is left out if that is negative."""

@@ -48,14 +48,6 @@ def short_transposed_product(
 
 
 @kernel
-def count_entries(starts: Indices, columns: Integers) -> int:
-    count = 0
-    for at in range(columns.size):
-        count += signed(starts[columns[at] + 1]) - signed(starts[columns[at]])
-    return count
-
-
-@kernel
 def select(
     starts: Indices,
     rows: Indices,

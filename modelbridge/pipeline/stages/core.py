@@ -44,10 +44,6 @@ class Candidate(NamedTuple):
     iterate: Iterate
 
     @property
-    def is_direction(self) -> bool:
-        return self.iterate.state in (State.NEARLY_FARKAS, State.NEARLY_RAY)
-
-    @property
     def is_final(self) -> bool:
         return self.iterate.state in (State.CONVERGED, State.EXHAUSTED)
 
@@ -123,7 +119,7 @@ class Method:
         try:
             for candidate in self._candidates:
                 state, error = candidate.iterate.state, candidate.iterate.error
-                if candidate.is_direction:
+                if state in (State.NEARLY_FARKAS, State.NEARLY_RAY):
                     yield from candidate.certificates()
                 elif candidate.is_final:
                     self.can_improve = state is State.CONVERGED and error > ROUNDING
