@@ -105,6 +105,13 @@ def covering_lp(seed, m, n, per_column=3):
     return glenewton.LinearProgram(rng.uniform(1, 2, n), A, row_lower=rng.uniform(1, 2, m))
 
 
+def capped(lp, most):
+    """With a row that asks for an objective of at most this."""
+    A = sp.vstack([sp.csc_array(lp.A), sp.csc_array(lp.c[None])])
+    sides = {"row_lower": np.append(lp.row_lower, -np.inf), "row_upper": np.append(lp.row_upper, most - lp.offset)}
+    return changed(lp, A=A, row_names=None, **sides)
+
+
 def reference(lp):
     """SciPy's status and objective."""
     A, sign = sp.csr_array(lp.A), -1 if lp.maximize else 1
