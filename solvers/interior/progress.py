@@ -11,7 +11,7 @@ _GAIN, _GAIN_OF_MU = 0.8, 0.5  # a fall to this share of the record is progress,
 _MATTERS = 1e-3  # unless the record of that error was already below this share of the worst error,
 _LEAST_MU = 1e-24  # or mu is below this, where a slack and its multiplier cannot both exceed 1e-12
 _SETBACK = 100.0  # times the least error: the most that a smaller mu makes up for
-_PATIENCE, _PATIENCE_WHEN_ACCURATE = 30, 5  # steps without progress that end the method
+_PATIENCE, _PATIENCE_WHEN_ACCURATE = 30, 10  # steps without progress that end the method
 
 
 class Progress:
