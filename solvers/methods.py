@@ -30,8 +30,7 @@ _EARLY_FINISH = 100.0  # times the usual error, from which it is tried once the 
 _WORTH_FINISHING = 1e-4  # the error up to which it is tried at the end
 
 # Newton steps.
-_FINISH_STEPS, _LAST_FINISH_STEPS = 6, 25
-_FINISH_ROUNDS = 12
+_FINISH_STEPS, _LAST_FINISH_STEPS = 6, 25  # in a round, and without progress; the rounds may be twice as many
 _FINISH_BETA, _FINISH_DELTA = 1e3, 1e-11  # beta is in units of x over y
 _FINISH_RANGE = 1e6  # of beta, between the variables and over the rounds
 _FINISH_LEAP, _FINISH_SMOOTHING = 50.0, 0.03  # as in `Penalty`
@@ -116,7 +115,7 @@ class Core:
                 if start is not None and progress.idle == _PATIENCE_WHEN_WARM and error > NEARLY_SOLVED:
                     return
                 if error <= self.settings.finish * (_EARLY_FINISH if progress.idle else 1) and point.mu <= finish_mu:
-                    yield from self._finish(point, _FINISH_STEPS)
+                    yield from self._finish(point, is_last=False)
                     finish_mu = point.mu / _FINISH_INTERVAL
                 if progress.has_ended:
                     break
@@ -124,7 +123,7 @@ class Core:
             best = progress.best
             if best.errors.worst < _WORTH_FINISHING:
                 with suppress(Breakdown):
-                    yield from self._finish(best, _LAST_FINISH_STEPS)
+                    yield from self._finish(best, is_last=True)
             yield Iterate(self.problem.clip(best.x), best.y, best.errors, State.EXHAUSTED)
 
     def to_the_end(self, start: Point | None, resumes: bool = False) -> Iterator[Iterate]:
@@ -145,10 +144,10 @@ class Core:
                 yield direction
             last = iterate
 
-    def _finish(self, point: Central, steps: int) -> Iterator[Iterate]:
+    def _finish(self, point: Central, is_last: bool) -> Iterator[Iterate]:
         """Newton rounds from an interior point that is nearly optimal. Variables near a bound take a smaller beta."""
         x_size, y_size = typical_size(point.x) + _LEAST_SIZE, median_size(point.y, point.y.copy()) + _LEAST_SIZE
-        beta = _FINISH_BETA * x_size / y_size
+        beta, steps = _FINISH_BETA * x_size / y_size, _LAST_FINISH_STEPS if is_last else _FINISH_STEPS
         penalty = replace(
             self.settings.penalty(beta, _FINISH_DELTA),
             metric=np.clip(point.weights / beta, 1 / _FINISH_RANGE, 1.0),
@@ -156,5 +155,5 @@ class Core:
             leap=_FINISH_LEAP,
             smoothing=_FINISH_SMOOTHING,
         )
-        results = itertools.islice(rounds(self._maximizer(), point.x, point.y, penalty, steps), _FINISH_ROUNDS)
-        return watched(results, self.settings.close, steps, True, _FINISH_SETBACK * point.errors.worst)
+        results = itertools.islice(rounds(self._maximizer(), point.x, point.y, penalty, steps), 2 * steps)
+        return watched(results, self.settings.close, steps, not is_last, _FINISH_SETBACK * point.errors.worst)

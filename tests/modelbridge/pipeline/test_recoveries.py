@@ -89,10 +89,10 @@ def test_the_steps_go_on_after_a_point_that_is_not_good_enough(monkeypatch):
     """The first finish is made to stop early, and nothing else may mend its point."""
     finish, calls = methods.Core._finish, []
 
-    def first_is_rough(self, point, steps):
+    def first_is_rough(self, point, is_last):
         calls.append(point)
         if len(calls) > 1:
-            return finish(self, point, steps)
+            return finish(self, point, is_last)
         return iter([methods.Iterate(0.99 * point.x, point.y, point.errors, methods.State.CONVERGED)])
 
     monkeypatch.setattr(methods.Core, "_finish", first_is_rough)
