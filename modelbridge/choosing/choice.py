@@ -1,5 +1,6 @@
 """Choosing among the optima: the nearest to a plan, or a vertex; and asking whether there is a choice."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,19 @@ from glenewton.pipeline.assessment import Assessor, Distance, tidied
 from glenewton.pipeline.reporting import Outcome, limit_of
 from glenewton.pipeline.search import Search
 from glenewton.pipeline.stages.polishing import nearest_feasible, polished
+from glenewton.pipeline.stages.refinement import refinements
 from glenewton.program import LinearProgram, derived, label
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.monitor import Stop
+from glenewton.solvers.norms import largest
 from glenewton.solvers.tolerances import DATA_ROUNDING
+from glenewton.verify.model import row_sizes
 from glenewton.verify.optimality import Measured
 from glenewton.verify.verifier import Verdict, Verifier
 
 _GOALS = {"projection": "the projection", "crossover": "a vertex", "uniqueness": "the answer on uniqueness"}
+_ROUNDING_OF_MOVES = 1e-11  # share of the first optimum; a larger error is not from adding a move to it
 _WHOLE = 1e-11  # an entry of a vertex within this share of a whole number may be that number
 
 
@@ -90,9 +95,13 @@ def _chosen(assessor: Assessor, verifier: Verifier, optimum: Measured, distance:
 
 
 def _as_optimum(assessor: Assessor, x: Vector, optimum: Measured) -> Measured | None:
-    """x with the duals of the known optimum, if the verifier accepts the pair."""
+    """x with the duals of the known optimum, if the verifier accepts the pair. Refinement may mend only rounding."""
     measured = polished(assessor, tidied(assessor, Point(x, optimum.point.y)))
-    return measured if assessor.accepts(measured) else None
+    miss = measured.row_error * min(1.0, largest(row_sizes(assessor.model, measured.activity)))  # in absolute terms
+    is_rounding = miss <= _ROUNDING_OF_MOVES * (1 + largest(optimum.point.x))
+    may_refine = is_rounding and measured.column_error <= assessor.job.options.tolerance
+    better = refinements(assessor, measured) if may_refine else ()
+    return next(filter(assessor.accepts, chain([measured], better)), None)
 
 
 def _in_whole_numbers(assessor: Assessor, vertex: Vertex, values: Vector, known: Measured) -> Measured | None:
