@@ -81,7 +81,7 @@ def _on_blocks(search: Search, blocks: Blocks) -> Plan:
 def _in_memory(search: Search, session: Session) -> Plan:
     """Taken exactly, a row of dust would be a real constraint; and in standard form a far bound dwarfs all else.
 
-    So the program is first solved without them, and with them only if the verifier refuses that verdict.
+    So the program is first solved without them, and with them only if that gives no verdict that stands.
     """
     clean = search.verifier.clean if _is_scanned(search.lp) else None
     if clean is None and search.job.options.formulation == "standard":
@@ -89,7 +89,7 @@ def _in_memory(search: Search, session: Session) -> Plan:
     if clean:
         child = search.child(clean)
         yield from _by_way_of(Task("cleaning", child), _in_memory(child, session), is_final=True)
-        if search.is_settled or search.widened or child.verdict is None:
+        if search.is_settled or search.widened:
             return
     yield from _conclude(search, _conditioned(search, _by_shape(search, Session() if clean else session)))
 

@@ -46,6 +46,7 @@ def test_untidy_programs_need_it(module, name, off, seeds, monkeypatch):
         pytest.param([7787], {"min_norm": True}, id="a failed factorisation is shifted"),
         pytest.param([14157], {"min_norm": True}, id="dust does not make the optimal face"),
         pytest.param([16199, 24189, 6779], {"formulation": "standard"}, id="dust and far bounds in standard form"),
+        pytest.param([1371], {}, id="dust is put back if there is no verdict without it"),
         pytest.param([37131], {}, id="the feasible point of a ray is not tidied"),
         pytest.param([4, 34, 126], {"algorithm": "newton"}, id="Newton steps alone have a larger budget"),
         pytest.param([62], {"algorithm": "newton"}, id="a runaway correction is dropped"),
