@@ -12,7 +12,7 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import contiguous
 from glenewton.solvers.arrays import Point, Vector
 from glenewton.solvers.norms import largest
-from glenewton.solvers.runtime.jit import Out, kernel
+from glenewton.solvers.runtime.jit import Out, helper, kernel
 from glenewton.solvers.tolerances import ROUNDING
 from glenewton.verify.model import Model, activities, row_floor, signed
 from glenewton.verify.optimality import Measured, measure
@@ -20,6 +20,7 @@ from glenewton.verify.optimality import Measured, measure
 _AIM = 1e-3  # share of the tolerance. Small residuals can hide a large error, so we go further where we can.
 _DUST = 1e-14  # share of the largest entry of x or y
 _LARGEST_DUST = 1e-12
+_WHOLE, _FARTHEST_WHOLE = 1e-12, 1e-8  # how far a whole number may have strayed: as a share of itself, and at most
 NEAR = 1e-6  # a row or a variable this near to a bound, for its size, may belong on it
 _ON_BOUND = 1e-9  # and a priced row with an error this small does
 _SMALL = 5000  # entries of A
@@ -82,9 +83,15 @@ class Assessor:
         return self.error(measured) <= self.job.options.tolerance
 
 
+@helper
+def _whole(value: float, reach: float) -> float:
+    whole = np.rint(value)
+    return whole if abs(value - whole) <= max(reach, min(_WHOLE * abs(value), _FARTHEST_WHOLE)) else value
+
+
 @kernel
 def _sweep(x: Out, y: Out, lower: Vector, upper: Vector, side_scale: float, cost_scale: float) -> bool:
-    """Turn rounding dust into exact zeros and bounds. Returns whether there was any."""
+    """Turn rounding dust into exact whole numbers and bounds. Returns whether there was any."""
     found = False
     for j in range(x.size):
         if x[j] != lower[j]:
@@ -92,7 +99,7 @@ def _sweep(x: Out, y: Out, lower: Vector, upper: Vector, side_scale: float, cost
     reach = min(_DUST * side_scale, _LARGEST_DUST)
     for j in range(x.size):
         if x[j] != lower[j]:
-            value = 0.0 if abs(x[j]) <= reach else x[j]
+            value = _whole(x[j], reach)
             if value - lower[j] <= reach or upper[j] - value <= reach:  # or beyond a bound
                 value = lower[j] if value - lower[j] <= upper[j] - value else upper[j]
             found |= value != x[j]
@@ -100,9 +107,9 @@ def _sweep(x: Out, y: Out, lower: Vector, upper: Vector, side_scale: float, cost
     for i in range(y.size):
         cost_scale = max(cost_scale, abs(y[i]))
     for i in range(y.size):
-        if abs(y[i]) <= min(_DUST * cost_scale, _LARGEST_DUST):
-            found |= y[i] != 0
-            y[i] = 0.0
+        value = _whole(y[i], min(_DUST * cost_scale, _LARGEST_DUST))
+        found |= value != y[i]
+        y[i] = value
     return found
 
 
@@ -127,7 +134,7 @@ def tidied(assessor: Assessor, point: Point) -> Measured:
     """The point with exact zeros in place of rounding dust, unless the dust matters."""
     lp, model, x = assessor.lp, assessor.model, point.x
     y, activity = signed(model, point.y), activities(model, x)
-    _drop_slack_duals(*activity, model.row_lower, model.row_upper, row_floor(model, activity), y)
+    _drop_slack_duals(*activity, model.row_lower, model.row_upper, row_floor(model, activity.terms), y)
     clean = Point(x.copy(), y.copy())
     dusty = _sweep(*clean, *contiguous(lp.lower, lp.upper), model.side_scale, largest(lp.c))
     tidy = assessor.measure(clean)

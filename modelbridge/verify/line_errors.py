@@ -64,12 +64,12 @@ def find_off_bound(
 @kernel
 def of_rows(
     high: Vector, low: Vector, terms: Vector, y: Vector, lower: Vector, upper: Vector, floor: float
-) -> tuple[float, float, float, float, float]:
-    """The worst violation and the worst slack of a priced row. Then the sums of the gaps, their sizes and their terms.
+) -> tuple[float, float, float, float]:
+    """The worst violation and the worst slack of a priced row. Then the sums of the gaps and of their sizes.
 
     The activity of a row is `high + low`.
     """
-    violation = pair = gaps = gap_sizes = gap_terms = 0.0
+    violation = pair = gaps = gap_sizes = 0.0
     for i in range(y.size):
         above, below = (high[i] - upper[i]) + low[i], (high[i] - lower[i]) + low[i]
         slack = 0.0 if y[i] == 0 else below if y[i] > 0 else above
@@ -77,19 +77,18 @@ def of_rows(
         pair = greater(pair, _error(slack, terms[i], floor))
         gaps += y[i] * slack
         gap_sizes += abs(y[i] * slack)
-        gap_terms += abs(y[i]) * terms[i]
-    return violation, pair, gaps, gap_sizes, gap_terms
+    return violation, pair, gaps, gap_sizes
 
 
 @kernel
 def of_columns(
     index: Integers, costs: Vector, terms: Vector, x: Vector, bounds: Vector, floor: float, row_floor: float, d: Out
-) -> tuple[float, float, float, float, float, float]:
+) -> tuple[float, float, float, float, float]:
     """The worst error of a listed column whose cost prices no bound, of one that is off its bound, and of any cost.
 
-    Then the three sums, as for rows. `bounds` are those that the costs price. The costs go to their `index` in d.
+    Then the two sums, as for rows. `bounds` are those that the costs price. The costs go to their `index` in d.
     """
-    violation = pair = worst = gaps = gap_sizes = gap_terms = 0.0
+    violation = pair = worst = gaps = gap_sizes = 0.0
     for k in range(costs.size):
         cost, at, bound = costs[k], x[k], bounds[k]
         mispricing = _error(cost, terms[k], floor) * (at != bound)
@@ -104,5 +103,4 @@ def of_columns(
         gap = cost * (at if noise or abs(bound) == inf else at - bound)
         gaps += gap
         gap_sizes += abs(gap)
-        gap_terms += terms[k] * abs(at)
-    return violation, pair, worst, gaps, gap_sizes, gap_terms
+    return violation, pair, worst, gaps, gap_sizes

@@ -7,13 +7,12 @@ import numpy as np
 
 from glenewton.program import LinearProgram
 from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.columns import pricing
 from glenewton.solvers.columns.exact_sums import Sums, product
+from glenewton.solvers.columns.pricing import Selection
 from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.columns.store import Columns, ColumnStore, MemoryStore
 from glenewton.solvers.runtime.threads import Team
-
-RUNAWAY = 1e7
-"""Terms that exceed all the data by this factor are from a point that ran along a ray."""
 
 _LEAST_UNIT = 0.1  # share of the model's unit, for a row or column whose own terms are all smaller
 
@@ -28,13 +27,17 @@ def _largest_bound(block: Columns) -> float:
 
 @dataclass(frozen=True)
 class Model:
-    """The columns may be anywhere. Costs that were themselves computed come with the sizes of their `cost_terms`."""
+    """The columns may be anywhere. Costs that were themselves computed come with the sizes of their `cost_terms`.
+
+    The `plan` that the user wants x to be near is data too.
+    """
 
     store: ColumnStore
     spans: list[slice]
     row_lower: Vector
     row_upper: Vector
     cost_terms: Vector | None = None
+    plan: Vector | None = None
 
     @staticmethod
     def of(lp: LinearProgram, team: Team, cost_terms: Vector | None = None) -> "Model":
@@ -55,6 +58,20 @@ class Model:
     @cached_property
     def bound_scale(self) -> float:
         return max(self.store.map(_largest_bound, [()] * len(self.spans)))
+
+    def select(self, columns: Index) -> Selection:
+        """A copy of some columns, in ascending order."""
+        return self.joined(self.store.map(pricing.select, [(own,) for own in self.by_block(columns)]))
+
+    def by_block(self, columns: Index) -> list[Index]:
+        ordered = np.sort(columns)
+        parts = np.split(ordered, np.searchsorted(ordered, [span.start for span in self.spans[1:]]))
+        return [part - span.start for part, span in zip(parts, self.spans, strict=True)]
+
+    def joined(self, parts: list[Selection]) -> Selection:
+        """From a selection of each block."""
+        moved = [part._replace(indices=part.indices + span.start) for part, span in zip(parts, self.spans, strict=True)]
+        return pricing.joined(moved)
 
     def supports(self, x: Vector) -> list[tuple[Index, Vector]]:
         """The nonzeros of x, block by block."""
@@ -95,13 +112,9 @@ def activities(model: Model, x: Vector) -> Sums:
     return reduce(Sums.plus, model.store.map(_activity, model.supports(x)))
 
 
-def row_floor(model: Model, activity: Sums) -> float:
-    """The `size_floor` of the rows. Runaway terms excuse no miss of a small row."""
-    scale = max(worst(activity.terms), model.side_scale)
-    if RUNAWAY * model.side_scale < min(scale, 1.0) and (data := max(model.side_scale, model.bound_scale)):
-        scale = min(scale, RUNAWAY * data)
-    return size_floor(scale)
+def row_floor(model: Model, terms: Vector) -> float:
+    return size_floor(max(worst(terms), model.side_scale))
 
 
 def row_sizes(model: Model, activity: Sums) -> Vector:
-    return np.maximum(activity.terms, row_floor(model, activity))
+    return np.maximum(activity.terms, row_floor(model, activity.terms))

@@ -13,18 +13,19 @@ from glenewton.solvers.columns.store import Columns, MemoryStore
 from glenewton.solvers.runtime.jit import Integers
 from glenewton.solvers.tolerances import ROUNDING
 from glenewton.verify import line_errors
+from glenewton.verify.forcing import forced_sizes
 from glenewton.verify.line_errors import greater
-from glenewton.verify.model import RUNAWAY, Model, facing, image, row_floor, signed, size_floor, worst
+from glenewton.verify.model import Model, facing, image, row_floor, signed, size_floor, worst
 
-# The most of the gap that rounding may excuse. Duals so large that it hides more prove nothing.
-_SHARE_OF_VALUE, _SHARE_OF_COST_TERMS = 1e-4, 1e-13
+_PLAIN = 1e5  # times the model's unit: terms whose rounding is excused without asking what forces them
 
 
 class Measured(NamedTuple):
     """A point with its residuals in a model. The two values leave out the objective's constant.
 
     `row_error` is the worst miss of a row's bounds, or of the bound that its dual prices. `column_error` is the worst
-    reduced cost of a variable that is not at the bound which it prices.
+    reduced cost of a variable that is not at the bound which it prices. The point `is_inflated` if it would
+    measure much better with the rounding of sizes that nothing forces.
     """
 
     model: Model
@@ -36,6 +37,7 @@ class Measured(NamedTuple):
     row_error: float
     column_error: float
     activity: Sums
+    is_inflated: bool = False
 
     @property
     def worst_line(self) -> float:
@@ -97,32 +99,67 @@ def _inspect_all(model: Model, x: Vector, y: Vector) -> _BlockReport:
     )
 
 
-def measure(model: Model, point: Point) -> Measured:
-    """The residuals of a point, in one pass."""
-    x, y, cost_terms = point.x, signed(model, point.y), model.cost_terms
-    activity, reduced_costs, objective, largest_cost, off_bound, within_bounds = _inspect_all(model, x, y)
-    value, value_terms = float(objective.value), float(objective.terms)
-    if cost_terms is not None:
-        off_bound = off_bound._replace(terms=off_bound.terms + cost_terms[off_bound.columns])
-        value_terms += float(cost_terms @ abs(x))
+class _Terms(NamedTuple):
+    """The sizes whose rounding is excused: of each row, of each column that is off its bound, and of the gap."""
 
-    floor, cost_floor = row_floor(model, activity), size_floor(max(worst(off_bound.terms), largest_cost))
-    primal, row_pairs, *row_sums = line_errors.of_rows(*activity, y, model.row_lower, model.row_upper, floor)
-    dual, column_pairs, mispricing, *column_sums = line_errors.of_columns(*off_bound, cost_floor, floor, reduced_costs)
-    gaps, gap_sizes, gap_terms = (float(one + other) for one, other in zip(row_sums, column_sums, strict=True))
+    rows: Vector
+    columns: Vector
+    gap: float
+
+
+def _measured(model: Model, point: Point, report: _BlockReport, terms: _Terms) -> Measured:
+    activity, d, objective, largest_cost, off_bound, within_bounds = report
+    floor, cost_floor = row_floor(model, terms.rows), size_floor(max(worst(terms.columns), largest_cost))
+    rows = activity.high, activity.low, terms.rows, point.y, model.row_lower, model.row_upper
+    primal, row_pairs, *row_sums = line_errors.of_rows(*rows, floor)
+    columns = off_bound._replace(terms=terms.columns)
+    dual, column_pairs, mispricing, *column_sums = line_errors.of_columns(*columns, cost_floor, floor, d)
+    gaps, gap_sizes = (float(one + other) for one, other in zip(row_sums, column_sums, strict=True))
 
     # The gap is a sum of sizes, so that no error hides another.
-    dual_value = value - gaps
-    size = 1 + abs(value) + abs(dual_value)
-    most = _SHARE_OF_VALUE * size + _SHARE_OF_COST_TERMS * value_terms
-    if cost_terms is None and value_terms > RUNAWAY * size:
-        most *= value_terms <= RUNAWAY * largest_cost * max(model.side_scale, model.bound_scale)
-    gap = greater(gap_sizes - min(ROUNDING * gap_terms, most), 0.0) / size
+    value = float(objective.value)
+    gap = greater(gap_sizes - ROUNDING * terms.gap, 0.0) / (1 + abs(value) + abs(value - gaps))
     residuals = Residuals(
         primal=float(primal) if within_bounds else math.inf,
         dual=float(dual),
         gap=float(greater(gap, greater(row_pairs, column_pairs))),
     )
     row_error = max(residuals.primal, float(row_pairs))
-    column_error, point = float(mispricing), Point(x, y)
-    return Measured(model, point, reduced_costs, value, dual_value, residuals, row_error, column_error, activity)
+    return Measured(model, point, d, value, value - gaps, residuals, row_error, float(mispricing), activity)
+
+
+def _plain_terms(model: Model, report: _BlockReport, own: _Terms) -> _Terms:
+    """Those of the point, cut down to where their rounding is nothing beside the tolerance. `own` if all are below."""
+    rows, columns = (_PLAIN * (min(scale, 1.0) or 1.0) for scale in (model.side_scale, report.largest_cost))
+    gap = _PLAIN * (1 + abs(float(report.value.value)))
+    if worst(own.rows) <= rows and worst(own.columns) <= columns and own.gap <= gap:
+        return own
+    return _Terms(np.minimum(own.rows, rows), np.minimum(own.columns, columns), min(own.gap, gap))
+
+
+def _forced_terms(model: Model, point: Point, report: _BlockReport, plain: _Terms) -> _Terms:
+    forced = forced_sizes(model, point, report.reduced_costs)
+    columns, x = plain.columns.copy(), np.zeros(plain.columns.size)
+    _, listed, known = np.intersect1d(report.off_bound.columns, forced.columns, True, return_indices=True)
+    columns[listed], x[listed] = np.maximum(columns[listed], forced.column_terms[known]), forced.x[known]
+    gap = float(forced.y @ forced.row_terms + columns @ x)
+    return _Terms(np.maximum(plain.rows, forced.row_terms), columns, max(plain.gap, gap))
+
+
+def measure(model: Model, point: Point) -> Measured:
+    """The residuals of a point: in one pass, or in two if they depend on the rounding of large terms.
+
+    A model with `cost_terms` is one of our own making, whose residuals only steer.
+    """
+    point = Point(point.x, signed(model, point.y))
+    report = _inspect_all(model, *point)
+    rows, off_bound = report.activity.terms, report.off_bound
+    columns = off_bound.terms if model.cost_terms is None else off_bound.terms + model.cost_terms[off_bound.columns]
+    own = _Terms(rows, columns, float(abs(point.y) @ rows + columns @ abs(off_bound.x)))
+    if model.cost_terms is not None or (plain := _plain_terms(model, report, own)) is own:
+        return _measured(model, point, report, own)
+    strict, lenient = _measured(model, point, report, plain), _measured(model, point, report, own)
+    if math.isinf(lenient.error) or max(np.subtract(strict.residuals, lenient.residuals)) <= ROUNDING * _PLAIN:
+        return lenient
+    forced = _measured(model, point, report, _forced_terms(model, point, report, plain))
+    return forced._replace(is_inflated=forced.error > 2 * lenient.error + ROUNDING * _PLAIN)

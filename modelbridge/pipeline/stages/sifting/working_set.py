@@ -16,18 +16,6 @@ from glenewton.verify.model import Model
 _FEW_BLOCKS = 2
 
 
-def _gathered(model: Model, parts: list[Selection]) -> Selection:
-    return pricing.joined(
-        [part._replace(indices=part.indices + span.start) for part, span in zip(parts, model.spans, strict=True)]
-    )
-
-
-def _by_block(model: Model, index: Index) -> list[Index]:
-    ordered = np.sort(index)
-    parts = np.split(ordered, np.searchsorted(ordered, [span.start for span in model.spans[1:]]))
-    return [part - span.start for part, span in zip(parts, model.spans, strict=True)]
-
-
 def _resting(block: Columns) -> Vector:
     return pricing.rest(block.lower, block.upper)
 
@@ -45,9 +33,9 @@ class WorkingSet(Undo):
     @staticmethod
     def sample(model: Model, count: float, wanted: Index) -> "WorkingSet":
         share = count / max(1, model.width)
-        surveys = model.store.map(pricing.survey, [(share, own) for own in _by_block(model, wanted)])
+        surveys = model.store.map(pricing.survey, [(share, own) for own in model.by_block(wanted)])
         samples, activities, plain = zip(*surveys, strict=True)
-        columns = _gathered(model, list(samples))
+        columns = model.joined(list(samples))
         mean_column = abs(columns.A) @ np.full(columns.c.size, 1 / (columns.c.size or 1))
         return WorkingSet(model, columns, np.sum(activities, axis=0), all(plain), mean_column)
 
@@ -77,10 +65,10 @@ class WorkingSet(Undo):
         noise = 0.0 if exactly else 1e-12 * float(abs(y) @ self.mean_column)
         share, lazy = count / max(1, self.model.width), lazy and len(self.model.spans) <= _FEW_BLOCKS
         arguments = [
-            (y, with_costs, self.plain, own, share, noise, lazy) for own in _by_block(self.model, self.columns.indices)
+            (y, with_costs, self.plain, own, share, noise, lazy) for own in self.model.by_block(self.columns.indices)
         ]
         entering, violators = zip(*self.model.store.map(pricing.price, arguments), strict=True)
-        return pricing.Offer(_gathered(self.model, list(entering)), sum(violators))
+        return pricing.Offer(self.model.joined(list(entering)), sum(violators))
 
     def exchange(self, x: Vector, entering: Selection, kept: Mask | None = None) -> tuple["WorkingSet", Vector]:
         """The set with some columns gone and others come, and x on it."""
