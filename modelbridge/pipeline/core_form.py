@@ -14,7 +14,7 @@ from glenewton.reductions.presolve.bound_tightening import bound_by_singleton_ro
 from glenewton.reductions.presolve.removal import drop_vacuous_rows
 from glenewton.reductions.presolve.rounds import statistics_of
 from glenewton.reductions.presolve.statistics import Statistics
-from glenewton.reductions.scaling import Scaling, choose_scaling, exact_factors
+from glenewton.reductions.scaling import Scaling, choose_factors, choose_scaling
 from glenewton.reductions.simplification import simplify
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Matrix, Point
@@ -64,7 +64,7 @@ class CoreForm:
     def __init__(self, lp: LinearProgram, job: Job, scales: bool, precedent: Precedent | None = None) -> None:
         if isinstance(lp.A, np.ndarray):
             lp = derived(lp, A=np.asfortranarray(lp.A))  # columns are read and copied whole
-        self._factors = exact_factors(lp.A) if scales else None
+        self._factors = choose_factors(lp) if scales else None
         self._slacked = lp.row_lower != lp.row_upper
         self._scaled: Matrix | None = None
         self._equations: Matrix | None = None

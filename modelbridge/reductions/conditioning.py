@@ -6,6 +6,7 @@ which A D A' loses, since it squares the condition number. Subtracting the multi
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -16,6 +17,7 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, take_columns, unit_columns, without_zeros
 from glenewton.reductions.chain import Chain, Reduced, Undo, apply
 from glenewton.reductions.equilibration import matrix_factors
+from glenewton.reductions.magnitudes import largest_entries
 from glenewton.reductions.scaling import Scaling, power_of_two, scaled_matrix, weighted_norms
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Index, Mask, Point, Vector
@@ -85,21 +87,23 @@ def _multiples(block: Vector, free: Mask) -> Vector | None:
     return N
 
 
-def _near_dependences(unit: sp.csc_array, free: Mask, only_twins: bool) -> Iterator[tuple[Index, Vector]]:
-    """Groups of columns with their multiples: among those that can grow either way, and then among near twins alone."""
+def _near_dependences(
+    unit: sp.csc_array, free: Mask, suspects: Mask, only_twins: bool
+) -> Iterator[tuple[Index, Vector]]:
+    """Groups of columns with their multiples: among the `free` and near twins, and then among near twins alone."""
     counts, twins = np.diff(unit.indptr), _nearly_parallel(unit)
     untouched = np.ones(twins.size, bool)
     for marked in [twins] if only_twins else [twins | (free & (counts > 1)), twins]:
         for group in _components(unit, marked & untouched):
             rows = min(counts[group].sum(), unit.shape[0])
-            if group.size > _LARGEST_GROUP or rows * group.size > _MOST_GROUP_ENTRIES:
+            if group.size > _LARGEST_GROUP or rows * group.size > _MOST_GROUP_ENTRIES or not suspects[group].any():
                 continue
             if (N := _multiples(_dense_columns(unit, group)[1], free[group])) is not None:
                 untouched[group] = False
                 yield group, N
 
 
-def _separation(A: sp.csc_array, free: Mask) -> tuple[sp.csc_array, sp.csc_array] | None:
+def _separation(A: sp.csc_array, free: Mask, least_entry: float) -> tuple[sp.csc_array, sp.csc_array] | None:
     """T and A T, whose columns are no longer nearly dependent. Each entry of A T is right to its last digit.
 
     Scaling the rows can reveal a near dependence. It can also hide one, by blowing up a row such as a penalty on a
@@ -107,18 +111,17 @@ def _separation(A: sp.csc_array, free: Mask) -> tuple[sp.csc_array, sp.csc_array
     """
     if not A.nnz:
         return None
-    return _separation_in(A, matrix_factors(A)[0], free) or _separation_in(
-        A, np.ones(A.shape[0]), free, only_twins=True
-    )
+    suspects, plain = largest_entries(A)[1] >= least_entry, np.ones(A.shape[0])
+    return _separation_in(A, matrix_factors(A)[0], free, suspects) or _separation_in(A, plain, free, suspects, True)
 
 
 def _separation_in(
-    A: sp.csc_array, row_factors: Vector, free: Mask, only_twins: bool = False
+    A: sp.csc_array, row_factors: Vector, free: Mask, suspects: Mask, only_twins: bool = False
 ) -> tuple[sp.csc_array, sp.csc_array] | None:
     n, norms = A.shape[1], weighted_norms(A, row_factors)
     unit = scaled_matrix(A, row_factors, 1 / norms)
     steps, entries, kept = [], [], np.ones(n)
-    for group, N in _near_dependences(unit, free, only_twins):
+    for group, N in _near_dependences(unit, free, suspects, only_twins):
         N *= norms[group] / norms[group, None]
         rows, block = _dense_columns(A, group)
         for k in np.flatnonzero(N.any(axis=0)):
@@ -167,9 +170,9 @@ class _NewVariables(Undo):
         return self._variables(x, recession(self.lp.lower), recession(self.lp.upper))
 
 
-def _separate_columns(lp: LinearProgram) -> Reduced:
+def _separate_columns(lp: LinearProgram, least_entry: float) -> Reduced:
     A, either_way = without_zeros(sp.csc_array(lp.A)), (lp.lower < 0) & (lp.upper > 0)
-    if (found := _separation(A, either_way)) is None:
+    if (found := _separation(A, either_way, least_entry)) is None:
         return Reduced(lp, Chain())
     T, separated = found
     mixed = np.flatnonzero((np.bincount(T.indices) > 1) & (np.isfinite(lp.lower) | np.isfinite(lp.upper)))
@@ -201,13 +204,13 @@ class _NewRows(Undo):
         return np.where(abs(sums.value) <= ROUNDING * sums.terms, 0.0, sums.value)
 
 
-def separate_rows(lp: LinearProgram) -> Reduced:
+def separate_rows(lp: LinearProgram, least_entry: float = 0.0) -> Reduced:
     """Only equations can be combined, so an inequality that takes part gets a slack first.
 
     What is left of a row is scaled up to its former size, or it would be taken for dust.
     """
     transposed = without_zeros(sp.csc_array(lp.A.T))
-    if (found := _separation(transposed, lp.row_lower == lp.row_upper)) is None:
+    if (found := _separation(transposed, lp.row_lower == lp.row_upper, least_entry)) is None:
         return Reduced(lp, Chain())
     T, separated = found
     involved = (np.bincount(T.indices) > 1) | (np.diff(T.indptr) > 1)
@@ -226,7 +229,10 @@ def separate_rows(lp: LinearProgram) -> Reduced:
     return Reduced(scaling.apply(changed), Chain((slacks, _NewRows(T), scaling)))
 
 
-def recondition(lp: LinearProgram) -> Reduced | None:
-    """An equivalent program with no near dependence among its columns or rows; None if none was found."""
-    reduced = apply(lp, _separate_columns, separate_rows)
+def recondition(lp: LinearProgram, least_entry: float = 0.0) -> Reduced | None:
+    """An equivalent program with no near dependence among its columns or rows; None if none was found.
+
+    Only groups are examined that hold an entry of at least this size.
+    """
+    reduced = apply(lp, *(partial(each, least_entry=least_entry) for each in (_separate_columns, separate_rows)))
     return None if reduced.lp is lp else reduced

@@ -30,7 +30,7 @@ def ordinary_range(values: Vector) -> tuple[float, float]:
     return float(np.ldexp(0.5, nearest[0])), float(np.ldexp(1.0, nearest[-1]))
 
 
-def _largest_entries(A: Matrix) -> tuple[Vector, Vector]:
+def largest_entries(A: Matrix) -> tuple[Vector, Vector]:
     """Of each row, and of each column."""
     if isinstance(A, np.ndarray):
         return abs(A).max(axis=1, initial=0.0), abs(A).max(axis=0, initial=0.0)
@@ -47,7 +47,7 @@ def with_milder_penalties(lp: LinearProgram) -> LinearProgram:
     _, most = ordinary_range(lp.c)
     if most == np.inf or not (penalties := abs(lp.c) > most).any():
         return lp
-    sizes = _largest_entries(lp.A)[1]
+    sizes = largest_entries(lp.A)[1]
     if not (penalties := penalties & (abs(lp.c) > most * sizes)).any():  # a large column explains a large cost
         return lp
     return derived(lp, c=np.where(penalties, lp.c * min(1.0, 2.0**_GAP * most / abs(lp.c[penalties]).min()), lp.c))
@@ -60,7 +60,7 @@ def without_negligible_entries(A: Matrix, share: float) -> Matrix:
     if least >= share * most:
         return A
     sizes: Vector = abs(values)
-    rows, columns = _largest_entries(A)
+    rows, columns = largest_entries(A)
     if isinstance(A, np.ndarray):
         return np.where(sizes < share * np.minimum.outer(rows, columns), 0.0, A)
     negligible = sizes < share * np.minimum(rows[A.indices], np.repeat(columns, np.diff(A.indptr)))

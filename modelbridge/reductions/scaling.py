@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import clipped, product_of_sizes, with_values
 from glenewton.reductions.chain import Reduced, Undo
+from glenewton.reductions.confinement import confined_shares
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.magnitudes import ordinary_range
-from glenewton.solvers.arrays import Matrix, Point, Vector
+from glenewton.solvers.arrays import Mask, Matrix, Point, Vector
 
 _OUTLIER = 1e3  # times the median
+_CONFINEMENT = 0.75  # power of a confined column's share that scales it; the whole would leave its cost no digits
 
 
 @dataclass(frozen=True)
@@ -65,12 +68,12 @@ def power_of_two(values: Vector) -> Vector:
     return np.exp2(np.minimum(np.maximum(np.rint(np.log2(values)), -300), 300))
 
 
-def typical_magnitude(values: Vector) -> float:
+def typical_magnitude(values: Vector, skipped: int = 0) -> float:
     """The root mean square of the nonzero sizes, without those so far above the median that they stand for infinity."""
     sizes = abs(values)
-    if not (sizes := sizes[(sizes > 0) & (sizes < np.inf)]).size:
+    if (sizes := sizes[(sizes > 0) & (sizes < np.inf)]).size <= skipped:
         return 0.0
-    sizes.partition(middle := (sizes.size - 1) // 2)
+    sizes.partition(middle := (sizes.size - 1 + skipped) // 2)
     shares = sizes[sizes <= _OUTLIER * sizes[middle]] / sizes[middle]
     return float(sizes[middle] * math.sqrt(shares @ shares / shares.size))
 
@@ -85,35 +88,53 @@ def _nearest_power(value: float) -> float:
     return 2.0 ** round(math.log2(min(max(value, 2.0**-300), 2.0**300)))
 
 
-def exact_factors(A: Matrix) -> tuple[Vector, Vector]:
-    """`matrix_factors`, as powers of two."""
-    rows, columns = matrix_factors(A)
-    return power_of_two(rows), power_of_two(columns)
+class Factors(NamedTuple):
+    """Powers of two, which alone decide the scaled matrix. The costs of `confined` columns do not set the scale."""
+
+    rows: Vector
+    columns: Vector
+    confined: Mask | None = None
 
 
-def choose_scaling(lp: LinearProgram, factors: tuple[Vector, Vector] | None = None) -> Scaling:
-    """The scale of x and of the costs is that of the ordinary numbers: rounding dust and penalties have no say.
+def _size_of_x(lp: LinearProgram, rows: Vector, columns: Vector, skipped: int = 0) -> float:
+    """Bounds that exclude 0 force it. Failing those, the ordinary ones set it: far ones may never be reached.
 
-    `factors` are the `exact_factors` of A, if they are known. They alone decide the scaled matrix.
+    The smallest few can be `skipped`.
     """
-    rows, columns = factors or exact_factors(lp.A)
-    bounds = np.concatenate([lp.row_lower, lp.lower, lp.row_upper, lp.upper])
-    (least, _), (lower, upper) = ordinary_range(bounds), bounds.reshape(2, -1)
-    units = np.concatenate([rows, 1 / columns])
-
-    def size_of(sides: Vector) -> float:
-        return typical_magnitude((sides * units)[abs(sides) >= least] if least else sides * units)
-
-    # Bounds that exclude 0 force the size of x; the others may be far away and never reached.
-    size = _nearest_power(size_of(clipped(0.0, lower, upper)) or size_of(bounds.reshape(2, -1)) or 1.0)
-    columns = columns * size
-    return Scaling(rows / size, columns, 1 / _nearest_power(ordinary_size(lp.c, columns) or 1.0))
+    bounds = np.concatenate([lp.row_lower, lp.lower, lp.row_upper, lp.upper]).reshape(2, -1)
+    (least, most), units, sizes = ordinary_range(bounds.ravel()), np.concatenate([rows, 1 / columns]), abs(bounds)
+    forced = abs(clipped(0.0, bounds[0], bounds[1]))
+    size = typical_magnitude((forced * units)[forced >= least], skipped)
+    return _nearest_power(
+        size or typical_magnitude((sizes * units)[(least <= sizes) & (sizes <= most)], skipped) or 1.0
+    )
 
 
-def weighted_norms(A: Matrix, weights: Vector) -> Vector:
-    """Of the columns of diag(weights) A; 1 for an empty one."""
+def choose_factors(lp: LinearProgram) -> Factors:
+    """Those of equilibration. If columns are confined, the rows that they had filled are scaled up again.
+
+    The side of such a row is the smallest, and says nothing of the ordinary size of x.
+    """
+    rows, columns = map(power_of_two, matrix_factors(lp.A))
+    if (shares := confined_shares(lp, columns * _size_of_x(lp, rows, columns, skipped=1))) is None:
+        return Factors(rows, columns)
+    narrower = columns * power_of_two(shares**_CONFINEMENT)
+    before, after = (weighted_norms(lp.A, each, of_rows=True) for each in (columns, narrower))
+    return Factors(rows * power_of_two(before / after), narrower, shares < 1)
+
+
+def choose_scaling(lp: LinearProgram, factors: Factors | None = None) -> Scaling:
+    """The scale of x and of the costs is that of the ordinary numbers: rounding dust and penalties have no say."""
+    rows, columns, confined = factors or choose_factors(lp)
+    size = _size_of_x(lp, rows, columns)
+    costs = lp.c if confined is None or not lp.c[~confined].any() else np.where(confined, 0.0, lp.c)
+    return Scaling(rows / size, columns * size, 1 / _nearest_power(ordinary_size(costs, columns * size) or 1.0))
+
+
+def weighted_norms(A: Matrix, weights: Vector, of_rows: bool = False) -> Vector:
+    """Of the columns of diag(weights) A, or of the rows of A diag(weights); 1 for an empty one."""
     squares = np.square(A) if isinstance(A, np.ndarray) else with_values(A, np.square(A.data))
-    norms = np.sqrt(product_of_sizes(squares, weights**2, transposed=True))
+    norms = np.sqrt(product_of_sizes(squares, weights**2, transposed=not of_rows))
     return np.where((norms > 0) & (norms < np.inf), norms, 1.0)
 
 

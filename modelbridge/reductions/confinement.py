@@ -1,0 +1,39 @@
+"""Columns that a row confines to far below their ordinary size, as a budget does those that carry a penalty.
+
+Equilibration sees only A. It scales such a row by its penalties, so that the entries which decide the optimum are
+tiny, and its dual is huge. The row's side tells the true size of those columns.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from glenewton.program import LinearProgram
+from glenewton.reductions.array_operations import clipped, product_range
+from glenewton.solvers.arrays import Vector
+
+_CROWDED = 1e3  # times its room, that a row would need; or times its share of that, and the least use, for one variable
+_OVERFULL = 8.0  # times the whole room, for one variable
+
+
+def confined_shares(lp: LinearProgram, units: Vector) -> Vector | None:
+    """The share of its ordinary size, in `units`, that each variable is left; None if all keep the whole.
+
+    A row's room is its side, plus what variables of ordinary size can offset. Those that would crowd it share it out.
+    """
+    lower, upper = clipped(lp.lower, -units, 0.0), clipped(lp.upper, 0.0, units)
+    least, _, greatest, _ = product_range(lp.A, lower, upper)
+    shares = None
+    for way, room, demand in ((1, abs(lp.row_upper) - least, greatest), (-1, abs(lp.row_lower) + greatest, -least)):
+        if not (rows := np.flatnonzero((demand > _CROWDED * room) & (room > 0))).size:
+            continue
+        part, room = sp.coo_array(lp.A[rows]), room[rows]
+        uses = np.maximum(way * part.data * lower[part.col], way * part.data * upper[part.col])
+        fair = (room / np.bincount(part.row, uses > 0))[part.row]
+        smallest = np.full(rows.size, np.inf)
+        np.minimum.at(smallest, part.row[uses > 0], uses[uses > 0])
+        crowds = uses > np.minimum(_OVERFULL * room[part.row], _CROWDED * np.maximum(fair, smallest[part.row]))
+        crowds &= ((lp.lower == 0) | (lp.upper == 0))[part.col]
+        if crowds.any():
+            shares = np.ones(units.size) if shares is None else shares
+            np.minimum.at(shares, part.col[crowds], fair[crowds] / uses[crowds])
+    return shares
