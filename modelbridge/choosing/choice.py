@@ -1,5 +1,7 @@
 """Choosing among the optima: the nearest to a plan, or a vertex; and asking whether there is a choice."""
 
+from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -16,6 +18,7 @@ from glenewton.options import OptionError, Options
 from glenewton.pipeline.assessment import Assessor, Distance, tidied
 from glenewton.pipeline.reporting import Outcome, limit_of
 from glenewton.pipeline.search import Search
+from glenewton.pipeline.stages.moderation import excess_of, moderation
 from glenewton.pipeline.stages.polishing import nearest_feasible, polished
 from glenewton.pipeline.stages.refinement import refinements
 from glenewton.program import LinearProgram, derived, label
@@ -59,11 +62,34 @@ def _checked_vector(lp: LinearProgram, option: str, values: Any) -> Vector:
 
 
 def choose(outcome: Outcome, search: Search, distance: Distance | None, among: Mask | None) -> Outcome:
-    """The stages that follow an optimum, if the options ask for them. If one fails, the status says so."""
+    """The stages that follow an optimum."""
+    keeps_values = distance is not None or search.job.options.vertex
+    return _with_moderate_sizes(_as_asked(outcome, search, distance, among), search, keeps_values)
+
+
+def _with_moderate_sizes(outcome: Outcome, search: Search, keeps_values: bool) -> Outcome:
+    """If this fails, or meets a limit, the optimum stands as it is."""
+    optimum, verdict = outcome.optimum, None
+    if optimum is None or not search.is_in_memory or search.job.options.objective_slack:
+        return outcome
+    if excess := excess_of(search.assessor, optimum, not keeps_values):
+        with suppress(Stop):
+            smaller = next(moderation(search.assessor, optimum, excess))
+            if smaller.worst_line <= max(optimum.worst_line, search.assessor.worth_mending):
+                verdict = search.verifier.optimal(smaller)
+        search.job.record("moderation", Status.optimal)
+    return outcome._replace(verdict=verdict or outcome.verdict)
+
+
+def _as_asked(outcome: Outcome, search: Search, distance: Distance | None, among: Mask | None) -> Outcome:
+    """The stages that the options ask for. If one fails, the status says so."""
     job, verifier, options, optimum = search.job, search.verifier, search.job.options, outcome.optimum
     if optimum is None or not (distance or options.vertex or options.check_unique):
         return outcome
     assessor, stage = search.assessor, "projection" if distance else "crossover"
+    if distance:
+        verifier = replace(verifier, model=replace(verifier.model, plan=distance.target))
+        assessor = Assessor(assessor.lp, job, model=replace(assessor.model, plan=distance.target))
     if verifier.clean and verifier.dust_effect(optimum.point.x) <= DATA_ROUNDING:
         assessor = Assessor(verifier.clean, job)
     try:

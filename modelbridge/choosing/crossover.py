@@ -3,6 +3,9 @@
 A variable is unfixed while its bounds differ, and superbasic if it is also outside the basis. Each superbasic column
 moves, with the basic variables, until one of them meets a bound. That one is fixed there for good, so there is at most
 one push for each column, and at the end the unfixed columns are independent.
+
+A move that would make the terms of a row so large that it loses its digits is not made. What stops it is a bound that
+stands for infinity, or the rounding of a rate that should be 0. A column with no other move lies on a line, and stays.
 """
 
 from __future__ import annotations
@@ -23,6 +26,7 @@ _DRIFT = 1e-12  # a direction with this relative error calls for a new LU
 _LOST = 1e-7  # and with this error, it is not followed at all
 _UPDATE_WORK = 2  # times the work of an LU, which its updates may cost before the next
 _LONG = 1e3  # times the size of a row: a move that is as unwelcome as a far bound
+_EXACT = 1e6  # terms whose rounding is well within the usual tolerance; a long move may not go beyond them
 _UPHILL, _DISTANT, _ENDLESS = 1, 2, 4  # the drawbacks of a move, in rising order
 
 
@@ -34,6 +38,7 @@ class Crossover(Record):
     lower: Out
     upper: Out
     weights: Out  # the largest share of its own size, or of a row's, that one unit of a variable makes up
+    leeway: Out  # the longest move of a variable that spoils none of its rows
     noise: Out  # a change of a variable that is only rounding
     checksums: Out  # w'[A I] for a generic w, whose product with an exact direction is 0
     costs: Vector  # reduced costs
@@ -57,6 +62,8 @@ class Crossover(Record):
         m, weights = sizes.size - n, 1 / sizes
         self.basis = Basis(A, weights[n:], threshold, n, monitor)
         self.weights, self.noise, self.checksums = weights, np.empty(n + m), weights * np.cos(np.arange(n + m))
+        unit = min(1.0, sizes[n:].max(initial=0.0))
+        self.leeway = np.append(np.full(n, np.inf), np.maximum(_LONG * sizes[n:], _EXACT * unit))
         self.moving, self.rates, self.rooms = np.empty(m + 1, np.int64), np.empty(m + 1), np.empty(m + 1)
         super().__init__(**fields)
 
@@ -100,10 +107,12 @@ def _find_direction(state: Crossover, j: int) -> float:
 def _try_move(state: Crossover, way: float) -> tuple[int, float, int]:
     """The drawbacks of a move along `way` times the direction, its step, and the k of its blocker."""
     z, lower, upper, moving, rates, rooms = state.z, state.lower, state.upper, state.moving, state.rates, state.rooms
-    slope, last = 0.0, state.count - 1
+    slope, longest, last = 0.0, np.inf, state.count - 1
     for k in range(state.count):
         j, rate = moving[k], way * rates[k]
         slope += rate * state.costs[j]
+        if abs(rate) * longest > state.leeway[j]:
+            longest = state.leeway[j] / abs(rate)
         rooms[k] = upper[j] - z[j] if rate > 0 else z[j] - lower[j]
         if abs(rate) * state.weights[j] <= NEGLIGIBLE_RATE * state.largest:
             rooms[k] = np.inf
@@ -113,6 +122,8 @@ def _try_move(state: Crossover, way: float) -> tuple[int, float, int]:
     if rooms[last] <= reach:  # which needs no exchange
         blocker = last
     j, step = moving[blocker], rooms[blocker] / abs(rates[blocker])
+    if step > longest:
+        return _ENDLESS, np.inf, blocker
     bound = upper[j] if way * rates[blocker] > 0 else lower[j]
     distant = step * state.largest > _LONG or (abs(bound) >= FAR and lower[j] < upper[j])
     return _DISTANT * distant + _UPHILL * (slope * step > state.least_rise), step, blocker
@@ -150,11 +161,14 @@ def _push(state: Crossover, j: int) -> None:
 @kernel
 def _weigh_columns(state: Crossover) -> None:
     basis, weights, checksums, n = state.basis, state.weights, state.checksums, state.basis.starts.size - 1
+    leeway = state.leeway
     for j in range(n):
         checksums[j] = 0.0
         for k in range(signed(basis.starts[j]), signed(basis.starts[j + 1])):
             slack = n + basis.rows[k]
             weights[j] = max(weights[j], abs(basis.values[k]) * weights[slack])
+            if abs(basis.values[k]) * leeway[j] > leeway[slack]:
+                leeway[j] = leeway[slack] / abs(basis.values[k])
             checksums[j] += basis.values[k] * checksums[slack]
     for j in range(weights.size):
         state.noise[j] = CANCELLED_SUM / weights[j]

@@ -15,6 +15,7 @@ from glenewton.pipeline.search import Search
 from glenewton.pipeline.session import Session
 from glenewton.pipeline.stages.auxiliary import best_rays, least_violations
 from glenewton.pipeline.stages.core import Candidate, CoreRun, Method
+from glenewton.pipeline.stages.moderation import excess_of, moderation
 from glenewton.pipeline.stages.polishing import polishing
 from glenewton.pipeline.stages.refinement import refinements
 from glenewton.pipeline.stages.sifting.batches import worth_sifting
@@ -130,15 +131,15 @@ def _by_way_of(opening: Task, stages: Plan, is_final: bool = False) -> Plan:
 def _conditioned(search: Search, attempts: Plan) -> Plan:
     """Nearly dependent rows or columns are parted after the attempts have failed; or first, beside huge entries."""
     A = search.lp.A
-    is_first = _is_scanned(search.lp) and size_range(A if isinstance(A, np.ndarray) else A.data).largest >= _HUGE
-    if not is_first:
+    has_huge = _is_scanned(search.lp) and size_range(A if isinstance(A, np.ndarray) else A.data).largest >= _HUGE
+    if not (first := has_huge and recondition(search.lp, _HUGE)):
         yield from attempts
-    if reduced := recondition(search.lp):
+    if reduced := first or recondition(search.lp):
         child = search.child(*reduced)
-        opening = Task("reconditioning", child, is_recovery=not is_first)
+        opening = Task("reconditioning", child, is_recovery=not first)
         yield from _by_way_of(opening, _conclude(child, _presolved(child, Session())))
         yield from _polish(search, is_final=True)  # refinement in the old variables could lose what was gained
-    if is_first:
+    if first:
         yield from attempts
 
 
@@ -218,6 +219,8 @@ def _method(name: str, search: Search, candidates: Iterator[Candidate]) -> Plan:
 
 
 def _polish(search: Search, is_final: bool = False) -> Plan:
+    if search.latest and not search.is_optimal and (excess := excess_of(search.assessor, search.latest)):
+        yield Task("moderation", search, moderation(search.assessor, search.latest, excess))
     if search.latest:
         yield Task("polishing", search, polishing(search.assessor, search.latest), is_final=is_final)
 
