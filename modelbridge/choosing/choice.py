@@ -15,7 +15,7 @@ from glenewton.choosing.projection import project
 from glenewton.choosing.uniqueness import other_point
 from glenewton.choosing.vertex import Vertex, vertex_from
 from glenewton.options import OptionError, Options
-from glenewton.pipeline.assessment import Assessor, Distance, tidied
+from glenewton.pipeline.assessment import NEAR, Assessor, Distance, tidied
 from glenewton.pipeline.reporting import Outcome, limit_of
 from glenewton.pipeline.search import Search
 from glenewton.pipeline.stages.moderation import excess_of, moderation
@@ -127,7 +127,8 @@ def _as_optimum(assessor: Assessor, x: Vector, optimum: Measured) -> Measured | 
     is_rounding = miss <= _ROUNDING_OF_MOVES * (1 + largest(optimum.point.x))
     may_refine = is_rounding and measured.column_error <= assessor.job.options.tolerance
     better = refinements(assessor, measured) if may_refine else ()
-    return next(filter(assessor.accepts, chain([measured], better)), None)
+    near = (each for each in better if largest(each.point.x - x) <= NEAR * (1 + largest(x)))
+    return next(filter(assessor.accepts, chain([measured], near)), None)
 
 
 def _in_whole_numbers(assessor: Assessor, vertex: Vertex, values: Vector, known: Measured) -> Measured | None:

@@ -8,6 +8,7 @@ from glenewton.pipeline.job import Job
 from glenewton.program import derived
 from glenewton.reductions.scaling import choose_scaling
 from glenewton.solvers.arrays import Mask, Vector
+from glenewton.solvers.norms import largest
 from glenewton.solvers.tolerances import ROUNDING
 
 _SAME = 1e-7  # two values nearer than this, or than this share of their size if that is below 1, are one
@@ -28,7 +29,7 @@ def other_point(region: Region, job: Job, among: Mask | None) -> Vector | None:
     lp, x = region.lp, region.origin[region.columns]
     if not x.size:
         return None
-    units = choose_scaling(lp).columns
+    units = np.minimum(choose_scaling(lp).columns, _VISIBLE * (1 + largest(region.origin)))  # or far bounds set them
     least = _least_difference(np.maximum(abs(x), units))
     reach = np.maximum(units, _VISIBLE * least)
     box = derived(lp, lower=np.maximum(lp.lower, -reach), upper=np.minimum(lp.upper, reach))

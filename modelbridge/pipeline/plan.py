@@ -219,8 +219,7 @@ def _method(name: str, search: Search, candidates: Iterator[Candidate]) -> Plan:
 
 
 def _polish(search: Search, is_final: bool = False) -> Plan:
-    if search.latest and not search.is_optimal and (excess := excess_of(search.assessor, search.latest)):
-        yield Task("moderation", search, moderation(search.assessor, search.latest, excess))
+    yield from _moderate(search, search.latest)
     if search.latest:
         yield Task("polishing", search, polishing(search.assessor, search.latest), is_final=is_final)
 
@@ -228,6 +227,13 @@ def _polish(search: Search, is_final: bool = False) -> Plan:
 def _refine(search: Search, point: Measured | None) -> Plan:
     if point:
         yield Task("refinement", search, refinements(search.assessor, point), is_recovery=True, is_final=True)
+        yield from _moderate(search, search.best if search.best is not point else None, is_final=True)
+
+
+def _moderate(search: Search, point: Measured | None, is_final: bool = False) -> Plan:
+    """A point far out on an unbounded face may have lost the digits that the verifier needs."""
+    if point and search.verdict is None and (excess := excess_of(search.assessor, point)):
+        yield Task("moderation", search, moderation(search.assessor, point, excess), is_final=is_final)
 
 
 def _is_scanned(lp: LinearProgram) -> bool:

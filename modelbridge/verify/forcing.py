@@ -17,6 +17,7 @@ from glenewton.solvers.norms import largest
 from glenewton.verify.model import Model, facing, worst
 
 _COUNTS = 1e-2  # share of the mean term of a sum
+_ORDINARY = 10.0  # times the model's unit: a size that needs nothing to force it
 _TIGHT = 1e-7  # a slack, or a reduced cost, as a share of its terms
 
 
@@ -30,7 +31,7 @@ class Forced(NamedTuple):
     column_terms: Vector
 
 
-def _forced(entries: sp.coo_array, sizes: Vector, data: Vector, tight: Mask, held: Mask) -> Vector:
+def _forced(entries: sp.coo_array, sizes: Vector, data: Vector, tight: Mask, held: Mask, unit: float) -> Vector:
     """For the sums `entries @ sizes`, which balance the `data` where they are `tight`.
 
     A size that is not forced counts as at most the largest one that is, or as the largest datum that forces nothing.
@@ -43,7 +44,7 @@ def _forced(entries: sp.coo_array, sizes: Vector, data: Vector, tight: Mask, hel
     graph = sp.coo_array((terms[counts], (sums[counts], m + places[counts])), shape=(m + n, m + n))
     count, labels = connected_components(graph, directed=False)
     is_forced = np.bincount(labels, np.append(tight & (data >= least), held), count)[labels] > 0
-    most = max(worst(sizes[is_forced[m:]]), worst(data[tight & ~is_forced[:m]]))
+    most = max(worst(sizes[is_forced[m:]]), worst(data[tight & ~is_forced[:m]]), _ORDINARY * min(unit, 1.0))
     return np.where(is_forced[m:], sizes, np.minimum(sizes, most))
 
 
@@ -59,6 +60,6 @@ def forced_sizes(model: Model, point: Point, reduced_costs: Vector) -> Forced:
 
     nearest = np.clip(0.0 if model.plan is None else model.plan[columns], used.lower, used.upper)
     is_held = (abs(nearest) >= _COUNTS * abs(x)) | (~is_unpriced & (x == facing(d, used.lower, used.upper)))
-    x = _forced(entries, abs(x), abs(sides), is_tight, is_held)
-    y = _forced(entries.T, abs(y), abs(used.c), is_unpriced, np.zeros(y.size, bool))
+    x = _forced(entries, abs(x), abs(sides), is_tight, is_held, model.side_scale)
+    y = _forced(entries.T, abs(y), abs(used.c), is_unpriced, np.zeros(y.size, bool), largest(used.c))
     return Forced(columns, x, y, entries @ x, abs(used.c) + y @ entries)

@@ -18,6 +18,8 @@ from glenewton.verify.line_errors import greater
 from glenewton.verify.model import Model, facing, image, row_floor, signed, size_floor, worst
 
 _PLAIN = 1e5  # times the model's unit: terms whose rounding is excused without asking what forces them
+# The most of the gap that rounding may excuse. Duals so large that it hides more prove nothing.
+_SHARE_OF_VALUE, _SHARE_OF_COST_TERMS = 1e-4, 1e-13
 
 
 class Measured(NamedTuple):
@@ -118,7 +120,9 @@ def _measured(model: Model, point: Point, report: _BlockReport, terms: _Terms) -
 
     # The gap is a sum of sizes, so that no error hides another.
     value = float(objective.value)
-    gap = greater(gap_sizes - ROUNDING * terms.gap, 0.0) / (1 + abs(value) + abs(value - gaps))
+    size = 1 + abs(value) + abs(value - gaps)
+    most = _SHARE_OF_VALUE * size + _SHARE_OF_COST_TERMS * float(objective.terms)
+    gap = greater(gap_sizes - min(ROUNDING * terms.gap, most), 0.0) / size
     residuals = Residuals(
         primal=float(primal) if within_bounds else math.inf,
         dual=float(dual),

@@ -4,7 +4,8 @@ The origin moves to the point in hand, its reduced costs become the costs, and w
 The core then solves for the correction. It resolves eight digits or so at a time, so each correction also leaves out
 what is far larger than the error. The corrections mend the two sides in turn:
 
-- A primal correction removes the errors of the rows. It drops distant bounds, and cannot be unbounded.
+- A primal correction removes the errors of the rows, down to their rounding: rows that depend on each other agree no
+  better than that. It drops distant bounds, and cannot be unbounded.
 - A dual correction removes the errors of the prices. It fixes clearly priced variables, and cannot be infeasible.
 """
 
@@ -27,6 +28,7 @@ from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
 from glenewton.solvers.norms import largest
+from glenewton.solvers.tolerances import EPSILON
 from glenewton.verify.model import facing
 from glenewton.verify.optimality import Measured
 
@@ -35,6 +37,7 @@ _MOST_IDLE = 3  # corrections in a row that do not beat the best point; a large 
 _WINDOW = 1e6  # in a primal correction, a bound or a price this many times the usual size is out of reach
 _CLEARLY_PRICED = 1e3  # times the worst error of the prices
 _UNRESOLVED = 1e-14  # a scaled distance that the core cannot tell from 0
+_RESOLVED = 1e-9  # times the expected move: a row's rounding that the core would notice
 _FARTHER = 1e3  # times the expected move: a bound that calls for a scale of its own
 _RUNAWAY = 1e12  # times the expected move: such a point meets inconsistent rows only by hiding them in its rounding
 _ACCURACY, _USEFUL = 1e-8, 1e-3  # scaled errors of a correction: its aim, and up to which it is better than none
@@ -47,6 +50,7 @@ class _Origin:
     x: Vector
     y: Vector
     residuals: Vector  # b - Ax
+    rounding: Vector  # of the residuals, once x is stored
     costs: Vector  # c - A'y
     mispriced: Mask
 
@@ -83,9 +87,11 @@ class _Corrector:
         slacks = np.where(y != 0, facing(y, lp.row_lower, lp.row_upper), nearest)[self._slack_rows]
         costs = -transposed_product(whole.A, y).minus(self._with_slacks(self._assessor.costs(x)))
         x = np.concatenate([x, slacks])
-        residuals = -product(whole.A, x).minus(whole.row_lower)
+        activity = product(whole.A, x)
+        residuals, rounding = -activity.minus(whole.row_lower), EPSILON * activity.terms
         residuals[(lp.row_lower < nearest) & (nearest < lp.row_upper) & (y == 0)] = 0.0
-        return _Origin(x, y, residuals, costs, (costs != 0) & (x != facing(costs, whole.lower, whole.upper)))
+        mispriced = (costs != 0) & (x != facing(costs, whole.lower, whole.upper))
+        return _Origin(x, y, residuals, rounding, costs, mispriced)
 
     def correct(self, old: Point, is_primal: bool) -> Measured | None:
         new = self._primal(old) if is_primal else self._dual(old)
@@ -100,13 +106,14 @@ class _Corrector:
             price = max(price, size * typical_magnitude(self._weights * self._columns**2))
         highest, reach = _WINDOW * price / self._columns, _WINDOW * size * self._columns
         lower, upper = lp.lower - origin.x, lp.upper - origin.x
+        room = np.where(origin.rounding * self._rows > _RESOLVED * size, origin.rounding, 0.0)
         correction = derived(
             lp,
             c=np.clip(costs, -highest, highest),
             lower=np.where(lower < -reach, -np.inf, lower),
             upper=np.where(upper > reach, np.inf, upper),
-            row_lower=origin.residuals,
-            row_upper=origin.residuals,
+            row_lower=origin.residuals - room,
+            row_upper=origin.residuals + room,
         )
         return self._corrected(origin, correction, size, price)
 
@@ -157,7 +164,7 @@ def refinements(assessor: Assessor, measured: Measured) -> Iterator[Measured]:
             return
         corrector = corrector or _Corrector(assessor)
         turn_to_duals = idle % 2 and measured.column_error > measured.row_error  # the rows gained nothing last time
-        is_primal = measured.row_error > assessor.worth_mending and not turn_to_duals
+        is_primal = measured.row_error > min(assessor.worth_mending, measured.column_error) and not turn_to_duals
         if (corrected := corrector.correct(measured.point, is_primal)) is None:
             return
         measured, accepted = corrected, accepted or assessor.accepts(corrected)
