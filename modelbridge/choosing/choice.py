@@ -69,16 +69,16 @@ def choose(outcome: Outcome, search: Search, distance: Distance | None, among: M
 
 def _with_moderate_sizes(outcome: Outcome, search: Search, keeps_values: bool) -> Outcome:
     """If this fails, or meets a limit, the optimum stands as it is."""
-    optimum, verdict = outcome.optimum, None
-    if optimum is None or not search.is_in_memory or search.job.options.objective_slack:
+    verdict, optimum = outcome.verdict, outcome.optimum
+    if verdict is None or optimum is None or not search.is_in_memory or search.job.options.objective_slack:
         return outcome
     if excess := excess_of(search.assessor, optimum, not keeps_values):
         with suppress(Stop):
             smaller = next(moderation(search.assessor, optimum, excess))
             if smaller.worst_line <= max(optimum.worst_line, search.assessor.worth_mending):
-                verdict = search.verifier.optimal(smaller)
-        search.job.record("moderation", Status.optimal)
-    return outcome._replace(verdict=verdict or outcome.verdict)
+                verdict = search.verifier.optimal(smaller) or verdict
+        search.job.record("moderation", verdict.status)
+    return outcome._replace(verdict=verdict)
 
 
 def _as_asked(outcome: Outcome, search: Search, distance: Distance | None, among: Mask | None) -> Outcome:

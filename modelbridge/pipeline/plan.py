@@ -219,9 +219,9 @@ def _method(name: str, search: Search, candidates: Iterator[Candidate]) -> Plan:
 
 
 def _polish(search: Search, is_final: bool = False) -> Plan:
-    yield from _moderate(search, search.latest)
     if search.latest:
         yield Task("polishing", search, polishing(search.assessor, search.latest), is_final=is_final)
+        yield from _moderate(search, search.latest, is_final)
 
 
 def _refine(search: Search, point: Measured | None) -> Plan:
@@ -231,8 +231,8 @@ def _refine(search: Search, point: Measured | None) -> Plan:
 
 
 def _moderate(search: Search, point: Measured | None, is_final: bool = False) -> Plan:
-    """A point far out on an unbounded face may have lost the digits that the verifier needs."""
-    if point and search.verdict is None and (excess := excess_of(search.assessor, point)):
+    """For a point that is refused only since it lies far out on an unbounded face."""
+    if point and point.is_inflated and search.verdict is None and (excess := excess_of(search.assessor, point)):
         yield Task("moderation", search, moderation(search.assessor, point, excess), is_final=is_final)
 
 

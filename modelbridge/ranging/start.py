@@ -14,13 +14,18 @@ from glenewton.ranging import kernels
 from glenewton.ranging.kernels import DUAL, PRIMAL
 from glenewton.ranging.pair import MOST_UPDATES, PROOF, Equations, Pair, Unproved
 from glenewton.ranging.parametric import Pivoting
-from glenewton.reductions.array_operations import snapped
+from glenewton.reductions.array_operations import clipped, snapped
+from glenewton.reductions.magnitudes import ordinary_range
 from glenewton.reductions.scaling import choose_scaling
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Point, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.linalg.sparse_lu import STABLE_THRESHOLD, Basis
-from glenewton.solvers.tolerances import CANCELLED_SUM, SOLVE_ROUNDING
+from glenewton.solvers.runtime.threads import Team
+from glenewton.solvers.tolerances import CANCELLED_SUM, DATA_ROUNDING, SOLVE_ROUNDING
+from glenewton.verify.model import Model
+from glenewton.verify.optimality import measure
 
+_VERIFIED = 2 * DATA_ROUNDING  # the largest residual; the optimum of a widened model has nearly half of that
 _SAMPLES = 3  # of random errors, in an estimate of the noise
 _REFINEMENTS = 2
 _FAR_OUT = 1e6  # an optimum this many times the data may lie far out on an unbounded face, with a vertex nearer by
@@ -35,10 +40,10 @@ class Start(NamedTuple):
 
 
 def start_from(lp: LinearProgram, x: Vector, y: Vector, pivoting: Pivoting) -> Start:
-    """`lp` is a minimisation, and x and y are its optimum and duals."""
+    """`lp` is a minimisation, and x and y are its optimum and duals. The pair is verified in the user's units."""
     A = sp.csc_array(lp.A, copy=True)
     A.eliminate_zeros()
-    scaling = choose_scaling(lp := derived(lp, A=A))
+    scaling = choose_scaling(_with_ordinary_bounds(lp := derived(lp, A=A)))
     scaled, sizes = scaling.apply(lp), np.append(1 / scaling.rows, scaling.columns)
     units = np.array([sizes, 1 / (sizes * scaling.cost)])
     values = np.array([values_at(lp, x), np.append(y, lp.c - y @ A)]) / units
@@ -47,9 +52,18 @@ def start_from(lp: LinearProgram, x: Vector, y: Vector, pivoting: Pivoting) -> S
     pair = _pair_at(values, equations, lower, upper, scaled.c, pivoting)
     if _growth(pair) > _FAR_OUT:
         pair = at_vertex(pair, pivoting)
-    if _growth(pair) > _HOPELESS:
+    z, d = pair.values * units
+    point = Point(clipped(z[y.size :], lp.lower, lp.upper), d[: y.size])
+    if _growth(pair) > _HOPELESS or not measure(Model.of(lp, Team()), point).error <= _VERIFIED:
         raise Unproved
     return Start(pair, units)
+
+
+def _with_ordinary_bounds(lp: LinearProgram) -> LinearProgram:
+    """What is tiny once scaled is taken for noise, so huge bounds must not set the scale even where they are met."""
+    bounds = {name: getattr(lp, name) for name in ("lower", "upper", "row_lower", "row_upper")}
+    _, most = ordinary_range(np.concatenate(list(bounds.values())))
+    return derived(lp, **{name: np.where(abs(each) > most, 0.0, each) for name, each in bounds.items()})
 
 
 def _pair_at(values: Vector, equations: Equations, lower: Vector, upper: Vector, c: Vector, pivoting: Pivoting) -> Pair:

@@ -105,9 +105,8 @@ def _size_of_x(lp: LinearProgram, rows: Vector, columns: Vector, skipped: int = 
     (least, most), units, sizes = ordinary_range(bounds.ravel()), np.concatenate([rows, 1 / columns]), abs(bounds)
     forced = abs(clipped(0.0, bounds[0], bounds[1]))
     size = typical_magnitude((forced * units)[forced >= least], skipped)
-    return _nearest_power(
-        size or typical_magnitude((sizes * units)[(least <= sizes) & (sizes <= most)], skipped) or 1.0
-    )
+    size = size or typical_magnitude((sizes * units)[(least <= sizes) & (sizes <= most)], skipped)
+    return _nearest_power(size or 1.0)
 
 
 def choose_factors(lp: LinearProgram) -> Factors:

@@ -52,7 +52,7 @@ def forced_sizes(model: Model, point: Point, reduced_costs: Vector) -> Forced:
     """Of the columns at 0, only those are read whose reduced cost is next to nothing beside the prices."""
     columns = np.flatnonzero((point.x != 0) | (abs(reduced_costs) <= _TIGHT * largest(point.y)))
     used = model.select(columns)
-    x, y, d, A = point.x[columns], point.y, reduced_costs[columns], sp.coo_array(used.A)
+    x, y, d, A = point.x[columns], point.y, reduced_costs[columns], sp.csc_array(used.A)
     activity, entries = A @ x, abs(A)
     sides = np.where(activity - model.row_lower < model.row_upper - activity, model.row_lower, model.row_upper)
     is_tight = np.minimum(activity - model.row_lower, model.row_upper - activity) <= _TIGHT * (entries @ abs(x))
@@ -60,6 +60,6 @@ def forced_sizes(model: Model, point: Point, reduced_costs: Vector) -> Forced:
 
     nearest = np.clip(0.0 if model.plan is None else model.plan[columns], used.lower, used.upper)
     is_held = (abs(nearest) >= _COUNTS * abs(x)) | (~is_unpriced & (x == facing(d, used.lower, used.upper)))
-    x = _forced(entries, abs(x), abs(sides), is_tight, is_held, model.side_scale)
-    y = _forced(entries.T, abs(y), abs(used.c), is_unpriced, np.zeros(y.size, bool), largest(used.c))
+    x = _forced(entries.tocoo(), abs(x), abs(sides), is_tight, is_held, model.side_scale)
+    y = _forced(entries.tocoo().T, abs(y), abs(used.c), is_unpriced, np.zeros(y.size, bool), largest(used.c))
     return Forced(columns, x, y, entries @ x, abs(used.c) + y @ entries)

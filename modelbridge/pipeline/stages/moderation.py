@@ -22,8 +22,7 @@ from glenewton.verify.forcing import forced_sizes
 from glenewton.verify.model import facing
 from glenewton.verify.optimality import Measured
 
-_BEYOND_DATA = 100.0  # times the largest side or cost, from which a size calls for a closer look
-_BEYOND_FORCED = 10.0  # times the largest that the data forces, from which it is immoderate
+_IMMODERATE = 100.0  # times both the largest side or cost, and the largest size that the data forces
 _COMPANY = 1e-4  # share of the largest entry of a ray, down to which others may have to move with it
 
 
@@ -34,21 +33,22 @@ class Excess(NamedTuple):
     rows: Index
 
 
-def _immoderate(sizes: Vector, forced: Vector) -> Index:
+def _immoderate(sizes: Vector, forced: Vector, factor: float) -> Index:
     most = largest(sizes)
-    return np.flatnonzero((most > _BEYOND_FORCED * largest(forced)) & ((sizes > forced) | (sizes > _COMPANY * most)))
+    return np.flatnonzero((most > factor * largest(forced)) & ((sizes > forced) | (sizes > _COMPANY * most)))
 
 
 def excess_of(assessor: Assessor, measured: Measured, of_values: bool = True) -> Excess | None:
-    """None if there is nothing to bring back."""
+    """None if there is nothing to bring back. A point that is inflated is allowed no more than the data forces."""
     model, (x, y), none = assessor.model, measured.point, np.empty(0, np.intp)
-    of_values = of_values and (measured.is_inflated or largest(x) > _BEYOND_DATA * model.side_scale)
-    of_prices = measured.is_inflated or largest(y) > _BEYOND_DATA * largest(assessor.lp.c)
+    factor = 1.0 if measured.is_inflated else _IMMODERATE
+    of_values = of_values and (measured.is_inflated or largest(x) > factor * model.side_scale)
+    of_prices = measured.is_inflated or largest(y) > factor * largest(assessor.lp.c)
     if not (of_values or of_prices):
         return None
     forced = forced_sizes(model, measured.point, measured.reduced_costs)
-    columns = forced.columns[_immoderate(abs(x[forced.columns]), forced.x)] if of_values else none
-    rows = _immoderate(abs(y), forced.y) if of_prices else none
+    columns = forced.columns[_immoderate(abs(x[forced.columns]), forced.x, factor)] if of_values else none
+    rows = _immoderate(abs(y), forced.y, factor) if of_prices else none
     return Excess(columns, rows) if columns.size or rows.size else None
 
 
