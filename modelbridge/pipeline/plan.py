@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from glenewton.pipeline.core_form import simplified
+from glenewton.pipeline.core_form import has_defined_objective, simplified
 from glenewton.pipeline.offers import Offers
 from glenewton.pipeline.search import Search
 from glenewton.pipeline.session import Session
@@ -146,7 +146,7 @@ def _conditioned(search: Search, attempts: Plan) -> Plan:
 def _by_shape(search: Search, session: Session) -> Plan:
     """What presolve removes depends on the sides and the costs, so a re-solve does without it, as a small one does."""
     lp = search.lp
-    is_small = lp.A.size + sum(lp.A.shape) <= _TOO_SMALL_TO_PRESOLVE
+    is_small = lp.A.size + sum(lp.A.shape) <= _TOO_SMALL_TO_PRESOLVE and not has_defined_objective(lp)
     needs_presolve = search.job.options.formulation == "standard" or worth_sifting(lp)
     skips_presolve = (is_small or session.skips_presolve) and not needs_presolve
     yield from _unpresolved(search, session) if skips_presolve else _presolved(search, session)
@@ -231,8 +231,8 @@ def _refine(search: Search, point: Measured | None) -> Plan:
 
 
 def _moderate(search: Search, point: Measured | None, is_final: bool = False) -> Plan:
-    """For a point that is refused only since it lies far out on an unbounded face."""
-    if point and point.is_inflated and search.verdict is None and (excess := excess_of(search.assessor, point)):
+    """A point far out on an unbounded face may have lost the digits that the verifier needs."""
+    if point and search.verdict is None and (excess := excess_of(search.assessor, point, point.is_inflated)):
         yield Task("moderation", search, moderation(search.assessor, point, excess), is_final=is_final)
 
 

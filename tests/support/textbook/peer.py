@@ -3,7 +3,7 @@
 import numpy as np
 from problems import changed
 
-from benchmarks import highs
+from benchmarks import checks, highs
 
 _STATUSES = {"kOptimal": "optimal", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}
 _STRICT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -12,13 +12,16 @@ _FAR = 1e9
 
 
 def peer_answers(lp):
-    """The status and the point of each try that reaches a verdict. The first tries are without the far bounds."""
+    """The verdict and the point of each try. All but the last are without the far bounds.
+
+    It often takes a line that costs nothing for an improving ray, so its rays are checked.
+    """
     limits = {"simplex_iteration_limit": 10 * sum(lp.A.shape), "ipm_iteration_limit": 200, "small_matrix_value": 1e-12}
-    near = changed(
-        lp, lower=np.where(lp.lower > -_FAR, lp.lower, None), upper=np.where(lp.upper < _FAR, lp.upper, None)
-    )
+    lower, upper = np.where(lp.lower > -_FAR, lp.lower, -np.inf), np.where(lp.upper < _FAR, lp.upper, np.inf)
+    near = changed(lp, lower=lower, upper=upper)
     for program, method in [*((near, method) for method in _METHODS), (lp, _STRICT)]:
         peer = highs.loaded(program, limits | method)
         peer.run()
-        if status := _STATUSES.get(peer.getModelStatus().name):
+        status = _STATUSES.get(peer.getModelStatus().name)
+        if status and not (status == "unbounded" and checks.ray_fault(program, np.array(peer.getPrimalRay()[-1]))):
             yield status, np.clip(peer.getSolution().col_value, lp.lower, lp.upper) if status == "optimal" else None
