@@ -48,16 +48,7 @@ def unpresolved(lp: LinearProgram, job: Job) -> Reduced:
 
 
 def simplified(lp: LinearProgram, job: Job) -> Reduced:
-    """Presolve can bring penalties to light: those of a row that defines the objective."""
-    if not job.options.presolve:
-        return unpresolved(lp, job)
-    small, undo = simplify(_moderated(lp, job), job.monitor.check_time)
-    return Reduced(_moderated(small, job) if has_defined_objective(lp) else small, undo)
-
-
-def has_defined_objective(lp: LinearProgram) -> bool:
-    """Whether the objective is a single free variable, as when a row defines it."""
-    return np.count_nonzero(lp.c) == 1 and lp.lower[j := np.argmax(lp.c != 0)] < 0 < lp.upper[j]
+    return simplify(_moderated(lp, job), job.monitor.check_time) if job.options.presolve else unpresolved(lp, job)
 
 
 def _arrays(A: Matrix) -> tuple[np.ndarray, ...]:

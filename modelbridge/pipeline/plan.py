@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from glenewton.pipeline.core_form import has_defined_objective, simplified
+from glenewton.pipeline.core_form import simplified
 from glenewton.pipeline.offers import Offers
 from glenewton.pipeline.search import Search
 from glenewton.pipeline.session import Session
@@ -146,7 +146,7 @@ def _conditioned(search: Search, attempts: Plan) -> Plan:
 def _by_shape(search: Search, session: Session) -> Plan:
     """What presolve removes depends on the sides and the costs, so a re-solve does without it, as a small one does."""
     lp = search.lp
-    is_small = lp.A.size + sum(lp.A.shape) <= _TOO_SMALL_TO_PRESOLVE and not has_defined_objective(lp)
+    is_small = lp.A.size + sum(lp.A.shape) <= _TOO_SMALL_TO_PRESOLVE
     needs_presolve = search.job.options.formulation == "standard" or worth_sifting(lp)
     skips_presolve = (is_small or session.skips_presolve) and not needs_presolve
     yield from _unpresolved(search, session) if skips_presolve else _presolved(search, session)

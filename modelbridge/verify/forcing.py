@@ -2,8 +2,8 @@
 
 A point can run far out along a ray of the optima. Its values are then large only beside each other: in each row they
 cancel, and no side, bound or cost is of their size. So sizes are traced from the data. A bound forces a value if it is
-priced or excludes 0. In a tight row, the side and the forced terms force the terms that have to balance them. Prices
-are forced in the same way by the costs, through the columns whose reduced cost is 0.
+priced or excludes 0, and the optimal value forces those that make it up. In a tight row, the side and the forced terms
+force the terms that have to balance them. Prices are forced in the same way, by the costs and the dual objective.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,9 @@ from glenewton.solvers.arrays import Index, Mask, Point, Vector
 from glenewton.solvers.norms import largest
 from glenewton.verify.model import Model, facing, worst
 
-_COUNTS = 1e-2  # share of the mean term of a sum, below which a term forces nothing and is not forced
+COUNTS = 1e-4
+"""The share of the mean term of a sum, below which a term forces nothing and is not forced."""
+
 _ORDINARY = 10.0  # times the model's unit: a size that needs nothing to force it
 _TIGHT = 1e-7  # a slack, or a reduced cost, as a share of its terms
 
@@ -40,14 +42,14 @@ class _Sums(NamedTuple):
     ways: Vector  # 1 if a sum must only be at least its side, -1 if only at most, and 0 if it must be equal
 
 
-def _forced(sums: _Sums, values: Vector, is_held: Mask, unit: float) -> Vector:
-    """A size that is not forced counts as at most the largest one that is, or as the largest side that forces nothing.
+def _forced(sums: _Sums, values: Vector, is_held: Mask, unit: float, share: float) -> Vector:
+    """A size that is not forced counts as at most the median of those that are, or as the largest side that forces nothing.
 
     The latter serves a regression on timestamps, whose slope is of the size of the data though its terms are not.
     """
     (m, n), owners, sizes = sums.A.shape, sums.A.row, abs(values)
     terms, demands = sums.A.data * values[sums.A.col], abs(sums.sides) * (sums.is_tight & (sums.ways * sums.sides >= 0))
-    least = _COUNTS * np.bincount(owners, abs(terms), m) / np.maximum(np.bincount(owners, terms != 0, m), 1)
+    least = share * np.bincount(owners, abs(terms), m) / np.maximum(np.bincount(owners, terms != 0, m), 1)
     counts = sums.is_tight[owners] & (abs(terms) > least[owners])
 
     # The graph has a node for each sum, then one for each value, and last one for the data.
@@ -60,8 +62,14 @@ def _forced(sums: _Sums, values: Vector, is_held: Mask, unit: float) -> Vector:
     is_forced = np.zeros(m + n + 1, bool)
     is_forced[breadth_first_order(graph, m + n, return_predecessors=False)] = True
 
-    most = max(worst(sizes[is_forced[m:-1]]), worst(demands[~is_forced[:m]]), _ORDINARY * min(unit, 1.0))
-    return np.minimum(sizes, most)
+    forced = sizes[is_forced[m:-1] & (sizes > 0)]
+    usual = max(np.median(forced) if forced.size else 0.0, worst(demands[~is_forced[:m]]), _ORDINARY * min(unit, 1.0))
+    return np.where(is_forced[m:-1], sizes, np.minimum(sizes, usual))
+
+
+def _make_up(value: float, terms: Vector, share: float) -> Mask:
+    """The terms of an objective that count in its value. Those of a ray of the optima cancel, and far exceed it."""
+    return (abs(terms) > share * abs(value) / max(np.count_nonzero(terms), 1)) & (share * abs(terms) < abs(value))
 
 
 def _rows(model: Model, A: sp.csc_array, x: Vector, y: Vector) -> _Sums:
@@ -73,7 +81,7 @@ def _rows(model: Model, A: sp.csc_array, x: Vector, y: Vector) -> _Sums:
     return _Sums(A.tocoo(), np.where(is_tight, sides, 0.0), is_tight, ways * ((y == 0) & (lower < upper)))
 
 
-def forced_sizes(model: Model, point: Point, reduced_costs: Vector) -> Forced:
+def forced_sizes(model: Model, point: Point, reduced_costs: Vector, share: float = COUNTS) -> Forced:
     """Of the columns at 0, only those are read whose reduced cost is next to nothing beside the prices."""
     columns = np.flatnonzero((point.x != 0) | (abs(reduced_costs) <= _TIGHT * largest(point.y)))
     _, A, c, lower, upper = model.select(columns)
@@ -83,6 +91,7 @@ def forced_sizes(model: Model, point: Point, reduced_costs: Vector) -> Forced:
     costs = _Sums(rows.A.T, c, is_unpriced & (lower < upper), 1.0 * (x == upper) - (x == lower))
 
     nearest = np.clip(0.0 if model.plan is None else model.plan[columns], lower, upper)
-    is_held = (abs(nearest) >= _COUNTS * abs(x)) | (~is_unpriced & (x == facing(d, lower, upper)))
-    x, y = _forced(rows, x, is_held, model.side_scale), _forced(costs, y, np.zeros(y.size, bool), largest(c))
+    is_held = (abs(nearest) >= share * abs(x)) | (~is_unpriced & (x == facing(d, lower, upper)))
+    x = _forced(rows, x, is_held | _make_up(c @ x, c * x, share), model.side_scale, share)
+    y = _forced(costs, y, _make_up(c @ x, rows.sides * y, share), largest(c), share)
     return Forced(columns, x, y, entries @ x, abs(c) + y @ entries)

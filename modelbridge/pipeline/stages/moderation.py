@@ -18,11 +18,12 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import shifted_sides, take_columns
 from glenewton.solvers.arrays import Index, Point, Vector
 from glenewton.solvers.norms import largest
-from glenewton.verify.forcing import forced_sizes
+from glenewton.verify.forcing import COUNTS, forced_sizes
 from glenewton.verify.model import facing
 from glenewton.verify.optimality import Measured
 
 _IMMODERATE = 100.0  # times both the largest side or cost, and the largest size that the data forces
+_CLEARLY_COUNTS = 1e-2  # as `COUNTS`. The verifier gives a size the benefit of the doubt; here it is worth a try.
 _COMPANY = 1e-4  # share of the largest entry of a ray, down to which others may have to move with it
 
 
@@ -41,12 +42,12 @@ def _immoderate(sizes: Vector, forced: Vector, factor: float) -> Index:
 def excess_of(assessor: Assessor, measured: Measured, of_values: bool = True) -> Excess | None:
     """None if there is nothing to bring back. A point that is inflated is allowed no more than the data forces."""
     model, (x, y), none = assessor.model, measured.point, np.empty(0, np.intp)
-    factor = 1.0 if measured.is_inflated else _IMMODERATE
+    factor, share = (1.0, COUNTS) if measured.is_inflated else (_IMMODERATE, _CLEARLY_COUNTS)
     of_values = of_values and (measured.is_inflated or largest(x) > factor * model.side_scale)
     of_prices = measured.is_inflated or largest(y) > factor * largest(assessor.lp.c)
     if not (of_values or of_prices):
         return None
-    forced = forced_sizes(model, measured.point, measured.reduced_costs)
+    forced = forced_sizes(model, measured.point, measured.reduced_costs, share)
     columns = forced.columns[_immoderate(abs(x[forced.columns]), forced.x, factor)] if of_values else none
     rows = _immoderate(abs(y), forced.y, factor) if of_prices else none
     return Excess(columns, rows) if columns.size or rows.size else None
