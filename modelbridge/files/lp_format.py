@@ -10,6 +10,7 @@ from math import inf, isfinite
 import numpy as np
 import scipy.sparse as sp
 
+from glenewton.files import lp_slips
 from glenewton.files import lp_syntax as syntax
 from glenewton.files.lp_syntax import Cursor, Keyword, direction, limit
 from glenewton.files.parsed import NOT_LINEAR, LineError, Notes, Parsed, first_success, replaced_bound, semi_continuous
@@ -23,7 +24,6 @@ _END = re.compile(r"(?<!\S)end(?!\S)", re.IGNORECASE)
 _MULTI_OBJECTIVES = re.compile(r" *multi-objectives\b", re.IGNORECASE)
 _INDICATOR = re.compile(r"\s*<?->")
 _PRODUCT = re.compile(r"\s*[*^\[]")
-_LIKE_A_FORMULA = re.compile(r"[(/\d].*|[^(]*\)|.*/[\d.]+|.*[;,]|.*\([^,]*\w(?<!\d[eE])\+.*")
 _NOT_FINITE = ("nan", "inf", "infinity")
 _SEVERAL_OBJECTIVES = "several objectives are not supported; keep one objective"
 _OPPOSITE = {"<": ">", ">": "<", "=": "="}
@@ -69,6 +69,7 @@ class _Parser:
         self.lower, self.upper = array("d"), array("d")  # NaN until given
         self.integers: set[int] = set()
         self.binaries: set[int] = set()
+        self.column_places, self.row_places = array("q"), array("q")  # where each first stands in the text
 
     def parse(self) -> Parsed:
         cursor = self.cursor
@@ -78,6 +79,8 @@ class _Parser:
             "integers": partial(self.listed_variable, self.integers),
             "binaries": partial(self.listed_variable, self.binaries),
         }
+        if cursor.take(syntax.PROBLEM) and not cursor.keyword():
+            cursor.take(syntax.TITLE)
         heading = cursor.keyword()
         while heading is not None and heading.kind != "end":
             self.begin(heading)
@@ -89,7 +92,7 @@ class _Parser:
             while not (heading := self.heading(section)):
                 statement()
         if heading is None:
-            raise cursor.unexpected("+, - or a heading such as Subject To")
+            raise cursor.unexpected("+, - or a heading such as Subject To" if self.seen else "Minimize or Maximize")
         cursor.at = heading.end
         if not cursor.sees(syntax.FILE_END):
             raise cursor.unexpected("end of file after End")
@@ -105,6 +108,9 @@ class _Parser:
             self.heading_indent = heading.indent
         if heading.kind == "rows":
             cursor.take(syntax.COLON)
+        if heading.kind == "integers" and heading.word.lower().startswith("int"):
+            text = f"{heading.word!r} is read as General; CPLEX would give its variables the bounds [0, 1]"
+            self.note("integer", heading.start, text)
 
     def heading(self, section: str) -> Keyword | None:
         """The heading that comes next, between two statements of a section."""
@@ -159,10 +165,8 @@ class _Parser:
     def new_column(self, name: str, at: int) -> int:
         if name.lower() in _NOT_FINITE:
             raise self.cursor.fault(f"{name!r} stands as a term or as a variable; terms must be finite", at)
-        if not name.isidentifier() and _LIKE_A_FORMULA.fullmatch(name):
-            text = f"{name!r} is read as one variable; the format has no parentheses, division or separators"
-            self.note("formula", at, text)
         j = self.columns[name] = len(self.columns)
+        self.column_places.append(at)
         self.lower.append(np.nan)
         self.upper.append(np.nan)
         return j
@@ -229,7 +233,8 @@ class _Parser:
     def objective(self) -> Keyword | None:
         """Gives the heading that follows."""
         cursor = self.cursor
-        cursor.take(syntax.LABEL)
+        if (label := cursor.take(syntax.LABEL)) and label["name"].startswith(lp_slips.COMMENT_MARKS):
+            self.note("objective", label.start(), lp_slips.not_a_comment(label["name"], "the objective"))
         self.terms(*self.costs, in_objective=True)
         word = cursor.keyword()
         if word is None and cursor.sees(syntax.LABEL):
@@ -239,6 +244,7 @@ class _Parser:
     def row(self) -> None:
         """One of `terms < b`, `a < terms < b` and `0 < b`, with any comparison."""
         cursor = self.cursor
+        self.row_places.append(cursor.at)
         label, left = cursor.take(syntax.LABEL), cursor.sees(syntax.LEFT_SIDE)
         if left and (alone := cursor.sees(syntax.RIGHT_SIDE, left.start("comparison"))):
             left = None if cursor.sees(syntax.LINE_END, alone.end()) else left
@@ -293,11 +299,7 @@ class _Parser:
                 bounds[j] = value
 
     def listed_variable(self, members: set[int]) -> None:
-        start, count = self.cursor.at, len(self.columns)
-        name, j = self.variable()
-        members.add(j)
-        if j == count:
-            self.note("listed", start, f"{name!r} is read as an integer variable, though nothing before it uses it")
+        members.add(self.variable()[1])
 
     def refuse_section(self, heading: Keyword) -> None:
         """It is harmless only while it is empty."""
@@ -306,7 +308,9 @@ class _Parser:
         raise self.cursor.fault(_REFUSED[heading.kind].format(word=heading.word), heading.start)
 
     def finish(self) -> Parsed:
-        m, n = len(self.row_names), len(self.columns)
+        row_names, column_names = self.final_row_names(), list(self.columns)
+        self.note_slips(row_names, column_names)
+        m, n = len(row_names), len(column_names)
         index_type = np.int32 if len(self.entries[0]) <= np.iinfo(np.int32).max else np.int64
         columns, starts = (np.asarray(each, index_type) for each in (self.entries[0], self.row_starts))
         A = sp.csr_array((np.frombuffer(self.entries[1]), columns, starts), (m, n)).tocsc()
@@ -324,22 +328,27 @@ class _Parser:
             "upper": upper,
             "offset": self.offset,
             "maximize": "maximize" in self.seen,
-            "row_names": self.final_row_names(),
-            "column_names": list(self.columns),
+            "row_names": row_names,
+            "column_names": column_names,
         }
         return Parsed(arguments, sorted(self.integers | self.binaries), list(self.notes.values()))
 
+    def note_slips(self, row_names: list[str], column_names: list[str]) -> None:
+        terms = np.zeros(len(column_names), np.intp)
+        for columns, _ in (self.costs, self.entries):
+            np.add.at(terms, np.frombuffer(columns, np.intc), 1)
+        for kind, j, text in lp_slips.in_variables(column_names, terms):
+            self.note(kind, self.column_places[j], text)
+        for kind, i, text in lp_slips.in_rows(row_names):
+            self.note(kind, self.row_places[i], text)
+
     def final_row_names(self) -> list[str]:
         """The file's own, with R1, R2 and so on, by position, for the rows that have none."""
-        counts = Counter(filter(None, self.row_names))
-        if name := next((name for name in counts if counts[name] > 1), ""):
-            self.notes["shared name"] = f"{counts[name]} rows are named {name!r}; all are kept"
-        if name := next((name for name in counts if name.startswith("#")), ""):
-            self.notes["hash"] = f"{name!r} is read as a row; a comment begins with a backslash"
+        taken = set(self.row_names)
 
         def generated(i: int) -> str:
             name = f"R{i + 1}"
-            while name in counts:
+            while name in taken:
                 name += "_"
             return name
 

@@ -29,6 +29,8 @@ RIGHT_SIDE = _word(_COMPARISON + _LIMIT)
 LEFT_SIDE = _word(rf"{_LIMIT}\s*+{_COMPARISON}")
 COMPARISON = _word(_COMPARISON)
 FREE = _word(rf"(?i:free){_WORD_END}")
+PROBLEM = _word(rf"(?i:prob(?:lem)?){_WORD_END} *+:?")
+TITLE = _word(r"\S+")
 COLON = re.compile(" *:")
 LINE_END = re.compile(r" *\n")
 FILE_END = _word(r"\Z")
@@ -41,7 +43,7 @@ _HEADINGS = {
     "lazy": r"lazy +constraints|user +cuts",
     "nonlinear": r"general +constraints|pwlobj",
     "bounds": r"bounds?",
-    "integers": r"gen(?:erals?)?|integers?",
+    "integers": r"gen(?:erals?)?|int(?:eger)?s?",
     "binaries": r"bin(?:ary|aries)?",
     "semi": r"semi(?:-continuous|s)?",
     "sos": r"sos",
@@ -52,7 +54,7 @@ KEYWORDS = re.compile("|".join([*_HEADINGS.values(), "subject|such|lazy|user"]),
 _AFTER_A_NAME = re.compile(rf" *(?:[-+<>=:]|(?i:free){_WORD_END})")
 _SPACES = re.compile(r"\s*", re.ASCII)
 _TYPESET_SIGN = re.compile(f"[{_TYPESET}]")
-_DECIMAL_COMMA = re.compile(r"(?<![^\s+\-<>=:])\d[\d.]*,\d+(?![\d,.]*[)\]])")
+_DECIMAL_COMMA = re.compile(r"(?<![^\s+\-<>=:])\d[\d.]*+,\d++(?![\d,.]*[)\]])")
 
 
 class Keyword(NamedTuple):

@@ -12,7 +12,8 @@ from glenewton.files.mps_sections import Model
 from glenewton.files.parsed import NOT_LINEAR, LineError, Parsed, first_success
 from glenewton.validation import ModelError
 
-_PREAMBLE = ("", "NAME", "OBJSENSE", "OBJNAME")
+_PREAMBLE = ("", "NAME", "OBJSENSE", "OBJNAME", "REFROW")
+_SECTIONS_OF_PAIRS = ("COLUMNS", "RHS", "RANGES")
 _UNSUPPORTED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION"), "quadratic terms"),
     **dict.fromkeys(("SOS", "SETS"), "SOS constraints"),
@@ -48,6 +49,11 @@ def _parse(text: Iterable[str], split: Splitter) -> Parsed:
     return reader.model.finish()
 
 
+def _pass_over_reference_row(lines: Lines) -> None:
+    """It only orders the members of special ordered sets."""
+    lines.require_form(lines.count == 1, "REFROW", "the name of a row")
+
+
 class _Reader:
     """Hands each run of lines to the section that it belongs to."""
 
@@ -57,6 +63,7 @@ class _Reader:
         self.takers: dict[str, Callable[[Lines], None]] = {
             "OBJSENSE": model.take_sense,
             "OBJNAME": model.take_objective,
+            "REFROW": _pass_over_reference_row,
             "ROWS": model.take_rows,
             "COLUMNS": model.take_columns,
             "RHS": partial(model.take_sides, "RHS"),
@@ -108,13 +115,18 @@ class _Reader:
         return lines[~comment]
 
     def is_data(self, fields: list[str]) -> bool:
-        if self.section not in ("COLUMNS", "RHS", "RANGES") or len(fields) < 3:
+        if self.section not in _SECTIONS_OF_PAIRS or len(fields) < 3:
             return False
         return fields[1] in self.model.rows and not np.isnan(as_number(fields[2]))
 
     def count_before_comment(self, fields: list[str]) -> int:
-        """From the third field on, $ begins a comment, unless it begins a known name."""
-        comments = (k for k, field in enumerate(fields) if k >= 2 and field[0] == "$" and not self.model.knows(field))
+        """From the third field on, $ begins a comment, unless it begins a known name.
+
+        Lines of pairs leave the first field blank. There the third is the second word, unless that is a row's name.
+        """
+        is_pair = len(fields) > 2 and not np.isnan(as_number(fields[2]))
+        third = 1 if self.section in _SECTIONS_OF_PAIRS and not is_pair else 2
+        comments = (k for k, word in enumerate(fields) if k >= third and word[0] == "$" and not self.model.knows(word))
         return next(comments, len(fields))
 
     def take_stray(self, lines: Lines) -> None:

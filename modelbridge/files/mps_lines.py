@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,11 +20,12 @@ Splitter: TypeAlias = Callable[[str], list[str]]  # the words of some whole line
 _LINE_END = "\0"  # no decoded text holds it
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))  # the columns of each, as a slice
 _FIXED_WIDTH = 61
+_FIXED_BATCH = 4096  # lines; each takes some 500 bytes while it is cut, however short it is
 _FIXED_GAPS = [k for k in range(_FIXED_WIDTH) if not any(start <= k < end for start, end in _FIXED_FIELDS)]
 # A comment may follow the six fields, or a card number in column 73. Anything else there belongs to the model.
 _FIXED_TAIL = re.compile(r" +\$.*| {11}.{1,8}")
 _WORD_WITH_WIDE_SPACES = re.compile(r"\S+(?:[^\S\0-\x7f]+\S+)*")
-_FORTRAN_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))[dD]([+-]?\d+)")
+_FORTRAN_NUMBER = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))[dD]([+-]?\d+)")
 
 
 def split_free(text: str) -> list[str]:
@@ -35,6 +36,11 @@ def split_free(text: str) -> list[str]:
 def split_fixed(text: str) -> list[str]:
     """The fixed format, in which names may hold spaces. A line that does not fit its columns is read as free."""
     lines = list(map(str.rstrip, text.split("\n")[:-1]))
+    batches = (lines[start : start + _FIXED_BATCH] for start in range(0, len(lines), _FIXED_BATCH))
+    return list(chain.from_iterable(map(_fixed_words, batches)))
+
+
+def _fixed_words(lines: list[str]) -> list[str]:
     letters = np.array(lines, f"U{_FIXED_WIDTH}").view(np.uint32).reshape(len(lines), _FIXED_WIDTH)  # padded with 0
     gaps = letters[:, _FIXED_GAPS]
     fits = ((gaps == ord(" ")) | (gaps == 0)).all(axis=1)

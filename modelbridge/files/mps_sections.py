@@ -97,7 +97,7 @@ class Model:
     def take_columns(self, lines: Lines) -> None:
         lines, marked = self.without_markers(lines)
         named = lines.count % 2 == 1
-        whole = lines.count >= 3
+        whole = (lines.count >= 3) | _name_before_comment(lines)
         if not named.all():
             whole[~named] = where(lambda line: line.startswith(_BLANK_NAME), lines[~named].raw())
             whole[0] &= named[0] or self.column is not None
@@ -114,7 +114,8 @@ class Model:
         self.column = names[-1]
         self.bounds.integers.append(columns[is_new & marked])
         owner, pairs = lines.pairs(named)
-        self.take_entries(pairs, columns[owner], lambda i: names[owner[i]])
+        if len(pairs):
+            self.take_entries(pairs, columns[owner], lambda i: names[owner[i]])
 
     def without_markers(self, lines: Lines) -> tuple[Lines, Mask]:
         """The other lines, and whether each lies between INTORG and INTEND."""
@@ -154,7 +155,9 @@ class Model:
         np.frombuffer(self.costs)[columns[is_cost]] = values[is_cost]
 
     def take_sides(self, section: str, lines: Lines) -> None:
-        whole, short = lines.count >= 2, lines.count == 2
+        is_set_alone = _name_before_comment(lines)
+        is_set_alone[is_set_alone] = look_up(self.rows, lines[is_set_alone].field(0)) < 0
+        whole, short = (lines.count >= 2) | is_set_alone, lines.count == 2
         whole[short] = (look_up(self.rows, lines[short].field(0)) >= 0) | (
             look_up(self.rows, lines[short].field(1)) < 0
         )
@@ -234,6 +237,14 @@ class Model:
             "column_names": names,
         }
         return Parsed(arguments, integers.tolist(), list(self.notes.values()))
+
+
+def _name_before_comment(lines: Lines) -> Mask:
+    """Which lines have one word, and then a comment in place of their pairs."""
+    alone = lines.count == 1
+    if alone.any():
+        alone[alone] = where(lambda word: word.startswith("$"), lines[alone].field(1))
+    return alone
 
 
 def _declare(table: dict[str, int], names: Words) -> Mask:

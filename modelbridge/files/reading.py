@@ -12,8 +12,10 @@ from glenewton.program import LinearProgram
 from glenewton.validation import ModelError
 
 _FIRST_LINE = re.compile(r"^[^\S\n]*([^\s*\\].*)", re.MULTILINE)  # that is not a comment in either format
-_MPS_START = re.compile(r"(NAME|ROWS|OBJSENSE|OBJNAME)(\s|$)", re.IGNORECASE)
-_LP_START = re.compile(r"((min|max)(imi[sz]e|imum)?|subject\s+to|such\s+that|s\.?t\.?)(\s|\\|$)", re.IGNORECASE)
+_MPS_START = re.compile(r"(NAME|ROWS|OBJSENSE|OBJNAME|REFROW)(\s|$)", re.IGNORECASE)
+_LP_START = re.compile(
+    r"((min|max)(imi[sz]e|imum)?|subject\s+to|such\s+that|s\.?t\.?|prob(lem)?:?)(\s|\\|$)", re.IGNORECASE
+)
 _FOREIGN_STARTS = {
     r"<": "HTML or XML",
     r"[{\[]": "JSON",

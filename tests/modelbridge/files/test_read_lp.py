@@ -25,6 +25,10 @@ def read(tmp_path):
         ("Maximize", "MAX", {}),
         ("Maximize", "minimise", {"maximize": False}),
         ("Subject To", "s.t.", {}),
+        *(
+            ("Maximize", f"{title}\nMaximize", {})
+            for title in ("Problem\n plan-2", "PROB plan", "Problem: a", "Problem")
+        ),
         ("<= 14", "=< 1.4e1 \\ 1,5 is in a comment", {}),
         ("2 coffee", "\n 2coffee", {}),
         ("- stock\n", "- stock + 7\n", {"offset": 7}),
@@ -44,6 +48,10 @@ def read(tmp_path):
             ("stock", name, {"column_names": ["tea", "coffee", name]})
             for name in ("inflow", "nanny", "e1", "x[1,-2]", "x(a,1)", "end_stock", "x(-1,(2,-3))", "t[09:00]")
         ),
+        *(
+            ("stock", name, {"column_names": ["tea", "coffee", name]})
+            for name in ("int", "problem", "CO\u2082", "t/h", "x(1e+9)", "Tea")
+        ),
     ],
 )
 def test_spellings(read, old, new, changes):
@@ -55,11 +63,19 @@ def test_spellings(read, old, new, changes):
     [
         ("tea + 2 coffee <=", "tea + coffee + coffee <=", "line 5: .*coffee.* more than once", {}),
         ("tea <= 4", "tea <= 9\n tea <= 4", "line 10: .*'tea' replaces an earlier one", {}),
-        ("demand", "hours", "2 rows are named 'hours'", {"row_names": ["hours", "hours", "blend"]}),
-        ("demand", "#demand", "'#demand' is read as a row", {"row_names": ["hours", "#demand", "blend"]}),
+        ("demand", "hours", "line 6: 2 rows are named 'hours'", {"row_names": ["hours", "hours", "blend"]}),
         *(
-            ("stock", name, "is read as one variable", {"column_names": ["tea", "coffee", name]})
-            for name in ("stock;", "stock/2", "stock)")
+            ("demand", name, f"line 6: '{name}' is read as a row", {"row_names": ["hours", name, "blend"]})
+            for name in ("#demand", "//demand", "%demand", "!demand", ";demand")
+        ),
+        ("profit", "#profit", "line 3: '#profit' is read as the objective", {}),
+        *(
+            ("stock", name, "line 3: .* is read as one variable", {"column_names": ["tea", "coffee", name]})
+            for name in ("stock;", "stock/2", "stock)", "a(b+c)", "a(1,b)(c+d)", "|stock|", "abs(tea)", "stock!")
+        ),
+        *(
+            ("stock", name, "line 3: .* is read as one variable", {"column_names": ["tea", "coffee", name]})
+            for name in ("\xb7stock", "tea\xb7stock", "\u22c5stock", "stock\xf72", "stock\xb2", "\xbdstock")
         ),
     ],
 )
@@ -95,9 +111,31 @@ def test_where_the_objective_ends(tmp_path, objective, costs, offset):
     assert (model["c"], model["offset"], model["A"], model["row_upper"]) == (costs, offset, [[-1]], [4])
 
 
-def test_a_misspelt_heading_in_a_list_gives_a_warning(read):
-    with pytest.warns(UserWarning, match="line 13: 'Binarys' is read as an integer variable"):
-        read("End", "Generals\n tea\nBinarys\n coffee\nEnd", relax=True)
+@pytest.mark.parametrize(
+    ("old", "new", "warning", "name"),
+    [
+        ("End", "Generals\n tea\nBinarys\n coffee\nEnd", "line 13: variable 'Binarys' is in no row", "Binarys"),
+        ("tea <= 4", "Tea <= 4", "line 9: variable 'Tea' is in no row", "Tea"),
+        ("stock free", "stok free", "line 10: variable 'stok' is in no row", "stok"),
+        ("tea + coffee", "tea + Coffee", "line 6: 'Coffee' appears once, .* than 'coffee'", "Coffee"),
+        ("demand: tea", "%tea", "line 6: '%tea' is read as a variable; a comment", "%tea"),
+    ],
+)
+def test_a_slip_that_makes_a_new_variable_gives_a_warning(read, old, new, warning, name):
+    with pytest.warns(UserWarning, match=warning):
+        assert read(old, new, relax=True)["column_names"] == [*PLAN["column_names"], name]
+
+
+@pytest.mark.parametrize("heading", ["Integer", "INTEGERS", "int"])
+def test_the_integer_heading_is_read_as_general(read, heading):
+    with pytest.warns(UserWarning, match=f"line 11: '{heading}' is read as General; CPLEX"):
+        assert read("End", f"{heading}\n coffee\nEnd", relax=True) == PLAN
+
+
+def test_a_very_long_name_is_read(read):
+    """A search that is quadratic in the parentheses would not end."""
+    name = "y" + "(1)" * 200_000
+    assert read("stock", name)["column_names"][2] == name
 
 
 def test_integers_are_relaxed_only_on_request(read):
@@ -130,6 +168,7 @@ def test_integers_are_relaxed_only_on_request(read):
         ("3.5 tea", "nan + tea", "'nan' stands as a term"),
         ("3.5", "1e999", "cost of variable 'tea' is inf"),
         ("Bounds", "Boundz", "line 9"),
+        ("Maximize", "Problem\n my plan\nMaximize", "line 3: expected Minimize or Maximize, not 'plan'"),
         ("- stock\n", "+ [ tea ^ 2 ] / 2\n", "objective has quadratic terms"),
         ("tea + coffee", "[ tea * coffee ]", "line 6: quadratic constraints are not linear"),
         ("End", "SOS\n s: S1:: tea:1 coffee:2\nEnd", "SOS constraints are not linear"),

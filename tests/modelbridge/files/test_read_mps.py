@@ -1,5 +1,6 @@
 """The conventions of MPS files, and the mistakes in them that a lenient parser would read as another model."""
 
+import tracemalloc
 from math import inf
 
 import pytest
@@ -37,6 +38,10 @@ def test_objective_sense(read, form, word):
         ("COLUMNS", "columns"),
         ("ENDATA", "RANGES\nQUADOBJ\nEndata\n* the end"),
         (ENTRY, " coffee demand 1 blend 0 $ a comment\n"),
+        (ENTRY, f"{ENTRY}    coffee    $ a comment\n"),
+        (ENTRY, f"{ENTRY}    stock     $ a comment\n"),
+        ("BOUNDS\n", "    rhs       $ a comment\nRANGES\n    rng       $ none\nBOUNDS\n"),
+        ("ROWS\n", "REFROW\n hours\nROWS\n"),
         ("3.5", "+.35D+01"),
         (ENTRY, "              demand    1\n"),
         (ENTRY, f"{ENTRY}  * coffee blend 7\n * demand is low\n* blend 7\n"),
@@ -58,6 +63,37 @@ def test_other_spellings_of_the_same_model(read, old, new):
 def test_any_word_can_be_a_name(read, name):
     assert read("stock", name) == PLAN | {"column_names": ["tea", "coffee", name]}
     assert read("blend", name) == PLAN | {"row_names": ["hours", "demand", name]}
+
+
+def test_a_name_before_a_comment_declares_a_variable(read):
+    model = read("    stock ", "    idle      $ no entries\n    stock ")
+    assert (model["column_names"], model["c"]) == (["tea", "coffee", "idle", "stock"], [3.5, 2, 0, -1])
+    assert [row[2:] for row in model["A"]] == [[0, 0], [0, 0], [0, -1]]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (ENTRY, "    coffee    $demand   1\n", r"line 13: row '\$demand' is not declared"),
+        ("    rhs       blend     1.25", "    blend     $1.25", "line 17"),
+        ("ROWS\n", "REFROW\n hours\nROWZ\n", "line 7: a line of REFROW"),
+    ],
+)
+def test_a_slip_is_not_passed_over(read, old, new, cause):
+    with pytest.raises(ModelError, match=cause):
+        read(old, new)
+
+
+@pytest.mark.parametrize("filler", ["\n", "*\n"])
+def test_short_lines_take_little_memory_in_the_fixed_format(read, filler):
+    lines = 100_000
+    tracemalloc.start()
+    try:
+        with pytest.raises(ModelError, match="'nowhere' is not declared"):
+            read(ENTRY, filler * lines + " coffee nowhere 1\n")
+        assert tracemalloc.get_traced_memory()[1] < 200 * lines
+    finally:
+        tracemalloc.stop()
 
 
 def test_the_fixed_format_allows_spaces_in_names(read):
