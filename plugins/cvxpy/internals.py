@@ -173,6 +173,19 @@ class Compiled:
         outermost.invert = invert
 
 
+@contextmanager
+def values_hidden(variables: Sequence[Any]) -> Iterator[None]:
+    """CVXPY derives starting values for its auxiliary variables from these, and in some atoms fails as it does so."""
+    values = [variable._value for variable in variables]
+    try:
+        for variable in variables:
+            variable._value = None
+        yield
+    finally:
+        for variable, value in zip(variables, values, strict=True):
+            variable._value = value
+
+
 def current_value(leaf: Any) -> Any:
     """Of a variable or a parameter. If it is sparse, `value` would warn, and `value_sparse` fails if there is none."""
     if leaf.sparse_idx is None:

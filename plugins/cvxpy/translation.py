@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from glenewton.plugins.cvxpy.bounds import Bounds
 from glenewton.plugins.cvxpy.coefficients import Indices
-from glenewton.plugins.cvxpy.internals import NAME, Compiled, current_value
+from glenewton.plugins.cvxpy.internals import NAME, Compiled, current_value, values_hidden
 from glenewton.plugins.cvxpy.layout import Layout, Written
 from glenewton.plugins.cvxpy.refusals import refusal
 from glenewton.program import LinearProgram, Vector
@@ -56,7 +56,8 @@ def translate(problem: cp.Problem) -> Translation:
     )
     twin = cp.Problem(objective, list(dict.fromkeys(problem.constraints)))
     try:
-        data = twin.get_problem_data(NAME, ignore_dpp=not problem.is_dpp())[0]
+        with values_hidden(problem.variables()):
+            data = twin.get_problem_data(NAME, ignore_dpp=not problem.is_dpp())[0]
     except cp.SolverError:
         raise refusal(problem) from None
     layout = Layout(data[LAYOUT].compiled, Written.of(problem), data[LAYOUT].absorbed)

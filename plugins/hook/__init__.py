@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _AWAITED = {
     "pyomo.environ": ("for_pyomo", "register"),
     "pyomo.contrib.benders.benders_cuts": ("for_pyomo", "declare_dual_sign"),
+    "pyomo.gdp.plugins.multiple_bigm": ("for_pyomo", "declare_proofs"),
     "cvxpy": ("for_cvxpy", "register"),
 }
 _loading: set[str] = set()

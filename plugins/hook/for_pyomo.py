@@ -36,6 +36,13 @@ def declare_dual_sign() -> None:
         solver_dual_sign_convention.setdefault(name, -1)
 
 
+def declare_proofs() -> None:
+    """The transformation `gdp.mbigm` believes "infeasible" only from these solvers. Ours is a verified proof."""
+    from pyomo.gdp.plugins.multiple_bigm import _trusted_solvers
+
+    _trusted_solvers.add("glenewton")
+
+
 class _LazyClass:
     """Stands for a solver class, and imports it when it is first called, read, subclassed or tested against."""
 

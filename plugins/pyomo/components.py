@@ -1,10 +1,10 @@
 """Sequences of Pyomo components, matched to the rows or the columns of a program."""
 
 import gc
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
-from itertools import compress, count, repeat
+from itertools import chain, compress, count, repeat
 from operator import is_not
 from typing import Any
 
@@ -14,6 +14,7 @@ from pyomo.common.collections import ComponentMap
 
 from glenewton.plugins.names import LazyNames
 from glenewton.plugins.pyomo.internals import fill_map, map_keys
+from glenewton.plugins.pyomo.parts import singles
 from glenewton.program import Vector
 
 Index = NDArray[np.intp]
@@ -51,11 +52,12 @@ class Components:
         same = len(members) == len(self.members) and not any(map(is_not, members, self.members))
         return self if same else Components(members)
 
-    def paired(self, values: Vector, only: Sequence[Any] | None = None) -> Iterator[tuple[Any, float]]:
-        """Each member (or each of `only` that is one) with its entry of `values`."""
+    def paired(self, values: Vector, only: Iterable[Any] | None = None) -> Iterator[tuple[Any, float]]:
+        """Each member with its entry of `values`; or only those among some components, which may be indexed."""
         if only is None:
             return zip(self.members, values.tolist(), strict=True)
-        return ((each, float(values[at])) for each in only if (at := self.index(each)) is not None)
+        wanted = chain.from_iterable(map(singles, only))
+        return ((each, float(values[at])) for each in wanted if (at := self.index(each)) is not None)
 
     def mapped(self, values: Vector, only: Sequence[Any] | None = None) -> ComponentMap:
         return self.fill(ComponentMap(), values) if only is None else ComponentMap(self.paired(values, only))

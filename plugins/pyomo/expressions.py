@@ -48,6 +48,12 @@ def blaming(kind: str, component: Any) -> Iterator[None]:
         raise ModelError(f"{kind} '{component.name}' cannot be read: {' '.join(str(error).split())}") from None
 
 
+def _finite(constant: float, kind: str, owner: Any) -> float:
+    if not math.isfinite(constant):
+        raise ModelError(f"the constant term of {kind} '{owner.name}' is {constant}; it must be a finite number")
+    return constant
+
+
 class Reader:
     """Reads linear expressions with fixed variables as constants, and collects the others in `var_map` by `id`.
 
@@ -65,7 +71,8 @@ class Reader:
 
     def objective(self, objective: Any) -> Row:
         with blaming("objective", objective):
-            return Row(*self._linear(objective.expr, "objective", objective))
+            coefficients, constant = self._linear(objective.expr, "objective", objective)
+            return Row(coefficients, _finite(constant, "objective", objective))
 
     def constraint(self, constraint: Any) -> Row:
         with blaming("constraint", constraint):
@@ -74,6 +81,9 @@ class Reader:
             coefficients, constant = self._linear(body, "constraint", constraint)
             lower = -math.inf if lower is None else as_float(value(lower))
             upper = math.inf if upper is None else as_float(value(upper))
+            if math.isinf(constant) and constant == (upper if constant > 0 else lower):
+                return Row(coefficients, 0.0)  # as in x <= inf + y, which Pyomo stores as x - (inf + y) <= 0
+            constant = _finite(constant, "constraint", constraint)
             if not coefficients and not lower <= constant <= upper:
                 nearest = lower if constant < lower else upper
                 if abs(constant - nearest) <= CONSTANT_ROW_TOLERANCE * self._magnitude(body):
@@ -84,9 +94,7 @@ class Reader:
         parts = self._walk(expression)
         if parts.nonlinear is not None:
             self._add_remainder(parts, kind, owner)
-        if not math.isfinite(constant := float(parts.constant)):
-            raise ModelError(f"the constant term of {kind} '{owner.name}' is {constant}; it must be a finite number")
-        return parts.linear, constant
+        return parts.linear, float(parts.constant)
 
     def _add_remainder(self, parts: Any, kind: str, owner: Any) -> None:
         """The visitor calls a term nonlinear even if a factor of 0 removes it. Pyomo's slower reader sees that."""

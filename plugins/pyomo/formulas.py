@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from glenewton.plugins.pyomo.internals import parameter_value
+from glenewton.plugins.pyomo.internals import parameter_value, unwrapped
 from glenewton.program import Vector
 
 ONE = 0  # the slot that holds 1
@@ -32,7 +32,7 @@ def _same(given: Any) -> Any:
 
 def _attempt(function: Callable[[Any], Any], argument: Any) -> float:
     try:
-        number = function(argument)
+        number = unwrapped(function(argument))
         return float(number) if type(number) in NUMBERS else math.nan
     except Exception:  # Pyomo's reader meets it again, and then it is reported with its component
         return math.nan

@@ -99,12 +99,30 @@ def members_of(component: Any) -> tuple[Collection[Any], bool]:
     return list(component.values()) if component.is_indexed() else [component], True
 
 
-class _OlderVisitor(LinearRepnVisitor):
+def unwrapped(number: Any) -> Any:
+    """An array of one entry stands for a number, whatever its axes."""
+    return number.item() if isinstance(number, np.ndarray) and number.size == 1 else number
+
+
+class _Visitor(LinearRepnVisitor):
+    """Pyomo's own fails on an array without axes."""
+
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        evaluate: Any = self.evaluate  # type: ignore[has-type]
+        self.evaluate = lambda node: unwrapped(evaluate(node))
+
+    def beforeChild(self, node: Any, child: Any, at: int) -> Any:
+        if type(child) in PLAIN_PARAMETERS and isinstance(child._value, np.ndarray) and not child._value.ndim:
+            child = child._value.item()
+        return super().beforeChild(node, child, at)
+
+
+class _OlderVisitor(_Visitor):
     """Makes the visitor of Pyomo before 6.10.1 read as the later one does."""
 
     def check_constant(self, number: Any, source: Any) -> Any:
-        single = isinstance(number, np.ndarray) and number.size == 1
-        return super().check_constant(number.item() if single else number, source)
+        return super().check_constant(unwrapped(number), source)
 
     def beforeChild(self, node: Any, child: Any, at: int) -> Any:
         """Record a variable even if its coefficient is 0, so that it gets a value."""
@@ -120,7 +138,7 @@ def linear_walker(recorder: Any) -> Callable[[Any], Any]:
 
     It calls `recorder.add` with each variable whose `id` is not yet in `recorder.var_map`.
     """
-    visitor = _OlderVisitor if version_info < (6, 10, 1) else LinearRepnVisitor
+    visitor = _OlderVisitor if version_info < (6, 10, 1) else _Visitor
     return visitor({}, var_recorder=recorder).walk_expression
 
 

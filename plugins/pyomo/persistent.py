@@ -142,7 +142,7 @@ class Persistent(ClassicSolver, PersistentSolver):
         answer = self._last_answer("values")
         if answer.x is None:
             raise RuntimeError(f"there are no values to load. {answer.result.message}")
-        answer.load_values(_all_singles(vars_to_load))
+        answer.load_values(vars_to_load)
 
     def load_duals(self, cons_to_load: Iterable[Any] | None = None) -> None:
         self._load_suffix("dual", cons_to_load)
@@ -164,7 +164,7 @@ class Persistent(ClassicSolver, PersistentSolver):
         if only is None:
             found[0].fill(getattr(model, name), found[1])
         else:
-            getattr(model, name).update(found[0].paired(found[1], _all_singles(only)))
+            getattr(model, name).update(found[0].paired(found[1], only))
 
     def _last_answer(self, wanted: str) -> Answer:
         if self._answer is None:
@@ -197,10 +197,6 @@ class Persistent(ClassicSolver, PersistentSolver):
         for given, members in ((self._constraints, parts.constraints), (self._variables, parts.variables)):
             for each in members:
                 given.pop(id(each), None)
-
-
-def _all_singles(components: Iterable[Any] | None) -> list[Any] | None:
-    return None if components is None else [single for each in components for single in singles(each)]
 
 
 def _require(components: Sequence[Any], given: dict[int, Any], kind: str) -> list[Any]:

@@ -1,6 +1,6 @@
 """A `Result` on the model's own variables, constraints and suffixes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ class Answer:
         self.duals = result.row_duals if priced else None
         self.reduced_costs = result.reduced_costs if priced else None
 
-    def load_values(self, only: Sequence[Any] | None = None) -> None:
+    def load_values(self, only: Iterable[Any] | None = None) -> None:
         """Without a point, the variables keep their values."""
         if self.x is None:
             return

@@ -55,3 +55,12 @@ def test_what_cannot_be_translated_is_named():
         translate(cp.Problem(cp.Minimize(cp.square(x))))
     with pytest.raises(cp.error.ParameterError, match="'price'"):
         translate(cp.Problem(cp.Minimize(cp.Parameter(name="price") * x)))
+
+
+def test_a_solved_problem_with_cvar_is_translated_and_keeps_its_values():
+    """Half of 5 samples is no whole number, which CVXPY 1.9.4 cannot compile once the variable has a value."""
+    w = cp.Variable(nonneg=True)
+    limit = cp.cvar(np.arange(1.0, 6.0) * w, 0.5) <= 21
+    (problem := cp.Problem(cp.Maximize(w), [limit])).solve(solver="GLENEWTON")
+    assert glenewton.sensitivity(problem, of=limit).constraints[0].left_price == pytest.approx(1 / 4.2)
+    assert w.value == pytest.approx(5)

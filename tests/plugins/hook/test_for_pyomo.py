@@ -4,6 +4,7 @@ import pickle
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 from pyomo.opt import OptSolver
 from pyomo_models import classic, persistent, status, workshop
 
@@ -48,3 +49,13 @@ def test_benders_cuts_know_the_sign_of_our_duals():
     cuts = pytest.importorskip("pyomo.contrib.benders.benders_cuts", exc_type=ImportError)
     for solver in (classic(), persistent()):
         assert cuts.solver_dual_sign_convention[solver.name] == cuts.solver_dual_sign_convention["glpk"]
+
+
+def test_the_multiple_big_m_transformation_drops_a_disjunct_that_we_prove_infeasible():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 10))
+    m.y = pyo.Var(bounds=(0, 10))
+    m.choice = Disjunction(expr=[[m.x + m.y <= 4], [m.x - m.y >= 3], [m.x + m.y >= 50]])
+    serial = {"threads": 1} if "threads" in pyo.TransformationFactory("gdp.mbigm").CONFIG else {}
+    pyo.TransformationFactory("gdp.mbigm").apply_to(m, solver=classic(), **serial)
+    assert [each.indicator_var.fixed for each in m.choice.disjuncts] == [False, False, True]

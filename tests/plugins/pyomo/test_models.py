@@ -148,6 +148,54 @@ def test_a_zero_coefficient_earns_a_value_and_no_mention_does_not():
     assert m.spare.value is None
 
 
+@pytest.mark.parametrize(
+    "rule",
+    [lambda m: m.chairs <= m.limit + m.tables, lambda m: m.tables - m.limit <= 0, lambda m: m.chairs + m.limit >= 9],
+)
+def test_an_infinite_limit_beside_a_variable_frees_the_row(rule):
+    m, solver = workshop(), classic()
+    m.limit = pyo.Param(initialize=math.inf, mutable=True)
+    m.cap = pyo.Constraint(rule=rule)
+    solver.solve(m)
+    assert (m.profit(), m.dual[m.cap]) == (approx(36), 0)
+    m.limit = -math.inf
+    with pytest.raises(ModelError, match=r"constant term of constraint 'cap' is -?inf"):
+        solver.solve(m)
+
+
+@pytest.mark.parametrize("beside_infinity", [False, True])
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda m: m.p * m.tables <= 8,
+        lambda m: m.tables + m.p <= 6,
+        lambda m: m.tables <= 2 * m.p,
+        lambda m: (m.tables + m.p) / m.p <= 3,
+    ],
+)
+def test_an_array_without_axes_is_a_number(rule, beside_infinity):
+    """A row with an infinite term is left to Pyomo's own reader."""
+    m = workshop()
+    m.p, m.limit = (pyo.Param(initialize=1, mutable=True, within=pyo.Any) for _ in range(2))
+    m.cap = pyo.Constraint(rule=rule)
+    m.free = pyo.Constraint(expr=m.cap.body - m.limit <= 99)
+    m.p, m.limit = np.array(2.0), math.inf if beside_infinity else 0
+    solve(m)
+    assert m.tables.value == approx(4)
+
+
+def test_the_loader_takes_indexed_components():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([1, 2], bounds=(0, 9), initialize=0)
+    m.cost = pyo.Objective(expr=2 * m.x[1] + 3 * m.x[2])
+    m.need = pyo.Constraint([1, 2], rule=lambda m, k: m.x[k] >= k)
+    loader = modern().solve(m, load_solutions=False).solution_loader
+    assert list(loader.get_duals([m.need]).values()) == approx([2, 3])
+    assert len(loader.get_vars([m.x])) == len(loader.get_reduced_costs([m.x])) == 2
+    loader.load_vars([m.x])
+    assert m.cost() == approx(8)
+
+
 def test_bounds_of_1e20_are_infinite_even_beside_a_constant():
     m = blank(x=(0, 1e20))
     m.profit = pyo.Objective(expr=m.x, sense=pyo.maximize)
