@@ -6,6 +6,7 @@ import difflib
 import inspect
 import math
 import numbers
+import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -16,7 +17,13 @@ import numpy as np
 from glenewton.foreign_options import is_foreign
 from glenewton.solvers.monitor import Step
 
-_LIBRARIES = ("glenewton", "pyomo", "cvxpy")  # a warning points past these, to the line that called them
+_LIBRARIES = (
+    "glenewton",
+    "_glenewton_hook",
+    "pyomo",
+    "cvxpy",
+    "linopy",
+)  # a warning points past these, to the line that called them
 
 
 class OptionError(ValueError):
@@ -93,13 +100,24 @@ class Options:
     )
     start: Any = _option(None, DATA, "Start from an earlier `Result`, a point x, or a tuple (x, row_duals).")
 
+    integers: Literal["refuse", "relax", "fix"] = _option(
+        "refuse",
+        _one_of("refuse", "relax", "fix"),
+        "'relax' makes a model's integer variables continuous; 'fix' holds them at their present values.",
+    )
+
+    then: Any = _option(
+        None,
+        Rule("a list of objectives", lambda v: isinstance(v, list | tuple)),
+        "A list of later objectives, each optimised over the optima of those before.",
+    )
     min_norm: bool = _option(False, FLAG, "Return the optimum of least Euclidean norm.")
     nearest_to: Any = _option(None, DATA, "Return the optimum nearest to this plan.")
     weights: Any = _option(None, DATA, "Weights w of the squared distance sum(w * (x - plan)**2); 0 leaves one out.")
     objective_slack: float = _option(
         0.0,
         _number("a share of the optimal value, 0 or more", lambda v: 0 <= v < math.inf),
-        "With `min_norm` or `nearest_to`, choose among all plans within this share of the optimal value.",
+        "With `then`, `min_norm` or `nearest_to`, choose among all plans within this share of the optimal value.",
     )
     vertex: bool = _option(False, FLAG, "Return an optimal vertex.")
     check_unique: bool = _option(False, FLAG, "Find out whether the optimum is unique, and if not, find another.")
@@ -133,9 +151,10 @@ class Options:
             object.__setattr__(self, "threads", None)
         if self.min_norm + (self.nearest_to is not None) + self.vertex > 1:
             raise OptionError("options 'min_norm', 'nearest_to' and 'vertex' each choose the optimum: give only one")
-        for name, given in (("weights", self.weights is not None), ("objective_slack", self.objective_slack > 0)):
-            if given and not self.projects:
-                raise OptionError(f"option {name!r} needs 'min_norm' or 'nearest_to'")
+        if self.weights is not None and not self.projects:
+            raise OptionError("option 'weights' needs 'min_norm' or 'nearest_to'")
+        if self.objective_slack > 0 and not (self.projects or self.then):
+            raise OptionError("option 'objective_slack' needs 'min_norm' or 'nearest_to', or 'then'")
 
     @property
     def projects(self) -> bool:
@@ -146,6 +165,14 @@ class Options:
 RULES: Mapping[str, Rule] = {option.name: option.metadata["rule"] for option in fields(Options)}
 _DEFAULTS = {option.name: option.default for option in fields(Options)}
 _PLAIN = Options()
+
+
+def described() -> str:
+    """Each option with its default and its meaning, as a section of a docstring."""
+    lines = (f"{option.name}={option.default!r}: {option.metadata['meaning']}" for option in fields(Options))
+    return "\n".join(
+        ["Options:", *(textwrap.fill(line, 100, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines)]
+    )
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -74,9 +74,17 @@ class LinearProgram:
         )
 
     def __repr__(self) -> str:
-        m, n = self.A.shape
-        sense = "maximize" if self.maximize else "minimize"
-        return f"<LinearProgram: {sense}, {m} rows, {n} columns, {self.A.size} stored coefficients>"
+        return f"<LinearProgram: {'maximize' if self.maximize else 'minimize'}, {size_of(self)}>"
+
+
+def counted(number: int, noun: str) -> str:
+    """As in "1 row" and "1,200 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def size_of(lp: LinearProgram) -> str:
+    m, n = lp.A.shape
+    return f"{counted(m, 'row')}, {counted(n, 'column')}, {counted(lp.A.size, 'stored coefficient')}"
 
 
 def label(kind: str, names: Sequence[str] | None, index: int) -> str:

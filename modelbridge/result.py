@@ -52,6 +52,7 @@ class Result:
             None when the problem is infeasible or unbounded.
         objective: c'x + offset when x is feasible, and otherwise None.
         objective_bound: The value of the duals when they are feasible, never better than `objective`; otherwise None.
+        row_values: A @ x. None when x is.
         row_duals: d objective / d bound for each row. None when x is.
         reduced_costs: c - A' row_duals. None when x is.
         residuals: Those of x and row_duals. None when x is.
@@ -69,6 +70,7 @@ class Result:
     x: Vector | None = None
     objective: float | None = None
     objective_bound: float | None = None
+    row_values: Vector | None = None
     row_duals: Vector | None = None
     reduced_costs: Vector | None = None
     residuals: Residuals | None = None
@@ -96,4 +98,4 @@ class Result:
         if self.residuals is not None:
             facts.append("residuals {:.0e} primal, {:.0e} dual, {:.0e} gap".format(*self.residuals))
         steps = " + ".join(f"{count} {phase}" for phase, count in self.phases.items()) or "0"
-        return f"<Result: {'; '.join(facts)}; {steps} steps in {self.seconds:.3g} s>"
+        return f"<Result: {'; '.join(facts)}; {steps} step{'s' * (self.iterations != 1)} in {self.seconds:.3g} s>"

@@ -1,11 +1,13 @@
 """`solve`: from the user's program and options to a `Result`."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
-from glenewton.choosing.choice import choose, distance_of
+from glenewton.choosing.choice import distance_of
+from glenewton.choosing.later_objectives import choose_in_turn, later_costs
 from glenewton.distributed.dask_route import on_cluster
-from glenewton.options import parse_options
+from glenewton.options import described, parse_options
 from glenewton.pipeline.driver import drive
 from glenewton.pipeline.job import running
 from glenewton.pipeline.plan import Blocks
@@ -15,27 +17,38 @@ from glenewton.pipeline.session import Session
 from glenewton.pipeline.starts import as_rearranged, starting_point
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.sense import minimization
-from glenewton.result import Result
+from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask
 from glenewton.solvers.monitor import Stop
 from glenewton.solvers.runtime.jit import note_solve
 from glenewton.verify.data_rounding import crossing, uncrossed
 from glenewton.verify.verifier import Verifier
 
+TO_EXPLAIN = "glenewton.explain(model) shows why."
+
 
 def solve(lp: LinearProgram, **options: Any) -> Result:
-    """Solve a linear program. The options are the fields of `glenewton.options.Options`."""
+    """Solve a linear program."""
     if not isinstance(lp, LinearProgram):
         raise TypeError(f"solve takes a glenewton.LinearProgram, not {type(lp).__name__}")
-    return solve_among(lp, None, **options)
+    return solve_translated(lp, options)
 
 
-def solve_among(lp: LinearProgram, among: Mask | None, /, **options: Any) -> Result:
-    """`solve` for a host that adds variables of its own: optima are told apart only by those `among` the user's."""
+solve.__doc__ = f"{solve.__doc__}\n\n{described()}"
+
+
+def solve_translated(
+    lp: LinearProgram, options: Mapping[str, Any], remark: str = "", among: Mask | None = None
+) -> Result:
+    """`solve` for a program that was made from a model. The message ends with the translation's `remark`.
+
+    A host may have added variables of its own. Optima are then told apart only by those `among` the user's.
+    """
     note_solve()
     checked = parse_options(options)
     given = as_rearranged(checked.start, lp.A.shape)
     start, distance, session = starting_point(given, lp, lp.c.size), distance_of(lp, checked), Session(given)
+    later = later_costs(lp, checked)
     with running(lp, checked) as job, ExitStack() as cluster:
         try:
             minimum, sense = minimization(lp)
@@ -48,9 +61,10 @@ def solve_among(lp: LinearProgram, among: Mask | None, /, **options: Any) -> Res
                 if checked.client is not None:
                     verifier, source = cluster.enter_context(on_cluster(minimum, verifier, job))
                 search = Search(job, verifier, start and sense.forward(start))
-                outcome = choose(drive(search, source), search, distance, among)
+                outcome = choose_in_turn(drive(search, source), search, later, distance, among)
         except (Stop, KeyboardInterrupt) as stop:
             outcome = Outcome(None, limit_of(stop))
-        result = report(outcome, job, lp.offset, lp.maximize)
+        is_infeasible = outcome.verdict is not None and outcome.verdict.status is Status.infeasible
+        result = report(outcome, job, lp.offset, lp.maximize, remark, TO_EXPLAIN if is_infeasible else "")
     session.leave_for(result)
     return result

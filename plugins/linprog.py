@@ -18,7 +18,7 @@ from glenewton.options import RULES, OptionError, Options, warn
 from glenewton.plugins.names import LazyNames
 from glenewton.program import LinearProgram, Matrix, Vector
 from glenewton.result import Result, Status, Step
-from glenewton.solving import solve
+from glenewton.solving import TO_EXPLAIN, solve
 from glenewton.validation import ModelError
 
 if TYPE_CHECKING:
@@ -257,7 +257,7 @@ class _Relay:
 def _message(result: Result) -> str:
     if (opening := _OPENINGS.get(_STATUS_CODES[result.status])) is None:
         return result.message
-    rest = result.message.removeprefix(f"{opening}; ")
+    rest = result.message.removeprefix(f"{opening}; ").removesuffix(f" {TO_EXPLAIN}")  # the caller has no model
     return f"{opening}. {rest[:1].upper()}{rest[1:]}"
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from glenewton.feedback.plot import draw_curve, new_axes
 from glenewton.options import OptionError
-from glenewton.plugins.subjects import deadline_of, subject_of
+from glenewton.plugins.subjects import deadline_of, subject_of, with_remark
 from glenewton.ranging.analysis import analyze, parameters_among
 from glenewton.ranging.curve import curve_of, parameter_of
 from glenewton.ranging.report import Sensitivity
@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def sensitivity(model: Any, of: Any = None, time_limit: float | None = None) -> Sensitivity:
+def sensitivity(
+    model: Any, of: Any = None, time_limit: float | None = None, *, integers: str = "refuse"
+) -> Sensitivity:
     """The left and right price of each side, bound and cost, and how far each holds. The model stays as it is.
 
     Args:
@@ -23,15 +25,22 @@ def sensitivity(model: Any, of: Any = None, time_limit: float | None = None) -> 
         of: The constraints and variables to report on: the host's objects, names, row numbers of a `LinearProgram`,
             or entries of an earlier report. Default: all.
         time_limit: Return what has been proved after this many seconds, and mark the rest unknown.
+        integers: "relax" or "fix", as for `solve`, if the model has integer variables.
     """
     deadline = deadline_of(time_limit)
-    subject = subject_of(model, "sensitivity")
+    subject = subject_of(model, "sensitivity", integers)
     wanted = parameters_among(subject, of, "of")
-    return analyze(subject, wanted, deadline - time.perf_counter())
+    return with_remark(analyze(subject, wanted, deadline - time.perf_counter()), subject)
 
 
 def plot_value(
-    model: Any, component: Any, between: tuple[float, float], *, side: str | None = None, ax: "Axes | None" = None
+    model: Any,
+    component: Any,
+    between: tuple[float, float],
+    *,
+    side: str | None = None,
+    ax: "Axes | None" = None,
+    integers: str = "refuse",
 ) -> "Axes":
     """Draw the optimal value against one side, bound or cost. Returns the axes, whose first line has the breakpoints.
 
@@ -41,9 +50,10 @@ def plot_value(
         between: The lowest and the highest value to draw.
         side: "lower" or "upper", to choose a side of a range or a bound of a variable; "both" if the two are equal.
         ax: The axes to draw on. Default: a new figure.
+        integers: "relax" or "fix", as for `solve`, if the model has integer variables.
     """
     window = _window(between)
-    subject = subject_of(model, "plot_value")
+    subject = subject_of(model, "plot_value", integers)
     curve = curve_of(subject, *parameter_of(subject, component, side), window)
     ax = new_axes("plot_value") if ax is None else ax
     draw_curve(curve, ax)

@@ -19,7 +19,7 @@ from glenewton.pipeline.plan import Blocks
 from glenewton.pipeline.reporting import Outcome, limit_of, report
 from glenewton.pipeline.search import Search
 from glenewton.pipeline.starts import starting_point
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, counted
 from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
 from glenewton.solvers.columns.blocks import spans_of
@@ -33,7 +33,7 @@ from glenewton.verify.data_rounding import crossing
 from glenewton.verify.model import Model
 from glenewton.verify.verifier import Verifier
 
-_NEED_THE_WHOLE = ("min_norm", "nearest_to", "vertex", "check_unique")
+_NEED_THE_WHOLE = ("then", "min_norm", "nearest_to", "vertex", "check_unique")
 _WIDE = 8  # columns for each row; with fewer, a working set would soon hold them all
 
 
@@ -124,7 +124,7 @@ def _census(passes: Passes, budget: Budget, rows: int | None) -> list[Profile]:
         budget.count(block)
 
     profiles = passes.census(notice)
-    size = f"{budget.rows:,} rows, {budget.columns:,} columns, {memory.size_text(budget.nbytes)}"
+    size = f"{counted(budget.rows, 'row')}, {counted(budget.columns, 'column')}, {memory.size_text(budget.nbytes)}"
     logger.info("%-13s %s; memory limit %s", "Blocks", size, memory.size_text(budget.limit))
     memory.require(ANSWER_BYTES * budget.columns, f"The answer for {budget.columns:,} variables")
     return profiles

@@ -36,12 +36,13 @@ class Subject:
     """An index is a row's number, or the number of rows plus a column's, as in the table of bounds.
 
     Attributes:
+        remark: What became of the model's integer variables, if it has any.
         auxiliary: The indices that a host added. They always hold, and are never shown.
         pinned: The user's bounds that no repair may move.
     """
 
-    def __init__(self, lp: LinearProgram) -> None:
-        self.lp, self.rows = lp, lp.row_lower.size
+    def __init__(self, lp: LinearProgram, remark: str = "") -> None:
+        self.lp, self.rows, self.remark = lp, lp.row_lower.size, remark
         self.bounds = table(lp)
         self.auxiliary = np.zeros(self.bounds.shape[1], dtype=bool)
         self.pinned = np.zeros(self.bounds.shape, dtype=bool)

@@ -61,10 +61,9 @@ def _facts(result: Result) -> dict[str, Any]:
 def _tables(lp: LinearProgram, result: Result) -> dict[str, list[dict[str, Any]]]:
     ray = result.certificate if result.status is Status.unbounded else None
     farkas = result.certificate if result.status is Status.infeasible else None
-    activity = None if result.x is None else lp.A @ result.x
     return {
         "variable": _records(lp.column_names or (), result.x, result.reduced_costs, ray, result.alternative),
-        "row": _records(lp.row_names or (), activity, result.row_duals, farkas, None),
+        "row": _records(lp.row_names or (), result.row_values, result.row_duals, farkas, None),
     }
 
 

@@ -49,8 +49,11 @@ def _without_negative_zeros(x: Vector) -> Vector:
     return np.add(x, 0.0, out=x if x.flags.writeable else None)
 
 
-def report(outcome: Outcome, job: Job, offset: float, maximize: bool) -> Result:
-    """The outcome of the minimisation, in the user's sense. The result takes over its long vectors."""
+def report(outcome: Outcome, job: Job, offset: float, maximize: bool, *remarks: str) -> Result:
+    """The outcome of the minimisation, in the user's sense. The result takes over its long vectors.
+
+    The `remarks` are sentences to end the message with.
+    """
     values: dict[str, Any] = {}
     verdict, miss = outcome.verdict, outcome.miss
     message = verdict.message if verdict else outcome.message or _MESSAGES[outcome.limit]
@@ -64,6 +67,7 @@ def report(outcome: Outcome, job: Job, offset: float, maximize: bool) -> Result:
         costs = best.reduced_costs
         values = {
             "x": _without_negative_zeros(best.point.x),
+            "row_values": best.activity.value + 0.0,
             "row_duals": sign * best.point.y + 0.0,
             "reduced_costs": np.subtract(0.0, costs, out=costs) if maximize else costs,
             "residuals": best.residuals._replace(primal=max(best.residuals.primal, miss.amount if miss else 0.0)),
@@ -72,7 +76,7 @@ def report(outcome: Outcome, job: Job, offset: float, maximize: bool) -> Result:
         }
     result = Result(
         status=verdict.status if verdict else outcome.limit,
-        message=message,
+        message=" ".join(filter(None, [message, *remarks])),
         certificate=verdict.certificate if verdict else None,
         unique=outcome.unique,
         alternative=outcome.alternative,

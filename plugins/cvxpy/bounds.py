@@ -33,6 +33,8 @@ class Bounds:
                 self._signs[0][columns] = 0.0
             if attributes["nonpos"] or attributes["neg"]:
                 self._signs[1][columns] = 0.0
+        self._signs[0][compiled.booleans] = 0.0
+        self._signs[1][compiled.booleans] = np.minimum(self._signs[1][compiled.booleans], 1.0)
         self.absorbed, self._rows = _bound_rows(layout)
 
     def at(self, constants: Vector) -> tuple[Vector, Vector]:

@@ -1,7 +1,7 @@
 """All that the plugin knows of CVXPY beyond its documented interface. Check this file against each new version."""
 
 import inspect
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from types import FrameType
 from typing import Any
@@ -118,7 +118,7 @@ class Compiled:
         constraints: In the order of their rows. One of the user's keeps its id.
         columns: Each variable with its columns, in their order.
         bounds_are_rows: Whether the variables' bounds have become the first of the inequalities.
-        is_linear: CVXPY's own test looks at the atoms, and misses what a reduction adds, such as FiniteSet's booleans.
+        booleans, integers: The columns of each kind. The booleans are among the integers.
     """
 
     def __init__(self, program: Any, reductions: Sequence[Any]) -> None:
@@ -135,7 +135,10 @@ class Compiled:
         self.size, self.point_id = program.x.size, program.x.id
         self.is_geometric = any(isinstance(step, Dgp2Dcp) for step in reductions)
         self.bounds_are_rows = any(isinstance(step, CvxAttr2Constr) and step.reduce_bounds for step in reductions)
-        self.is_linear = not program.is_mixed_integer() and all(type(c) in (Zero, NonNeg) for c in self.constraints)
+        self.is_linear = all(type(c) in (Zero, NonNeg) for c in self.constraints)
+        kinds = (program.x.boolean_idx, program.x.integer_idx) if program.is_mixed_integer() else ((), ())
+        self.booleans, others = (np.array(each, np.intp).ravel() for each in kinds)
+        self.integers = np.union1d(self.booleans, others)
         self.coefficients = from_tensors(program.q, program.A, int(program.constr_size), self.size)
         offsets = program.param_id_to_col
         self._parameters = [(p, slice(offsets[p.id], offsets[p.id] + p.size)) for p in program.parameters]
@@ -160,17 +163,32 @@ class Compiled:
         """Make the solution that is now on its way back set every value and dual to None.
 
         CVXPY's reductions demand a point with "user_limit". NaN gets past them, but if it stayed in the variables it
-        would make CVXPY raise when it next compiles them. So the last reduction to be inverted is overridden, once.
+        would make CVXPY raise when it next compiles them.
         """
+        values = dict.fromkeys(variable.id for variable in variables)
+        duals = dict.fromkeys(constraint.id for constraint in constraints)
+        self._amend(lambda solution, _: Solution(solution.status, None, values, duals, solution.attr))
+
+    def impose_values(self, values: Mapping[cp.Variable, Vector]) -> None:
+        """Make the solution that is now on its way back have these values. CVXPY may round those of integers."""
+        invert = self._reductions[0].invert
+
+        def amended(solution: Solution, inverse_data: Any) -> Solution:
+            solution = invert(solution, inverse_data)
+            solution.primal_vars.update({variable.id: value for variable, value in values.items()})
+            return solution
+
+        self._amend(amended)
+
+    def _amend(self, invert: Callable[[Solution, Any], Solution]) -> None:
+        """Override the last reduction to be inverted, once."""
         outermost = self._reductions[0]
 
-        def invert(solution: Solution, _: Any) -> Solution:
+        def once(solution: Solution, inverse_data: Any) -> Solution:
             del outermost.invert
-            values = dict.fromkeys(variable.id for variable in variables)
-            duals = dict.fromkeys(constraint.id for constraint in constraints)
-            return Solution(solution.status, None, values, duals, solution.attr)
+            return invert(solution, inverse_data)
 
-        outermost.invert = invert
+        outermost.invert = once
 
 
 @contextmanager

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from glenewton.plugins.cvxpy.coefficients import Indices
-from glenewton.plugins.cvxpy.internals import Compiled
+from glenewton.plugins.cvxpy.internals import Compiled, current_value
 from glenewton.plugins.names import LazyNames
 from glenewton.program import Vector
 
@@ -108,6 +109,21 @@ class Layout:
             index, columns = self.entries(variable)
             np.atleast_1d(value)[index] = x[columns]
         return values
+
+    @cached_property
+    def integer_variables(self) -> list[cp.Variable]:
+        """The user's variables that have an integer entry."""
+        spans = self.variables.items() if self.compiled.integers.size else ()
+        return [variable for variable, span in spans if np.isin(span, self.compiled.integers).any()]
+
+    def integer_values(self) -> Vector:
+        """What each integer column's variable holds, or NaN."""
+        x = np.full(self.compiled.size, np.nan)
+        for variable in self.integer_variables:
+            if (value := current_value(variable)) is not None:
+                index, columns = self.entries(variable)
+                x[columns] = np.atleast_1d(value.toarray() if sp.issparse(value) else value)[index]
+        return x[self.compiled.integers]
 
     @property
     def column_names(self) -> Sequence[str]:

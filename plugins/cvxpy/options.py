@@ -1,5 +1,6 @@
 """Options that speak of CVXPY's variables, turned into arrays over the program's columns."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,12 +12,13 @@ from glenewton import validation
 from glenewton.options import OptionError, own_options, parse_options
 from glenewton.plugins.cvxpy.internals import current_value
 from glenewton.plugins.cvxpy.layout import Layout
+from glenewton.plugins.cvxpy.translation import translate
 from glenewton.program import Vector
 from glenewton.result import Result
 
 ByVariable = dict[cp.Variable, Vector]  # a value for each of `Layout.entries`
 _OF_CVXPY = ("use_quad_obj",)  # CVXPY uses it, and passes it on as well
-_OF_VARIABLES = frozenset(("start", "check_unique", "min_norm", "nearest_to"))
+_OF_VARIABLES = frozenset(("start", "check_unique", "min_norm", "nearest_to", "then"))
 
 
 def array_options(given: Mapping[str, Any], layout: Layout) -> dict[str, Any]:
@@ -28,6 +30,8 @@ def array_options(given: Mapping[str, Any], layout: Layout) -> dict[str, Any]:
     if checked.start is not None and not isinstance(checked.start, Result):
         plan = _plan("start", checked.start, layout)
         options["start"], _ = _by_column(plan, {}, layout)
+    if checked.then:
+        options["then"] = [_later_cost(entry, k, layout) for k, entry in enumerate(checked.then)]
     if checked.check_unique:
         _user_variables("check_unique", layout)
     if checked.projects:
@@ -39,6 +43,26 @@ def array_options(given: Mapping[str, Any], layout: Layout) -> dict[str, Any]:
         if not checked.min_norm:
             options["nearest_to"] = target
     return options
+
+
+def _later_cost(entry: Any, k: int, layout: Layout) -> Vector:
+    """In the problem's sense. The coefficients are those of a problem that has only this objective."""
+    is_objective = isinstance(entry, cp.Minimize | cp.Maximize)
+    expression, what = entry.expr if is_objective else entry, f"entry {k} of option 'then'"
+    if not isinstance(expression, cp.Expression):
+        raise OptionError(f"{what} must be an objective or a linear expression, not {type(entry).__name__}")
+    if not (expression.is_scalar() and expression.is_real() and expression.is_affine()):
+        raise OptionError(
+            f"{what} must be a real linear expression of one entry, not {textwrap.shorten(str(expression), 80)}"
+        )
+    known = set(_user_variables("then", layout, expression.variables()))
+    for variable in expression.variables():
+        if variable not in known:
+            raise OptionError(f"{what} has variable '{variable.name()}', which is not in the problem")
+    alone, cost = translate(cp.Problem(cp.Minimize(expression)), "relax"), np.zeros(layout.compiled.size)
+    for variable, columns in alone.columns.items():
+        cost[layout.variables[variable]] = alone.lp.c[columns]
+    return -cost if is_objective and isinstance(entry, cp.Maximize) != layout.maximize else cost
 
 
 def _by_column(plan: ByVariable, weights: ByVariable, layout: Layout) -> tuple[Vector, Vector]:

@@ -8,7 +8,7 @@ from cvxpy.constraints import Equality, FiniteSet, Inequality, NonNeg, Zero
 
 from glenewton.plugins.cvxpy.layout import constraint_name
 
-_INTEGER_REMEDY = "Make it continuous to solve the relaxation, or choose a mixed-integer solver such as HIGHS."
+_INTEGER_REMEDY = "Replace it by bounds, or choose a mixed-integer solver such as HIGHS."
 _NONLINEAR_REMEDY = (
     "Use piecewise-linear atoms such as abs, norm1, norm_inf or max, or choose a solver such as CLARABEL."
 )
@@ -24,10 +24,9 @@ def refusal(problem: cp.Problem | None) -> cp.SolverError:
 
 def _fault(problem: cp.Problem) -> str | None:
     for variable in problem.variables():
-        for kind in ("boolean", "integer", "PSD", "NSD"):
+        for kind in ("PSD", "NSD"):
             if variable.attributes[kind]:
-                remedy = _NONLINEAR_REMEDY if kind.isupper() else _INTEGER_REMEDY
-                return f"variable '{variable.name()}' is {kind}. {remedy}"
+                return f"variable '{variable.name()}' is {kind}. {_NONLINEAR_REMEDY}"
     parts: dict[str, Any] = {"the objective": problem.objective}
     for position, constraint in enumerate(problem.constraints):
         name = f"constraint '{constraint_name(constraint, position)}'"

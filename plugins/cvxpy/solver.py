@@ -23,10 +23,10 @@ from glenewton.plugins.cvxpy.internals import (
 from glenewton.plugins.cvxpy.options import array_options
 from glenewton.plugins.cvxpy.refusals import refusal
 from glenewton.plugins.cvxpy.starts import fitted, keep_optimum, last_optimum, note_layout
-from glenewton.plugins.cvxpy.translation import LAYOUT, Template, linear_program, name_bad_data
+from glenewton.plugins.cvxpy.translation import LAYOUT, Template, continuous_program, name_bad_data
 from glenewton.plugins.cvxpy.values_and_duals import dual_values
 from glenewton.result import Residuals, Result, Status
-from glenewton.solving import solve_among
+from glenewton.solving import solve_translated
 
 _STATUSES = {
     Status.optimal: settings.OPTIMAL,
@@ -42,13 +42,11 @@ _STATUSES = {
 _NEARLY_OPTIMAL = Residuals(primal=1e-6, dual=1e-8, gap=1e-8)
 
 
-class _NoIntegers:
-    """`MIP_CAPABLE = False`. CVXPY reads it just before it refuses, so this is the moment to name the variable."""
+class _OnlyByName:
+    """`MIP_CAPABLE`. It is true only for a problem that names us, whose integers the option `integers` then decides."""
 
     def __get__(self, solver: object, owner: type) -> bool:
-        if (problem := asking_problem()) is not None and problem.is_mixed_integer():
-            raise refusal(problem)
-        return False
+        return asking_problem() is not None
 
 
 class GLENEWTON(ConicSolver):
@@ -56,7 +54,7 @@ class GLENEWTON(ConicSolver):
 
     __module__ = "glenewton"
     BOUNDED_VARIABLES: Any = DeclaredBoundsOnly()
-    MIP_CAPABLE: Any = _NoIntegers()
+    MIP_CAPABLE: Any = _OnlyByName()
 
     def __eq__(self, other: object) -> bool:
         """Instances hold nothing and are all equal, so a new one keeps the problem's compiled form and warm start."""
@@ -99,15 +97,15 @@ class GLENEWTON(ConicSolver):
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> Result:
-        lp, layout = linear_program(data), data[LAYOUT]
-        cache = {} if solver_cache is None else solver_cache
+        layout, cache = data[LAYOUT], {} if solver_cache is None else solver_cache
+        lp, remark = continuous_program(data, (solver_opts or {}).get("integers", "refuse"))
         with version_guard():
             options = array_options({"verbose": bool(verbose), **(solver_opts or {})}, layout)
         if isinstance(start := options.get("start"), Result):
             options["start"] = fitted(start, layout, lp)
         elif start is None and warm_start:
             options["start"] = last_optimum(cache, lp)
-        result = solve_among(lp, layout.own_columns if options.get("check_unique") else None, **options)
+        result = solve_translated(lp, options, remark, layout.own_columns if options.get("check_unique") else None)
         if result.status is Status.optimal:
             keep_optimum(cache, result)
         if result.alternative is not None:
@@ -137,6 +135,9 @@ class GLENEWTON(ConicSolver):
             x, y = np.full(layout.compiled.size, np.nan), np.full(layout.shape[0], np.nan)
         else:
             x, y = result.x.copy(), sign * result.row_duals  # a copy, since the user may write to a variable's value
+            if layout.integer_variables:
+                values = layout.values(x)
+                layout.compiled.impose_values({variable: values[variable] for variable in layout.integer_variables})
         if result.objective is None:
             value = np.asarray(inverse_data[settings.C] @ x + inverse_data[settings.OFFSET]).item()
         else:

@@ -16,11 +16,11 @@ from glenewton.plugins.cvxpy.translation import translate
 
 
 class CvxpySubject(Subject):
-    def __init__(self, problem: Any) -> None:
+    def __init__(self, problem: Any, integers: str) -> None:
         if not isinstance(problem, cp.Problem):
             raise TypeError(f"expected a CVXPY problem, not {type(problem).__name__}")
-        translation = translate(problem)
-        super().__init__(translation.lp)
+        translation = translate(problem, integers)
+        super().__init__(translation.lp, translation.remark)
         self.auxiliary = np.concatenate([translation.auxiliary_rows, translation.auxiliary_columns])
         self._spans: dict[Any, Any] = {variable: [] for variable in problem.variables()}
         self._spans |= translation.rows | {v: self.rows + columns for v, columns in translation.columns.items()}

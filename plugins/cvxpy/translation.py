@@ -15,6 +15,7 @@ from cvxpy import settings
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from numpy.typing import NDArray
 
+from glenewton.integers import Continuous, IntegerError, continuous
 from glenewton.plugins.cvxpy.bounds import Bounds
 from glenewton.plugins.cvxpy.coefficients import Indices
 from glenewton.plugins.cvxpy.internals import NAME, Compiled, current_value, values_hidden
@@ -34,6 +35,7 @@ class Translation(NamedTuple):
             has columns for its free entries only; `lp.column_names` says which they are.
         auxiliary_rows: Marks the rows that CVXPY added to express atoms such as abs and max.
         auxiliary_columns: Marks the columns that it added.
+        remark: What became of the integer variables.
     """
 
     lp: LinearProgram
@@ -41,9 +43,10 @@ class Translation(NamedTuple):
     columns: dict[cp.Variable, Indices]
     auxiliary_rows: NDArray[np.bool_]
     auxiliary_columns: NDArray[np.bool_]
+    remark: str
 
 
-def translate(problem: cp.Problem) -> Translation:
+def translate(problem: cp.Problem, integers: str = "refuse") -> Translation:
     """Translate without solving. The problem keeps its values, its status and its compiled form."""
     for parameter in problem.parameters():
         if current_value(parameter) is None:
@@ -61,11 +64,11 @@ def translate(problem: cp.Problem) -> Translation:
     except cp.SolverError:
         raise refusal(problem) from None
     layout = Layout(data[LAYOUT].compiled, Written.of(problem), data[LAYOUT].absorbed)
-    lp = linear_program(data | {LAYOUT: layout})
+    lp, remark = continuous_program(data | {LAYOUT: layout}, integers)
     spans = {constraint.id: span for constraint, span in layout.row_blocks}
     rows = {c: np.array(spans.get(c.id, ()), dtype=np.intp) for c in problem.constraints}
     columns = {variable: np.arange(span.start, span.stop) for variable, span in layout.variables.items()}
-    return Translation(lp, rows, columns, _outside(rows, lp.A.shape[0]), ~layout.own_columns)
+    return Translation(lp, rows, columns, _outside(rows, lp.A.shape[0]), ~layout.own_columns, remark)
 
 
 def _outside(parts: dict[Any, Indices], size: int) -> NDArray[np.bool_]:
@@ -79,9 +82,10 @@ class Template:
     """All of a translation that holds for any values of the parameters. It shares no array with the data it gives."""
 
     def __init__(self, compiled: Compiled, problem: cp.Problem | None) -> None:
-        if not compiled.is_linear:
-            raise refusal(problem)
         whole = Layout(compiled, None if problem is None else Written.of(problem))
+        # CVXPY's own test looks at the atoms, and misses what a reduction adds, such as FiniteSet's booleans.
+        if not compiled.is_linear or (compiled.integers.size and not whole.own_columns[compiled.integers].all()):
+            raise refusal(problem)
         self._bounds, self._layout, self._dims = Bounds(whole), whole, compiled.dims
         self._pattern = A = compiled.coefficients.pattern
         self._rows: Any = slice(None)  # those that stay
@@ -128,10 +132,19 @@ def name_bad_data(data: Mapping[str, Any]) -> None:
     if np.isnan(sides).any() or not (np.isfinite(data[settings.C]).all() and np.isfinite(data[settings.A].data).all()):
         written = data[LAYOUT].written
         if written is None or all(current_value(parameter) is not None for parameter in written.parameters):
-            linear_program(data)
+            _linear_program(data)
 
 
-def linear_program(data: Mapping[str, Any]) -> LinearProgram:
+def continuous_program(data: Mapping[str, Any], integers: str) -> Continuous:
+    """CVXPY tries another solver after a `SolverError`, so that is what refuses integers."""
+    layout = data[LAYOUT]
+    try:
+        return continuous(_linear_program(data), layout.compiled.integers, integers, layout.integer_values)
+    except IntegerError as error:
+        raise cp.SolverError(str(error)) from None
+
+
+def _linear_program(data: Mapping[str, Any]) -> LinearProgram:
     """The program in the problem data, in the user's sense. If the caller has added rows, the rows have no names."""
     layout, equalities = data[LAYOUT], data[ConicSolver.DIMS].zero
     given = data[settings.A]

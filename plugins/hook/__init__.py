@@ -1,4 +1,4 @@
-"""Give glenewton's name to Pyomo and CVXPY as each of them loads, since neither looks for plugins.
+"""Give glenewton's name to Pyomo, CVXPY and linopy as each of them loads, since none looks for plugins.
 
 This package runs at the start of every Python process. That is why it stands outside `glenewton`, and imports only
 modules that the interpreter has loaded already. The solver itself is loaded when a program first asks for it.
@@ -19,6 +19,7 @@ _AWAITED = {
     "pyomo.contrib.benders.benders_cuts": ("for_pyomo", "declare_dual_sign"),
     "pyomo.gdp.plugins.multiple_bigm": ("for_pyomo", "declare_proofs"),
     "cvxpy": ("for_cvxpy", "register"),
+    "linopy": ("for_linopy", "register"),
 }
 _loading: set[str] = set()
 

@@ -4,7 +4,7 @@ import sys
 
 
 def reason(host: str, error: BaseException) -> str:
-    """Why glenewton cannot serve `host`, which is "pyomo" or "cvxpy", and what to do about it."""
+    """Why glenewton cannot serve `host`, such as "pyomo", and what to do about it."""
     version = getattr(sys.modules.get(host), "__version__", "of unknown version")
     return (
         f"glenewton cannot work with {host} {version} as installed here ({type(error).__name__}: {error}). "

@@ -5,6 +5,7 @@ entry that is masked has none.
 """
 
 from bisect import bisect_right
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -33,7 +34,7 @@ class Components(LazyNames):
         for name, item in container.items():
             if (indices := self.indices_of(np.arange(*item.range))).size:
                 self.members[name], self.spans[name] = item, indices
-        self._order = sorted(self.members, key=lambda name: self.members[name].range)
+        self._order = sorted(self.members, key=lambda name: self.members[name].range[0])
         self._starts = [self.members[name].range[0] for name in self._order]
         self._coordinates = cache(lambda name: _coordinates(self.members[name]))
 
@@ -51,6 +52,14 @@ class Components(LazyNames):
         values = np.empty(self.labels.size)
         for name, item in self.members.items():
             values[self.spans[name]] = self.entries(name, getattr(item, attribute).values)
+        return values
+
+    def current(self, attribute: str) -> Vector:
+        """Their solution or their duals, with NaN for the entries that have none, such as those added since a solve."""
+        values = np.full(self.labels.size, np.nan)
+        for name, item in self.members.items():
+            with suppress(AttributeError, KeyError):
+                values[self.spans[name]] = self.entries(name, getattr(item, attribute).values)
         return values
 
     def by_label(self, values: Vector) -> Vector:
@@ -74,7 +83,16 @@ class Components(LazyNames):
 
     def _name_at(self, at: int) -> str:
         name, position = self.locate(at)
-        return f"{name}{format_coord([axis[k] for axis, k in zip(self._coordinates(name), position, strict=True)])}"
+        return _name(name, self._coordinates(name), position)
+
+
+def name_of_entry(item: Any, at: int) -> str:
+    """Of an entry of a variable or constraint, counted in row-major order."""
+    return _name(item.name, _coordinates(item), np.unravel_index(at, item.labels.shape))
+
+
+def _name(name: str, coordinates: list[list[Any]], position: Any) -> str:
+    return f"{name}{format_coord([axis[k] for axis, k in zip(coordinates, position, strict=True)])}"
 
 
 def _coordinates(item: Any) -> list[list[Any]]:

@@ -1,23 +1,24 @@
 """Options that speak of linopy's variables, turned into arrays over the program's columns."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
+import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from glenewton.options import OptionError
-from glenewton.plugins.linopy.components import Components
-from glenewton.plugins.linopy.translation import Translation
+from glenewton.plugins.linopy.translation import Translation, costs_of
 from glenewton.program import Vector
 from glenewton.result import Result
 
 
 def as_arrays(options: Mapping[str, Any], translation: Translation) -> dict[str, Any]:
-    """The same options, with `nearest_to`, `weights` and `start` by column."""
+    """The same options, with `then`, `nearest_to`, `weights` and `start` by column."""
     arrays = dict(options)
+    if isinstance(later := options.get("then"), list | tuple):
+        arrays["then"] = [_later_cost(entry, k, translation) for k, entry in enumerate(later)]
     if (weights := options.get("weights")) is not None:
         arrays["weights"] = np.nan_to_num(_by_column("weights", weights, translation), nan=1.0)
     if (plan := options.get("nearest_to")) is not None and not isinstance(plan, Result):
@@ -25,23 +26,29 @@ def as_arrays(options: Mapping[str, Any], translation: Translation) -> dict[str,
         arrays["nearest_to"] = np.nan_to_num(plan)
         arrays["weights"] = np.where(np.isnan(plan), 0.0, 1.0 if weights is None else arrays["weights"])
     if (start := options.get("start")) is not None and not isinstance(start, Result):
-        duals = _current(translation.rows, "dual") if isinstance(start, str) else 0.0
+        duals = translation.rows.current("dual") if isinstance(start, str) else 0.0
         arrays["start"] = np.nan_to_num(_plan("start", start, translation)), np.nan_to_num(duals)
     return arrays
 
 
-def _current(components: Components, attribute: str) -> Vector:
-    """NaN for the entries that have no value, such as those added since the last solve."""
-    values = np.full(len(components), np.nan)
-    for name, item in components.members.items():
-        with suppress(AttributeError, KeyError):
-            values[components.spans[name]] = components.entries(name, getattr(item, attribute).values)
-    return values
+def _later_cost(entry: Any, k: int, translation: Translation) -> Vector:
+    """In the model's sense. An expression with dimensions is summed, as `add_objective` does."""
+    model, expression, sign = translation.model, entry, 1.0
+    if isinstance(entry, linopy.Objective):
+        expression, sign = entry.expression, 1.0 if entry.sense == model.sense else -1.0
+    if hasattr(expression, "to_linexpr"):
+        expression = expression.to_linexpr()
+    if not isinstance(expression, linopy.LinearExpression):
+        found = type(expression).__name__
+        raise OptionError(f"entry {k} of option 'then' must be an objective or a linear expression, not {found}")
+    if expression.model is not model:
+        raise OptionError(f"entry {k} of option 'then' belongs to another model")
+    return sign * costs_of(expression, translation.columns, f"entry {k} of option 'then'")
 
 
 def _plan(option: str, given: Any, translation: Translation) -> Vector:
     is_current = isinstance(given, str) and given == "current"
-    plan = _current(translation.columns, "solution") if is_current else _by_column(option, given, translation)
+    plan = translation.columns.current("solution") if is_current else _by_column(option, given, translation)
     if plan.size and np.isnan(plan).all():
         cause = "is 'current', but the model has no solution yet" if is_current else "gives a value for no variable"
         raise OptionError(f"option {option!r} {cause}")

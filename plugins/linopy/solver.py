@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from glenewton.options import own_options
 from glenewton.result import Result
-from glenewton.solving import solve
 
 
 class Answer(tuple[str, str]):
@@ -21,21 +19,13 @@ class Answer(tuple[str, str]):
 
 
 def solve_linopy(model: Any, **options: Any) -> Answer:
-    """Solve a linopy model, and leave the values, the duals and the status on it, as `model.solve()` does.
+    """The same as `model.solve(solver_name="glenewton")`: it leaves the values, the duals and the status on the model.
 
     The options are those of `glenewton.solve`. `nearest_to`, `weights` and `start` map names of variables to values;
     `nearest_to` and `start` may also be "current".
     """
     try:
-        from glenewton.plugins.linopy.options import as_arrays
-        from glenewton.plugins.linopy.translation import translate
-        from glenewton.plugins.linopy.values_and_duals import load
+        from glenewton.plugins.linopy.solving import solve_model
     except ImportError as error:
-        raise ImportError("solve_linopy needs linopy 0.10 or later: pip install 'glenewton[linopy]'") from error
-    options = {name: each.result if isinstance(each, Answer) else each for name, each in own_options(options).items()}
-    translation = translate(model)
-    result = solve(translation.program, **as_arrays(options, translation))
-    answer = Answer(load(result, translation))
-    answer.result = result
-    answer.alternative = None if result.alternative is None else translation.columns.arrays(result.alternative)
-    return answer
+        raise ImportError("solve_linopy needs linopy 0.9 or later: pip install 'glenewton[linopy]'") from error
+    return solve_model(model, options)

@@ -14,9 +14,9 @@ from glenewton.plugins.linopy.translation import translate
 
 
 class LinopySubject(Subject):
-    def __init__(self, model: Any) -> None:
-        translation = translate(model)
-        super().__init__(translation.program)
+    def __init__(self, model: Any, integers: str) -> None:
+        translation = translate(model, integers)
+        super().__init__(translation.program, translation.remark)
         self._model, self._rows, self._columns = model, translation.rows, translation.columns
 
     def part(self, index: int) -> Part:

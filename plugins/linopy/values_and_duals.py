@@ -2,6 +2,7 @@
 
 from linopy import constants
 
+from glenewton.plugins.linopy.internals import objective_scaling
 from glenewton.plugins.linopy.translation import Translation
 from glenewton.result import Result, Status
 
@@ -22,10 +23,10 @@ def load(result: Result, translation: Translation) -> tuple[str, str]:
     solution = constants.Solution()
     if status.is_ok and result.x is not None and result.objective is not None:
         # linopy expects the answer to its scaled model.
-        solution.objective = result.objective * model.objective.scaling
+        solution.objective = result.objective * objective_scaling(model)
         solution.primal = translation.columns.by_label(result.x * translation.column_scaling)
         if result.row_duals is not None and result.objective_bound is not None:
-            duals = result.row_duals * model.objective.scaling / translation.row_scaling
+            duals = result.row_duals * objective_scaling(model) / translation.row_scaling
             solution.dual = translation.rows.by_label(duals)
     elif status.is_ok:
         condition = "other" if result.status is Status.inaccurate else status.termination_condition.value
@@ -33,5 +34,4 @@ def load(result: Result, translation: Translation) -> tuple[str, str]:
     status.legacy_status = result.message
     report = constants.SolverReport(runtime=result.seconds, dual_bound=result.objective_bound)
     model.reset_solution()
-    model.solver = None
     return model.assign_result(constants.Result(status, solution, solver_name="glenewton", report=report))

@@ -1,5 +1,6 @@
 """The active components of a model, and the refusal of those that no linear program has."""
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import compress
 from typing import Any, NamedTuple
@@ -39,17 +40,23 @@ def check_model(model: Any) -> None:
         raise ModelError(f"block '{model.name}' is deactivated, so there is nothing to solve; activate it")
 
 
-def linear_parts(model: Any) -> Parts:
-    """The parts of a model that has nothing else for a solver to understand, and at most one objective."""
+def linear_parts(model: Any, later: Sequence[Any] = ()) -> Parts:
+    """The parts of a model that has nothing else for a solver to understand, and at most one objective.
+
+    The `later` objectives do not count, so they may be active too.
+    """
     check_model(model)
     kinds = (Objective, Constraint, Var)
     found, has_others = active_components(model, kinds)
     if has_others:
         for kind, components in other_components(model, _UNDERSTOOD).items():
             raise refusal(kind.__name__, components[0])
+    found[Objective] = [each for each in found[Objective] if id(each) not in map(id, later)] or found[Objective]
     if len(found[Objective]) > 1:
         first, second = (objective.name for objective in found[Objective][:2])
-        raise ModelError(f"objectives '{first}' and '{second}' are both active; deactivate all but one")
+        raise ModelError(
+            f"objectives '{first}' and '{second}' are both active; deactivate all but one, or use the option 'then'"
+        )
     return Parts(*map(found.__getitem__, kinds))
 
 

@@ -11,9 +11,9 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from glenewton.plugins.pyomo.classic import ClassicSolver, relevant
 from glenewton.plugins.pyomo.internals import INSTANCE
+from glenewton.plugins.pyomo.later_objectives import LaterObjectives
 from glenewton.plugins.pyomo.parts import Parts, linear_parts, refusal, singles
 from glenewton.plugins.pyomo.solving import NAME
-from glenewton.plugins.pyomo.translation import Translation
 from glenewton.plugins.pyomo.values_and_duals import Answer
 from glenewton.validation import ModelError
 
@@ -176,10 +176,8 @@ class Persistent(ClassicSolver, PersistentSolver):
             raise RuntimeError(f"call set_instance before {method}")
         return model
 
-    def _translate(self, model: Any) -> Translation:
-        parts = Parts(self._objectives, list(self._constraints.values()), list(self._variables.values()))
-        with self._keeper.of(model).translator(fixed_columns=True) as translator:
-            return translator.translate(model, parts)
+    def _parts(self, model: Any, later: LaterObjectives) -> Parts:
+        return Parts(self._objectives, list(self._constraints.values()), list(self._variables.values()))
 
     def _add(self, parts: Parts) -> None:
         self._objectives = parts.objectives or self._objectives

@@ -18,12 +18,14 @@ from glenewton.plugins.pyomo.config import CONFIG, Config, configured
 from glenewton.plugins.pyomo.formulas import as_numbers
 from glenewton.plugins.pyomo.internals import NoOptimalSolutionError, mark_stale
 from glenewton.plugins.pyomo.kept import Keeper, Optimum
+from glenewton.plugins.pyomo.later_objectives import LaterObjectives
 from glenewton.plugins.pyomo.options import as_arrays, warm_start
-from glenewton.plugins.pyomo.parts import check_model
+from glenewton.plugins.pyomo.parts import Parts, check_model, linear_parts
 from glenewton.plugins.pyomo.translation import Translation
 from glenewton.plugins.pyomo.values_and_duals import Answer, import_suffixes
+from glenewton.plugins.pyomo.version import changes_reported
 from glenewton.result import Status
-from glenewton.solving import solve
+from glenewton.solving import solve_translated
 from glenewton.version import VERSION
 
 NAME = "glenewton"
@@ -90,20 +92,24 @@ class Solving:
         settings, options = configured(self.config, keywords)
         return Call(settings, options, settings["timer"] or HierarchicalTimer())
 
-    def _translate(self, model: Any) -> Translation:
-        check_model(model)
-        with self._keeper.of(model).translator(fixed_columns=False) as translator:
-            return translator.translate(model)
+    def _parts(self, model: Any, later: LaterObjectives) -> Parts:
+        return linear_parts(model, later.objectives)
 
     def _solve(self, model: Any, call: Call) -> Answer:
-        with call.timed("translate"):
-            translation = self._translate(model)
-        kept = self._keeper.of(model)
+        check_model(model)
+        kept, integers = self._keeper.of(model), call.options.get("integers", "refuse")
+        with call.timed("translate"), changes_reported():
+            later = LaterObjectives(call.options.get("then", ()), model)
+            parts = self._parts(model, later)
+            with kept.translator(fixed_columns=self.is_persistent()) as translator:
+                translation = translator.translate(model, parts, integers, later.variables)
         with call.timed("solve"), log.to_streams([call.log, *call.settings["tee"]]):
             options = as_arrays(call.options, translation)
+            if later.objectives:
+                options["then"] = later.costs(translation.columns, translation.program.maximize)
             if "start" not in options and (start := _start(translation, kept.optimum, call)) is not None:
                 options["start"] = start
-            answer = Answer(translation, solve(translation.program, **options))
+            answer = Answer(translation, solve_translated(translation.program, options, translation.remark))
         mark_stale()
         if answer.result.status is Status.optimal:
             kept.optimum = Optimum(answer.result, translation.rows, translation.columns, translation.program.A)

@@ -18,9 +18,9 @@ from glenewton.plugins.pyomo.translation import translate
 
 
 class PyomoSubject(Subject):
-    def __init__(self, model: Any) -> None:
-        translation = translate(model)
-        super().__init__(translation.program)
+    def __init__(self, model: Any, integers: str) -> None:
+        translation = translate(model, integers)
+        super().__init__(translation.program, translation.remark)
         self._model, self._members = model, translation.rows.members + translation.columns.members
         self._index_by_id = {id(member): index for index, member in enumerate(self._members)}
         # A variable fixed outside its bounds has its value for one bound. The rows rely on that value.

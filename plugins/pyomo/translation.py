@@ -1,6 +1,7 @@
 """From a Pyomo model, which stays as it is, to a `LinearProgram` in the model's names."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,9 +12,10 @@ from pyomo.core.expr import identify_variables
 from pyomo.dae import DerivativeVar
 
 from glenewton import validation
+from glenewton.integers import continuous
 from glenewton.plugins.pyomo.components import Components, Index, collector_paused, names_of
 from glenewton.plugins.pyomo.expressions import CONSTANT_ROW_TOLERANCE, Reader
-from glenewton.plugins.pyomo.formulas import ONE, Formulas
+from glenewton.plugins.pyomo.formulas import ONE, Formulas, as_numbers
 from glenewton.plugins.pyomo.internals import InvalidNumber
 from glenewton.plugins.pyomo.layout import Layout
 from glenewton.plugins.pyomo.parts import Parts, linear_parts
@@ -41,11 +43,12 @@ class Translation:
     rows: Components
     columns: Components
     objective: Any | None
+    remark: str = ""
 
 
-def translate(model: Any) -> Translation:
+def translate(model: Any, integers: str = "refuse") -> Translation:
     """Translate a constructed model or block, kernel or not, or raise a `ModelError` that says why not."""
-    return Translator().translate(model)
+    return Translator().translate(model, integers=integers)
 
 
 class Translator:
@@ -65,15 +68,19 @@ class Translator:
         self._last: tuple[LinearProgram, Vector, Index] | None = None  # with its coefficients and its empty rows
         self._first_size: int | None = None
 
-    def translate(self, model: Any, parts: Parts | None = None) -> Translation:
-        """Of the given parts, or else of all that are active."""
+    def translate(
+        self, model: Any, parts: Parts | None = None, integers: str = "refuse", also: Sequence[Any] = ()
+    ) -> Translation:
+        """Of the given parts, or else of all that are active. The variables in `also` get columns in any case."""
         with changes_reported(), collector_paused(), np.errstate(all="ignore"):
-            parts = linear_parts(model) if parts is None else parts
-            self._follow(parts)
-            program, objective = self._program(), self._rows.components.members[0]
+            self._follow(linear_parts(model) if parts is None else parts)
+            program, objective = self._program(also), self._rows.components.members[0]
+            discrete = self._variables.discrete(self._column_indices)
+            discrete = discrete[program.lower[discrete] <= program.upper[discrete]]  # the others are infeasible anyway
+            program, remark = continuous(program, discrete, integers, partial(_values, self._columns, discrete))
         if self._first_size is None:
             self._first_size = self._size()
-        return Translation(model, program, self._constraints, self._columns, objective)
+        return Translation(model, program, self._constraints, self._columns, objective, remark)
 
     def mentioned(self, parts: Parts, variables: list[Any]) -> list[Any]:
         """Those of the variables that the objective or a constraint has."""
@@ -99,8 +106,11 @@ class Translator:
         if self._rows.components is not before:
             self._constraints = self._constraints.or_new(parts.constraints)
 
-    def _program(self) -> LinearProgram:
+    def _program(self, also: Sequence[Any]) -> LinearProgram:
+        mentions = as_terms([(each, 0.0, ONE) for each in also], np.zeros(len(also), np.intp), self._variables)
         terms, numbers, sides, formulas = self._evaluated()
+        if also:
+            terms, numbers = terms.joined(mentions), np.append(numbers, mentions.factor)
         layout = self._laid_out(terms)
         lower, upper = self._choose_columns(layout, formulas)
         costs, coefficients = layout.entries(numbers, lower.size)
@@ -188,11 +198,6 @@ class Translator:
     def _choose_columns(self, layout: Layout, formulas: Vector) -> Vector:
         """The mentioned variables, then the others whose bounds cross. Returns their bounds."""
         members, indices, used = self._variables.members, layout.columns, layout.columns.size
-        if (discrete := self._variables.discrete(indices)).size:
-            raise ModelError(
-                f"variable '{members[discrete[0]].name}' is not continuous, and glenewton solves linear programs only; "
-                "fix it, relax it with the transformation 'core.relax_integer_vars', or choose a mixed-integer solver"
-            )
         bounds = self._variables.bounds(formulas, layout.indices)
         if used < layout.indices.size:
             chosen = np.append(np.arange(used), used + np.flatnonzero(~(bounds[0, used:] <= bounds[1, used:])))
@@ -200,6 +205,10 @@ class Translator:
         if not np.array_equal(indices, self._column_indices):
             self._columns, self._column_indices = Components(list(map(members.__getitem__, indices.tolist()))), indices
         return bounds
+
+
+def _values(columns: Components, chosen: Index) -> Vector:
+    return as_numbers([columns.members[at].value for at in chosen.tolist()])
 
 
 def _row_bounds(sides: Vector, constants: Vector, what: str, name: validation.Namer) -> Vector:

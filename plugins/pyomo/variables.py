@@ -55,14 +55,14 @@ class Variables:
             self.values[:-1][self.fixed[:-1]] = as_numbers([variable.value for variable in self._fixed_members])
 
     def discrete(self, indices: Index) -> Index:
-        """Those of the indices whose variables are neither continuous nor fixed."""
+        """The positions among the indices of the variables that are neither continuous nor fixed."""
         if not self._plain:
             continuous = np.array([self.members[at].is_continuous() for at in indices.tolist()], dtype=bool)
         elif all(by_domain := [example.is_continuous() for example in self._domain_examples]):
             return indices[:0]
         else:
             continuous = np.array(by_domain)[self._domain_of[indices]]
-        return indices[~continuous & ~self.fixed[indices]]
+        return np.flatnonzero(~continuous & ~self.fixed[indices])
 
     def bounds(self, formulas: Vector, indices: Index) -> Vector:
         """The lower bounds, then the upper ones. They cross where a variable is fixed outside its own."""

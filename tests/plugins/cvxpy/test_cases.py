@@ -151,7 +151,7 @@ def test_fixing_and_freeing_between_solves():
 @pytest.mark.parametrize("attribute", [{"integer": True}, {"boolean": True}, {"integer": [(1,)]}])
 def test_integers_are_refused_by_name(solver, attribute):
     trucks = cp.Variable(2, name="trucks", **attribute)
-    with pytest.raises(cp.SolverError, match=r"variable 'trucks' is (integer|boolean).*HIGHS"):
+    with pytest.raises(cp.SolverError, match=r"variable 'trucks\[.\]' is not continuous.*'relax'.*'fix'.*HiGHS"):
         cp.Problem(cp.Minimize(cp.sum(trucks)), [trucks >= 0.5]).solve(solver=solver)
     assert trucks.value is None
 

@@ -149,11 +149,11 @@ def test_parameters_in_bounds():
 def test_warm_start_is_the_last_optimum_even_with_a_new_instance(priced, monkeypatch):
     starts = []
 
-    def spy(lp, _, **options):
+    def spy(lp, options, *_):
         starts.append(options.get("start"))
         return glenewton.solve(lp, **options)
 
-    monkeypatch.setattr(solver, "solve_among", spy)
+    monkeypatch.setattr(solver, "solve_translated", spy)
     priced.solve(solver=glenewton.GLENEWTON())
     cold, compiled = priced.solver_stats, priced._cache.param_prog
     priced.variables()[0].value[:] = 7  # the user's own array
@@ -219,7 +219,7 @@ def solve_ending_with(monkeypatch, status, gap):
     result = glenewton.Result(
         status=status, message="Stalled.", residuals=glenewton.result.Residuals(0, 0, gap), **point
     )
-    monkeypatch.setattr(solver, "solve_among", lambda *_, **__: result)
+    monkeypatch.setattr(solver, "solve_translated", lambda *_, **__: result)
     x = cp.Variable()
     problem = cp.Problem(cp.Minimize(x), [x >= 1])
     return problem.solve(solver=SOLVER), problem.status

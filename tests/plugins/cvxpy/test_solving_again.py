@@ -22,11 +22,11 @@ def calls(monkeypatch):
     """The program and the start of each solve."""
     seen = []
 
-    def spy(lp, _, **options):
+    def spy(lp, options, *_):
         seen.append((lp, options.get("start")))
         return glenewton.solve(lp, **options)
 
-    monkeypatch.setattr(solver, "solve_among", spy)
+    monkeypatch.setattr(solver, "solve_translated", spy)
     return seen
 
 

@@ -11,7 +11,7 @@ from glenewton.plugins.cvxpy.translation import translate
 def test_rows_and_columns_are_found_and_named():
     x, D = cp.Variable(2, name="x", bounds=[0, 4]), cp.Variable((2, 2), name="D", diag=True)
     budget, total = (cp.norm1(x - 1) <= 3).set_label("budget"), cp.diag(D) == x + np.array([5, 6])
-    lp, rows, columns, auxiliary_rows, auxiliary_columns = translate(
+    lp, rows, columns, auxiliary_rows, auxiliary_columns, _ = translate(
         cp.Problem(cp.Maximize(cp.trace(D) + 1), [budget, total])
     )
 
@@ -49,7 +49,7 @@ def test_a_problem_without_variables():
 
 def test_what_cannot_be_translated_is_named():
     x, n = cp.Variable(name="x"), cp.Variable(name="n", integer=True)
-    with pytest.raises(cp.SolverError, match="'n' is integer"):
+    with pytest.raises(cp.SolverError, match="'n' is not continuous"):
         translate(cp.Problem(cp.Minimize(n)))
     with pytest.raises(cp.SolverError, match="the objective has the nonlinear term"):
         translate(cp.Problem(cp.Minimize(cp.square(x))))

@@ -137,13 +137,36 @@ def test_a_cvxpy_whose_tables_have_changed_is_named_as_the_cause(python):
     python(HOSTS, MODELS, changed, hook=False)
 
 
-@pytest.mark.parametrize("host", ["cvxpy", "pyomo.environ"])
+@pytest.mark.parametrize("host", ["cvxpy", "pyomo.environ", "linopy"])
 def test_a_host_that_we_do_not_recognise_at_all_still_imports(python, tmp_path, host):
     folder = tmp_path / host.replace(".", "/")
     folder.mkdir(parents=True)
     (tmp_path / host.partition(".")[0] / "__init__.py").touch()
     (folder / "__init__.py").write_text("loaded = True")
     assert python(f"import {host}; assert {host}.loaded").stderr == ""
+
+
+def test_linopy_takes_our_name_and_loads_the_solver_only_then(python):
+    python("""
+        import linopy
+
+        model = linopy.Model()
+        model.add_objective(2 * model.add_variables(lower=3))
+        assert model.solve() == ("ok", "optimal") and model.solver_name == linopy.available_solvers[0]
+        assert not {"glenewton", "numba"} & set(sys.modules)
+        wrapped = linopy.Model.solve
+        assert model.solve("glenewton") == ("ok", "optimal") and model.solver_name == "glenewton"
+        assert linopy.Model.solve is wrapped
+    """)
+
+
+def test_a_linopy_with_another_interface_is_left_alone(python, tmp_path):
+    (tmp_path / "linopy.py").write_text(
+        "class Model:\n"
+        "    def solve(self, solver_name=None, **solver_options): return solver_name\n"
+        "    def compute_infeasibilities(self): pass\n"
+    )
+    python("import linopy; assert linopy.Model().solve('glenewton') == 'glenewton'")
 
 
 def test_an_error_of_the_host_itself_comes_through(python, tmp_path):

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 
 import linopy
 import numpy as np
@@ -18,6 +19,8 @@ PLANTS, HOURS = pd.Index(["coal", "gas"], name="plant"), pd.date_range("2030-01-
 
 def dispatch(costs=(20, 50), demand=(40, 100, 130), sense="min", scaled=False, frozen=False):
     """Two plants of 100 each. Gas is not there in the first hour."""
+    if scaled and not hasattr(linopy.Variable, "scaling"):
+        pytest.skip("scaling factors need linopy 0.10")
     model = linopy.Model()
     running = xr.DataArray([[True] * 3, [False, True, True]], coords=[PLANTS, HOURS])
     scaling = {"scaling": 0.3} if scaled else {}
@@ -57,7 +60,7 @@ def test_a_solve_without_an_optimum_leaves_no_old_answer():
     model = dispatch()
     model.solve("highs", output_flag=False)
     assert solve_linopy(model, time_limit=0) == ("warning", "time_limit")
-    assert model.solver is None
+    assert (model.solver_name, model.solver_model) == ("glenewton", None)
     assert solve_linopy(model) == ("ok", "optimal")
     model.add_constraints(model.variables["output"].sum() <= 1, name="cap")
     assert solve_linopy(model) == ("warning", "infeasible")
@@ -179,6 +182,24 @@ def test_sensitivity():
     ]:
         with pytest.raises(OptionError, match=f"option 'of' .*{message}"):
             glenewton.sensitivity(model, of=item)
+
+
+def test_a_model_from_a_netcdf_file(tmp_path):
+    dispatch().to_netcdf(tmp_path / "model.nc")
+    assert solve_linopy(linopy.read_netcdf(tmp_path / "model.nc")).result.objective == pytest.approx(6300)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize(("sign", "side"), [(">=", 8), ("=", 8), ("<=", -8)])
+def test_a_constraint_that_masks_have_emptied_gives_a_warning_unless_it_holds(sign, side):
+    model = dispatch()
+    gas = model.variables["output"].sel(plant="gas")
+    model.add_constraints(gas, ">=", -1, name="harmless")
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert solve_linopy(model) == ("ok", "optimal")
+    model.add_constraints(np.sign(side) * gas, sign, side, name="need")
+    with pytest.warns(UserWarning, match=rf"'need\[2030-01-01 00:00:00\]' says 0 {sign} {side}, as all its variables"):
+        solve_linopy(model)
 
 
 def test_glenewton_imports_no_extra_until_it_is_used():

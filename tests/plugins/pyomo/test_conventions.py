@@ -49,7 +49,8 @@ def test_reset_forgets_the_last_solve_and_keeps_the_options(monkeypatch):
     solver.reset()
     seen = {}
     monkeypatch.setattr(
-        "glenewton.plugins.pyomo.solving.solve", lambda lp, **given: seen.update(given) or glenewton.solve(lp)
+        "glenewton.plugins.pyomo.solving.solve_translated",
+        lambda lp, given, _: seen.update(given) or glenewton.solve(lp),
     )
     solver.solve(m, warmstart=True)
     assert (seen["time_limit"], list(seen["start"][1])) == (50, [0, 0, 0])

@@ -31,7 +31,8 @@ def passed(monkeypatch):
     """The options of each call of `glenewton.solve`."""
     calls, real = [], glenewton.solve
     monkeypatch.setattr(
-        "glenewton.plugins.pyomo.solving.solve", lambda lp, **options: calls.append(options) or real(lp, **options)
+        "glenewton.plugins.pyomo.solving.solve_translated",
+        lambda lp, options, _: calls.append(options) or real(lp, **options),
     )
     return calls
 
@@ -132,7 +133,9 @@ def test_a_limit_without_a_feasible_point_loads_nothing(limit, classic_status, n
 def test_a_feasible_point_at_a_limit_is_loaded_without_unproven_duals(monkeypatch):
     m, best = workshop(), glenewton.solve(translation.translate(workshop()).program)
     stopped = {**vars(best), "status": glenewton.Status.time_limit, "objective_bound": None}
-    monkeypatch.setattr("glenewton.plugins.pyomo.solving.solve", lambda *_, **__: glenewton.Result(**stopped))
+    monkeypatch.setattr(
+        "glenewton.plugins.pyomo.solving.solve_translated", lambda *_, **__: glenewton.Result(**stopped)
+    )
     results = solve(m)
     assert status(results) == "maxTimeLimit"
     assert (m.tables.value, len(m.dual), results.problem.upper_bound) == approx((6, 0, float("inf")))
@@ -261,7 +264,9 @@ def test_a_callback_and_a_client_arrive_uncopied_and_uncalled(interface, place, 
             raise AssertionError("copied")
 
     seen, real, given = {}, glenewton.solve, {"callback": Handle(), "client": Handle()}
-    monkeypatch.setattr("glenewton.plugins.pyomo.solving.solve", lambda lp, **options: seen.update(options) or real(lp))
+    monkeypatch.setattr(
+        "glenewton.plugins.pyomo.solving.solve_translated", lambda lp, options, _: seen.update(options) or real(lp)
+    )
     keywords = {"solver_options": given} if place.endswith("options") else given
     stored, called = (keywords, {}) if place.startswith("stored") else ({}, keywords)
     interface(**stored).solve(workshop(), **called)

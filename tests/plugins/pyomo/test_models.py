@@ -314,7 +314,7 @@ FAULTS = {
     "derivative": (with_derivative, r"'rate\[0\]' is a derivative; discretise"),
     "deactivated": (lambda m: m.deactivate(), "'workshop' is deactivated"),
     "complex side": (lambda m: m.wood.set_value(m.chairs <= holding(m, -1) ** 0.5), "'wood'"),
-    "integer": (lambda m: setattr(m.chairs, "domain", pyo.Integers), "'chairs' is not continuous.*relax_integer_vars"),
+    "integer": (lambda m: setattr(m.chairs, "domain", pyo.Integers), "'chairs' is not continuous.*'relax'.*'fix'"),
     "binary": (lambda m: setattr(m.tables, "domain", pyo.Binary), "'tables' is not continuous"),
     "quadratic": (lambda m: m.profit.set_value(m.chairs**2), "objective 'profit' is not linear.*nonlinear solver"),
     "bilinear": (lambda m: m.wood.set_value(m.chairs * m.tables <= 4), "constraint 'wood' is not linear"),

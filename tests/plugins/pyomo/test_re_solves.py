@@ -26,11 +26,11 @@ def starts(monkeypatch):
     """The start of each call of `glenewton.solve`."""
     seen = []
 
-    def solve(lp, **options):
+    def solve(lp, options, _):
         seen.append(options.get("start"))
         return glenewton.solve(lp, **options)
 
-    monkeypatch.setattr("glenewton.plugins.pyomo.solving.solve", solve)
+    monkeypatch.setattr("glenewton.plugins.pyomo.solving.solve_translated", solve)
     return seen
 
 
