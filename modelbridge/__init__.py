@@ -1,4 +1,4 @@
-"""A linear programming solver for Pyomo and CVXPY, on the Golikov-Evtushenko Newton method."""
+"""A linear programming solver for Pyomo, CVXPY and linopy, on the Golikov-Evtushenko Newton method."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from glenewton.plugins.explain import explain
     from glenewton.plugins.linopy.solver import solve_linopy
     from glenewton.plugins.sensitivity import plot_value, sensitivity
+    from glenewton.plugins.write import write
 
 __all__ = [
     "ColumnBlock",
@@ -45,6 +46,7 @@ __all__ = [
     "solve_blocks",
     "solve_linopy",
     "to_standard_form",
+    "write",
 ]
 
 
@@ -57,6 +59,10 @@ def __getattr__(name: str) -> Any:
     except Exception as error:
         raise ImportError(_reason("cvxpy", error)) from error
     return GLENEWTON
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, "GLENEWTON", *(name for name in globals() if name.startswith("__"))})
 
 
 pickling.install(globals()[name] for name in __all__ if name in globals())

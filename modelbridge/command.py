@@ -11,9 +11,10 @@ from typing import Any
 
 import glenewton
 from glenewton.feedback import streams
-from glenewton.files import decoding, solution
+from glenewton.files import decoding, reading, solution
 from glenewton.options import FLAG, Options, parse_options
 from glenewton.result import Result, Status
+from glenewton.solving import TO_EXPLAIN, solve_translated
 from glenewton.version import VERSION
 
 _FAILED, _MISUSED = 1, 2
@@ -48,11 +49,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _solve(given: argparse.Namespace, options: dict[str, Any]) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        lp = glenewton.read(given.model, relax=given.relax, encoding=given.encoding)
+        lp, remark = reading.read_model(_source(given.model), given.integers, given.encoding, given.maximize)
     for warning in caught:
         _complain(f"warning: {warning.message}")
-    result = glenewton.solve(lp, **options)
-    _show("" if options.get("verbose") else _outcome(result))  # the log ends with the same facts
+    result = solve_translated(lp, options, remark)
+    _show("" if options.get("verbose") else _outcome(result, given.explain))  # the log ends with the same facts
     if result.unique is not None:
         _show(f"Unique     {'yes' if result.unique else 'no'}\n")
     if given.output is not None:
@@ -64,6 +65,12 @@ def _solve(given: argparse.Namespace, options: dict[str, Any]) -> int:
     return _EXIT_CODES[result.status]
 
 
+def _source(model: str) -> reading.Source:
+    if model == "-" and sys.stdin is None:
+        raise ValueError("standard input is closed")
+    return sys.stdin.buffer if model == "-" else model
+
+
 def _show_sensitivity(lp: glenewton.LinearProgram, result: Result, time_limit: Any, explained: bool) -> None:
     if result.status is Status.optimal:
         _show(f"\n{glenewton.sensitivity(lp, time_limit=time_limit).to_text()}\n")
@@ -73,9 +80,10 @@ def _show_sensitivity(lp: glenewton.LinearProgram, result: Result, time_limit: A
         _show(f"\nThe model is {result.status}, so it has no prices. --explain shows why.\n")
 
 
-def _outcome(result: Result) -> str:
+def _outcome(result: Result, is_explained: bool) -> str:
+    message = result.message.replace(f" {TO_EXPLAIN}", "" if is_explained else " --explain shows why.")
     objective = "" if result.objective is None else f"Objective  {result.objective:.12g}\n"
-    return f"Status     {result.status}. {result.message}\n{objective}"
+    return f"Status     {result.status}. {message}\n{objective}"
 
 
 def _show(text: str) -> None:
@@ -107,12 +115,14 @@ def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, dict[st
         nearest = difflib.get_close_matches(word, flags, n=1)
         solve.error(f"unknown argument {word}" + (f"; did you mean {nearest[0]}?" if nearest else ""))
     options = {option.name: getattr(given, option.name) for option in _SOLVER_OPTIONS if option.name in given}
+    given.integers = options.get("integers", "relax" if given.relax else "refuse")
     try:
         parse_options(options)
+        reading.check_integers(given.integers)
         decoding.check_encoding(given.encoding)
         if given.output is not None:
             solution.check_destination(given.output)
-            if given.output.resolve() == given.model.resolve():
+            if given.output.resolve() == Path(given.model).resolve():
                 raise ValueError("the solution file would replace the model")
     except ValueError as error:
         solve.error(str(error))
@@ -122,9 +132,10 @@ def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, dict[st
 def _add_arguments(solve: argparse.ArgumentParser) -> list[argparse.Action]:
     add = solve.add_argument
     actions = [
-        add("model", metavar="MODEL", type=Path, help="The MPS or LP file."),
+        add("model", metavar="MODEL", help="The MPS or LP file, or - for standard input."),
         add("-o", "--output", metavar="FILE", type=Path, help="Write the solution to this .json or .csv file."),
-        add("--relax", action="store_true", help="Treat integer variables as continuous."),
+        add("--relax", action="store_true", help="Treat integer variables as continuous: --integers relax."),
+        add("--maximize", action="store_true", help="Maximise the objective, whatever the file says."),
         add("--explain", action="store_true", help="If the model is infeasible or unbounded, show why."),
         add("--sensitivity", action="store_true", help="Show each price, and the interval over which it holds."),
         add("--encoding", metavar="NAME", help="The code page of a file that is neither Unicode nor Windows-1252."),

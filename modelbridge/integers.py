@@ -21,16 +21,18 @@ class Continuous(NamedTuple):
     """A program without integer variables, and a sentence on what became of them, if it had any."""
 
     lp: LinearProgram
-    remark: str = ""
+    remark: str
+
+
+def relaxed(lp: LinearProgram, count: int) -> Continuous:
+    return Continuous(lp, f"The model was solved with {counted(count, 'integer variable')} relaxed." if count else "")
 
 
 def continuous(lp: LinearProgram, columns: Index, choice: str, values: Callable[[], Vector]) -> Continuous:
     """`lp` has the integer `columns` as continuous ones. `values` gives what they hold, with NaN for nothing."""
     RULES["integers"].check("integers", choice)
-    if not columns.size:
-        return Continuous(lp)
-    if choice == "relax":
-        return Continuous(lp, f"The model was relaxed in {counted(columns.size, 'integer variable')}.")
+    if choice == "relax" or not columns.size:
+        return relaxed(lp, columns.size)
     if choice != "fix":
         raise IntegerError(
             f"{label('variable', lp.column_names, columns[0])} is not continuous, and glenewton solves linear programs "

@@ -35,6 +35,7 @@ _HOMES = {
     "plugins.pyomo.persistent": ["Persistent"],
     "plugins.pyomo.solver": ["Solver"],
     "plugins.sensitivity": ["plot_value", "sensitivity"],
+    "plugins.write": ["write"],
 }
 _MOVED = {
     "block_solving": "distributed.solve_blocks",

@@ -331,7 +331,7 @@ class _Parser:
             "row_names": row_names,
             "column_names": column_names,
         }
-        return Parsed(arguments, sorted(self.integers | self.binaries), list(self.notes.values()))
+        return Parsed(arguments, sorted(self.integers | self.binaries), self.notes)
 
     def note_slips(self, row_names: list[str], column_names: list[str]) -> None:
         terms = np.zeros(len(column_names), np.intp)

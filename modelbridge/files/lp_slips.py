@@ -35,7 +35,7 @@ class Slip(NamedTuple):
     text: str
 
 
-def _is_like_a_formula(name: str) -> bool:
+def is_like_a_formula(name: str) -> bool:
     if not name.isascii() and (
         _OPERATOR.search(name) or any(not each.isascii() and unicodedata.category(each) == "Sm" for each in name)
     ):
@@ -47,7 +47,7 @@ def in_variables(names: Sequence[str], terms: Index) -> Iterator[Slip]:
     """`terms` counts those that each variable has in the objective and the rows."""
     yield from _comments(names, "variable")
     for j, name in enumerate(names):
-        if _is_like_a_formula(name):
+        if is_like_a_formula(name):
             text = f"{name[:60]!r} is read as one variable; the format has only sums of a number times a variable"
             yield Slip("formula", j, text)
             break

@@ -212,7 +212,7 @@ class Model:
         if self.objective is not None and (objective < 0 or codes[objective] != _FREE):
             raise ModelError(f"OBJNAME names {self.objective!r}, which is not an N row")
         if self.comment_says_maximize and self.sense is None:
-            self.notes["comment"] = "only a comment says to maximise, so it is minimised; add OBJSENSE MAX"
+            self.notes["sense"] = "only a comment says to maximise, so it is minimised; add OBJSENSE MAX"
         is_constraint, integers = codes != _FREE, np.unique(np.concatenate(self.bounds.integers))
         row_names, names = list(compress(self.rows, is_constraint.tolist())), list(self.columns)
         lower, upper = self.bounds.settled(names, integers)
@@ -236,7 +236,7 @@ class Model:
             "row_names": row_names,
             "column_names": names,
         }
-        return Parsed(arguments, integers.tolist(), list(self.notes.values()))
+        return Parsed(arguments, integers.tolist(), self.notes)
 
 
 def _name_before_comment(lines: Lines) -> Mask:

@@ -15,7 +15,7 @@ class Parsed:
 
     arguments: dict[str, Any]
     integers: list[int]
-    notes: list[str]
+    notes: "Notes"
 
 
 class Notes(dict[str, str]):

@@ -4,12 +4,11 @@ import csv
 import json
 import math
 import os
-import secrets
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
+from glenewton.files.replacing import replacing
 from glenewton.program import LinearProgram
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Vector
@@ -31,21 +30,8 @@ def check_destination(path: Path) -> None:
 
 
 def write_solution(path: Path, lp: LinearProgram, result: Result) -> None:
-    """Replace the file in one step, so that a reader or a crash never meets half of it."""
-    target = path.resolve()
-    draft = target.with_name(f".glenewton-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("x", encoding="utf-8", newline="") as file:
-            _WRITERS[path.suffix.lower()](file, _facts(result), _tables(lp, result))
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None  # the user knows nothing of the draft
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        _WRITERS[path.suffix.lower()](file, _facts(result), _tables(lp, result))
 
 
 def _facts(result: Result) -> dict[str, Any]:

@@ -7,7 +7,8 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 from glenewton.solvers.runtime import memory
@@ -38,10 +39,21 @@ _STREAMS: dict[bytes, tuple[str, Any]] = {
 }
 
 
+@contextmanager
+def opened(source: Any) -> Iterator[tuple[IO[bytes], bool]]:
+    """The seekable bytes of a path or a file object; and whether that gave text, which is then in UTF-8."""
+    if hasattr(source, "read") and not isinstance(source, os.PathLike):
+        is_text = isinstance(source.read(0), str)
+        read = (lambda size: source.read(size).encode()) if is_text else source.read
+        yield io.BytesIO(_drain(read)), is_text
+    else:
+        with open(os.fspath(source), "rb") as file:
+            is_plain = file.seekable() and os.fstat(file.fileno()).st_size  # and not a pipe or a device
+            yield (file if is_plain else io.BytesIO(_drain(file.read1))), False
+
+
 def contents(file: IO[bytes]) -> IO[bytes]:
-    """An open file, decompressed and seekable."""
-    if not (file.seekable() and os.fstat(file.fileno()).st_size):  # a pipe or a device
-        file = io.BytesIO(_drain(file))
+    """A seekable file, decompressed."""
     for _ in range(_LAYERS + 1):
         size = file.seek(0, io.SEEK_END)
         file.seek(0)
@@ -87,11 +99,11 @@ class _Metered(io.RawIOBase):
         return self.file.seek(offset, whence)
 
 
-def _drain(stream: IO[bytes], share_used: Callable[[], float] | None = None) -> bytes:
+def _drain(read: Callable[[int], bytes], share_used: Callable[[], float] | None = None) -> bytes:
     """All that a stream holds. No declared size can be trusted, so it is projected from the part read so far."""
     room = memory.available() / _PEAK_PER_BYTE
     text = io.BytesIO()
-    while chunk := stream.read1(_CHUNK):  # type: ignore[attr-defined]
+    while chunk := read(_CHUNK):
         text.write(chunk)
         projected = text.tell() / share_used() if share_used else text.tell()
         if text.tell() > room or (text.tell() >= _SAMPLE and projected > 2 * room):
@@ -103,7 +115,7 @@ def _inflate(file: IO[bytes], size: int, opener: Any) -> bytes:
     source = _Metered(file, size)
     source.begin()
     with opener(source) as stream:
-        return _drain(stream, lambda: file.tell() / size)
+        return _drain(stream.read1, lambda: file.tell() / size)
 
 
 def _unzip(file: IO[bytes], size: int) -> bytes:
@@ -124,6 +136,6 @@ def _unzip(file: IO[bytes], size: int) -> bytes:
             with archive.open(model) as stream:
                 start = file.tell()
                 source.begin(_ZIP_STEPS.get(model.compress_type, _CHUNK))
-                return _drain(stream, lambda: min(1.0, (file.tell() - start) / model.compress_size))
+                return _drain(stream.read1, lambda: min(1.0, (file.tell() - start) / model.compress_size))  # type: ignore[attr-defined]
         except RuntimeError as error:  # a password, or a compression method that Python lacks
             raise ModelError(f"the zip archive cannot be opened ({error}); unpack it first") from None

@@ -90,7 +90,8 @@ def test_exit_codes(run, text, arguments, status, expected):
 
 @pytest.mark.parametrize(("status", "expected"), [("inaccurate", 6), ("interrupted", 130)])
 def test_exit_codes_of_unfinished_solves(run, monkeypatch, status, expected):
-    monkeypatch.setattr(glenewton, "solve", lambda lp: glenewton.Result(status=glenewton.Status(status), message=""))
+    result = glenewton.Result(status=glenewton.Status(status), message="")
+    monkeypatch.setattr("glenewton.command.solve_translated", lambda *_: result)
     assert run(LP)[0] == expected
 
 
@@ -102,7 +103,7 @@ def test_a_stop_while_reading_has_no_traceback(run, monkeypatch, fault, expected
     def read(*_, **__):
         raise fault
 
-    monkeypatch.setattr(glenewton, "read", read)
+    monkeypatch.setattr("glenewton.files.reading.read_model", read)
     assert run(LP) == (expected, "", f"glenewton: {text}\n")
 
 
@@ -146,7 +147,28 @@ def test_relax(run):
     assert (code, out) == (1, "")
     assert "variable 'stock' is integer" in err
     assert "--relax" in err
-    assert run(text, "--relax") == (0, SOLVED, "")
+    relaxed = SOLVED.replace("verified.", "verified. The model was solved with 1 integer variable relaxed.")
+    assert run(text, "--relax") == run(text, "--integers", "relax") == (0, relaxed, "")
+    code, _, err = run(text, "--integers", "fix")
+    assert (code, "'fix' needs values" in err) == (2, True)
+
+
+def test_maximize(run):
+    text = edited(MPS, "OBJSENSE\n    MAX\n", "*SENSE:Maximize\n")
+    assert run(text, "--maximize") == run(MPS, "--maximize") == (0, SOLVED, "")
+    assert "Objective  5.25" in run(text)[1]
+
+
+def test_a_dash_is_standard_input(monkeypatch, capsys):
+    for data, code in ((gzip.compress(LP.encode()), 0), (b"", 1)):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
+        assert main(["solve", "-"]) == code
+    assert capsys.readouterr() == (SOLVED, "glenewton: error: <stream>: it is empty, or holds only comments\n")
+
+
+def test_an_infeasible_model_points_to_explain(run):
+    assert run(INFEASIBLE)[1].endswith("The certificate proves it. --explain shows why.\n")
+    assert "shows why" not in run(INFEASIBLE, "--explain")[1]
 
 
 def test_warnings_go_to_standard_error(run):

@@ -69,8 +69,8 @@ def test_the_relaxation_is_solved_only_on_request(host):
     hosted, relaxed = host(LP, ON), by_highs(LP)
     result = hosted.solve(integers="relax")
     assert (result.objective, hosted.x()) == (approx(relaxed.fun), approx(relaxed.x))
-    assert result.message.endswith("relaxed in 9 integer variables.")
-    assert "relaxed in 9" in glenewton.explain(hosted.model, integers="relax").message
+    assert result.message.endswith("with 9 integer variables relaxed.")
+    assert "9 integer variables relaxed" in glenewton.explain(hosted.model, integers="relax").message
     for call in (hosted.solve, lambda: glenewton.explain(hosted.model), lambda: glenewton.sensitivity(hosted.model)):
         with refusal_of(host):
             call()

@@ -278,6 +278,19 @@ def test_each_method_of_zip_is_read(tmp_path, method):
     assert contents(glenewton.read(saved(tmp_path, zipped({"model.mps": MPS}, method)))) == PLAN
 
 
+def test_a_file_object_is_read_from_its_position_and_left_open(tmp_path):
+    text, expected = LP.replace("tea", "thé"), PLAN | {"column_names": ["thé", "coffee", "stock"]}
+    late = io.BytesIO(b"junk" + text.encode())
+    late.seek(4)
+    legacy, packed = saved(tmp_path, text.encode("cp850")), saved(tmp_path, gzip.compress(text.encode()), "packed")
+    with legacy.open(encoding="cp850") as decoded, packed.open("rb", buffering=0) as raw, gzip.open(packed) as unpacked:
+        for file in (io.StringIO(text), late, decoded, raw, unpacked):
+            assert contents(glenewton.read(file)) == expected
+            assert not file.closed
+        with pytest.raises(ModelError, match="packed: it is empty"):
+            glenewton.read(raw)
+
+
 @pytest.fixture
 def refused_in_little_memory(monkeypatch):
     def check(path):

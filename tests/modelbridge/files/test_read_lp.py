@@ -140,9 +140,11 @@ def test_a_very_long_name_is_read(read):
 
 def test_integers_are_relaxed_only_on_request(read):
     integers = "Generals\n coffee\nBinaries\n tea\nEnd"
-    with pytest.raises(ModelError, match="variable 'tea' and 1 more are integer"):
+    with pytest.raises(ModelError, match=r"variable 'tea' and 1 more are integer.*'relax'.*'fix'"):
         read("End", integers)
-    assert read("End", integers, relax=True) == PLAN | {"upper": [1, inf, inf]}
+    assert read("End", integers, integers="relax") == PLAN | {"upper": [1, inf, inf]}
+    with pytest.raises(glenewton.OptionError, match="can only be 'relax' for a file"):
+        read("End", integers, integers="fix")
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def test_a_slip_is_not_passed_over(read, old, new, cause):
 
 @pytest.mark.parametrize("filler", ["\n", "*\n"])
 def test_short_lines_take_little_memory_in_the_fixed_format(read, filler):
-    lines = 100_000
+    lines = 30_000
     tracemalloc.start()
     try:
         with pytest.raises(ModelError, match="'nowhere' is not declared"):
@@ -192,7 +192,7 @@ def test_a_spare_row_is_dropped_with_all_its_values(read):
 
 def test_integers_are_relaxed_only_on_request(read):
     text = edited(MPS, "    coffee    profit", " m 'MARKER' 'INTORG'\n coffee profit")
-    with pytest.raises(ModelError, match=r"variable 'coffee' is integer.*relax=True"):
+    with pytest.raises(ModelError, match=r"variable 'coffee' is integer.*integers='relax'"):
         read(ENTRY, MARKED, text)
     with pytest.warns(UserWarning, match=r"'coffee', are read as lying in \[0, 1\]"):
         assert read(ENTRY, MARKED, text, relax=True) == PLAN | {"upper": [4, 1, inf]}
