@@ -5,6 +5,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
+
+from glenewton.solvers.arrays import Point
 
 
 class Limit(StrEnum):
@@ -34,6 +37,13 @@ class Step:
     seconds: float
 
 
+class Valuation(NamedTuple):
+    """The user's objective, as a function of a point of one of the core's problems."""
+
+    problem: object
+    value_at: Callable[[Point], float]
+
+
 @dataclass
 class Monitor:
     """Records steps and raises `Stop` at a limit. An observer that returns a true value interrupts the solve."""
@@ -44,6 +54,8 @@ class Monitor:
     observers: list[Callable[[Step], object]] = field(default_factory=list)
     history: list[Step] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)
+    valuation: Valuation | None = None
+    objective: float | None = None  # at the latest step, if the valuation is of that step's problem
 
     @property
     def seconds(self) -> float:
@@ -53,8 +65,16 @@ class Monitor:
         if self.seconds >= self.time_limit:
             raise Stop(Limit.time_limit)
 
-    def begin_step(self, phase: str, primal_residual: float, dual_residual: float, gap: float) -> None:
-        """Ask leave to take a step from a point with these residuals."""
+    def begin_step(
+        self,
+        phase: str,
+        primal_residual: float,
+        dual_residual: float,
+        gap: float,
+        problem: object = None,
+        point: Point | None = None,
+    ) -> None:
+        """Ask leave to take a step from a point of a problem, which has these residuals."""
         self.check_time()
         if len(self.history) >= self.iteration_limit:
             raise Stop(Limit.iteration_limit)
@@ -62,6 +82,8 @@ class Monitor:
             raise Stop(Limit.budget)
         step = Step(len(self.history) + 1, phase, primal_residual, dual_residual, gap, self.seconds)
         self.history.append(step)
+        known = self.valuation
+        self.objective = known.value_at(point) if known and point and known.problem is problem else None
         for observer in self.observers:
             if observer(step):
                 raise Stop(Limit.interrupted)

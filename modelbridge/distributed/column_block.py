@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, counted
 from glenewton.solvers.columns.blocks import DenseBlock, SparseBlock
 from glenewton.solvers.columns.loading import BlockError, Loaded
 from glenewton.solvers.columns.store import Columns
@@ -30,7 +30,7 @@ class ColumnBlock:
     upper: ArrayLike | None = np.inf
 
     def __repr__(self) -> str:
-        return f"<ColumnBlock: {np.size(self.c)} columns>"
+        return f"<ColumnBlock: {counted(np.size(self.c), 'column')}>"
 
 
 def load(index: int, loader: Callable[[], ColumnBlock], maximize: bool) -> Loaded:

@@ -10,7 +10,7 @@ import numpy as np
 
 from glenewton.feedback import progress
 from glenewton.feedback.log_routing import logger
-from glenewton.program import LinearProgram, derived
+from glenewton.program import LinearProgram, counted, derived
 from glenewton.solvers.columns.loading import BlockError, LoadingStore, Profile, Pulse
 from glenewton.solvers.columns.pricing import Selection, joined, select
 from glenewton.solvers.columns.store import Columns
@@ -63,7 +63,7 @@ class Passes:
             now, (end, limit) = self._monitor.seconds, self._end
             if now >= end + _GRACE:
                 raise Stop(limit)
-            text = f"{done:,} of {self._blocks:,} blocks"
+            text = f"{done:,} of {counted(self._blocks, 'block')}"
             if now - logged >= _LOG_SECONDS:
                 logged = now
                 if line is not None:

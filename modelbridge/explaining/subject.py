@@ -10,7 +10,8 @@ import numpy as np
 from glenewton.explaining.bounds import LOWER, table
 from glenewton.explaining.explanation import Part
 from glenewton.options import OptionError
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, counted
+from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask
 
 
@@ -56,11 +57,21 @@ class Subject:
     def written(self, side: int, index: int) -> Written:
         return Written(float(self.bounds[side, index]))
 
+    def attained(self, result: Result, side: int, index: int) -> float | None:
+        """The value at an optimum of a variable, or of what a constraint compares with this side as it is written."""
+        if result.status is not Status.optimal or result.x is None or result.row_values is None:
+            return None
+        if index >= self.rows:
+            return float(result.x[index - self.rows])
+        return self.written(side, index).moved(float(self.bounds[side, index]), float(result.row_values[index])) + 0.0
+
     def indices_of(self, item: Any, option: str) -> Iterable[int] | None:
         """The indices of one of the host's own ways to refer to parts, or None if the item is not such."""
         if isinstance(item, numbers.Integral) and not isinstance(item, bool):
             if not 0 <= int(item) < self.rows:
-                raise OptionError(f"option {option!r} has the row number {item}, but there are {self.rows} rows")
+                raise OptionError(
+                    f"option {option!r} has the row number {item}, but the model has {counted(self.rows, 'row')}"
+                )
             return [int(item)]
         return None
 

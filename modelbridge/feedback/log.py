@@ -8,19 +8,19 @@ from contextlib import contextmanager
 import numpy as np
 
 from glenewton.feedback import progress
-from glenewton.feedback.log_routing import logger, to_streams
+from glenewton.feedback.log_routing import Stored, is_watched, logger, to_streams
 from glenewton.options import Options
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, counted, size_of
 from glenewton.result import Result, Stage
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.monitor import Monitor, Step
 
-__all__ = ["reporting", "stage", "summary", "to_streams"]
+__all__ = ["Stored", "is_watched", "presolve", "reporting", "stage", "summary", "to_streams"]
 
 _EXTREME_RATIO = 1e9  # leaves about seven of a double's sixteen digits for the smallest entry
 _QUIET_SECONDS = 5.0  # the longest that thinning may keep the log still
-_ROW = "%7s  %-12s %9s %9s %9s %9s"
+_ROW = "%7s  %-9s %15s %9s %9s %9s %9s"
 
 
 @contextmanager
@@ -29,14 +29,26 @@ def reporting(lp: LinearProgram | None, options: Options, monitor: Monitor) -> I
     with to_streams([sys.stdout] if options.verbose else []), progress.display(monitor):
         if logger.isEnabledFor(logging.INFO):
             _describe(lp)
-            monitor.observers.append(_step_table())
-        yield
+            monitor.observers.append(_step_table(lp, monitor))
+        try:
+            yield
+        finally:
+            monitor.observers.clear()  # or the table and the monitor would keep each other, and the program, alive
 
 
 def stage(ended: Stage) -> None:
-    logger.info(
-        "Stage         %s: %s, after %d steps and %.3f s", ended.name, ended.outcome, ended.steps, ended.seconds
-    )
+    if logger.isEnabledFor(logging.INFO):
+        _fact("Stage", f"{ended.name}: {ended.outcome}, after {counted(ended.steps, 'step')} and {ended.seconds:.3f} s")
+
+
+def presolve(given: LinearProgram, left: LinearProgram, dual: LinearProgram | None) -> None:
+    """`dual` is the presolved dual of what is `left`, if that is to be solved in its place."""
+    if logger.isEnabledFor(logging.INFO):
+        rows, columns = np.subtract(given.A.shape, left.A.shape).tolist()
+        of_columns = f"{'added ' if columns < 0 else ''}{counted(abs(columns), 'column')}"  # as for absolute values
+        _fact("Presolve", f"removed {counted(rows, 'row')} and {of_columns}; left {size_of(left)}")
+        if dual is not None:
+            _fact("Dual", f"is solved instead: {size_of(dual)}")
 
 
 def summary(result: Result) -> None:
@@ -61,9 +73,7 @@ def _describe(lp: LinearProgram | None) -> None:
     if lp is None:
         _fact("glenewton", "a problem in column blocks")
         return
-    m, n = lp.A.shape
-    sense = "maximize" if lp.maximize else "minimize"
-    _fact("glenewton", f"{sense}, {m:,} rows, {n:,} columns, {lp.A.size:,} stored coefficients")
+    _fact("glenewton", f"{'maximize' if lp.maximize else 'minimize'}, {size_of(lp)}")
     ranges = {
         "Coefficients": _magnitudes(lp.A if isinstance(lp.A, np.ndarray) else lp.A.data),
         "Costs": _magnitudes(lp.c),
@@ -86,7 +96,7 @@ def _magnitudes(*arrays: Vector) -> tuple[float, float]:
     return min(each.least for each in ranges), max(each.largest for each in ranges)
 
 
-def _step_table() -> Callable[[Step], None]:
+def _step_table(lp: LinearProgram | None, monitor: Monitor) -> Callable[[Step], None]:
     """An observer that logs steps 1 to 99, every 10th to 999, every 100th to 9,999 and so on, and each new phase."""
     last: Step | None = None
 
@@ -94,11 +104,13 @@ def _step_table() -> Callable[[Step], None]:
         nonlocal last
         stride = 10 ** max(0, len(str(step.iteration)) - 2)
         if last is None:
-            logger.info(_ROW, "Step", "Phase", "Primal", "Dual", "Gap", "Seconds")
+            logger.info(_ROW, "Step", "Phase", "Objective", "Primal", "Dual", "Gap", "Seconds")
         elif step.iteration % stride and step.phase == last.phase and step.seconds - last.seconds < _QUIET_SECONDS:
             return
         last = step
         residuals = (f"{value:.1e}" for value in (step.primal_residual, step.dual_residual, step.gap))
-        logger.info(_ROW, step.iteration, step.phase, *residuals, f"{step.seconds:.3f}")
+        value = monitor.objective  # of the minimisation
+        objective = "-" if lp is None or value is None else f"{(-value if lp.maximize else value) + 0.0:.8e}"
+        logger.info(_ROW, step.iteration, step.phase, objective, *residuals, f"{step.seconds:.3f}")
 
     return add_row

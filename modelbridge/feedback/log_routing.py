@@ -4,6 +4,7 @@ Raising the logger's level or adding a handler for the length of a solve would c
 would race with them. So the logger itself learns to look at the calling thread, and its configuration is never touched.
 """
 
+import io
 import logging
 import sys
 import threading
@@ -38,6 +39,15 @@ def to_streams(streams: Iterable[TextIO | None]) -> Iterator[None]:
         yield
     finally:
         _thread.streams = outer
+
+
+class Stored(io.StringIO):
+    """For a log that a host keeps of every solve, though nobody has asked for it."""
+
+
+def is_watched() -> bool:
+    """Whether someone has asked for the log, so that it may cost time."""
+    return any(not isinstance(each, Stored) for each in _thread.streams) or _Logger.isEnabledFor(logger, logging.INFO)
 
 
 class _RoutedLogger(_Logger):

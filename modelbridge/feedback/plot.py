@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from glenewton.program import counted
 from glenewton.result import Result
 from glenewton.solvers.arrays import Vector
 
@@ -28,7 +29,7 @@ def plot_convergence(result: Result, ax: "Axes | None" = None) -> "Axes":
         raise TypeError(f"plot_convergence takes a glenewton.Result, not {type(result).__name__}")
     ax = new_axes("plot_convergence") if ax is None else ax
     ax.set(yscale="log", xlabel="step", ylabel="relative error before the step")
-    ax.set_title(f"{result.status} after {result.iterations} steps, {result.seconds:.3g} s")
+    ax.set_title(f"{result.status} after {counted(result.iterations, 'step')}, {result.seconds:.3g} s")
     if not result.history:
         ax.text(0.5, 0.5, "no steps were taken", ha="center", va="center", transform=ax.transAxes)
         return ax

@@ -11,9 +11,11 @@ import numpy as np
 from glenewton.feedback import log
 from glenewton.options import Options
 from glenewton.program import LinearProgram
+from glenewton.reductions.chain import Undo
 from glenewton.result import Stage
 from glenewton.solvers.methods import Settings
-from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.monitor import Monitor, Valuation
+from glenewton.solvers.problem import BoxProblem
 from glenewton.solvers.runtime.threads import SHORT_VECTOR, Team, team_of
 
 
@@ -37,6 +39,11 @@ class Job:
         algorithm: Any = "newton" if self.options.algorithm == "newton" else "interior"
         own = replace(self.options, algorithm=algorithm, beta=None, delta=None, formulation="bounded", **options)
         return replace(self, options=own, stages=None)
+
+    def show_objective(self, lp: LinearProgram, undo: Undo, problem: BoxProblem) -> None:
+        """Have the log show the value of `lp` at each step on the core's problem. That takes a postsolve each time."""
+        if self.stages is not None and log.is_watched() and lp.c.any():
+            self.monitor.valuation = Valuation(problem, lambda point: float(lp.c @ undo.point(point).x) + lp.offset)
 
     def record(self, name: str, outcome: str) -> None:
         """End a stage. It has all the steps and the time since the last one, so also those of its preparation."""

@@ -8,8 +8,8 @@ from glenewton.ranging.kernels import DUAL, PRIMAL
 from glenewton.ranging.parametric import same_slope
 from glenewton.result import Status
 
-_TABLES = {"constraints": "Constraints", "bounds": "Bounds", "costs": "Costs"}
-_HEADING = ("name", "", "value", "lower limit", "left price", "right price", "upper limit", "")
+_TABLES = {"constraints": "bound", "bounds": "bound", "costs": "cost"}  # with what the `value` of an entry is
+_PRICES = ("down to", "left price", "right price", "up to")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +23,7 @@ class Entry(Part):
         right_price: The same as `value` rises.
         lower_limit: The left price holds from here to `value`. It equals `value` if that price is infinite.
         upper_limit: The right price holds from `value` to here.
+        solution: The value of the constraint's other side, or of the variable, at the optimum that was found.
     """
 
     side: Literal["lower", "upper", "both", "cost"]
@@ -31,6 +32,7 @@ class Entry(Part):
     right_price: float | None
     lower_limit: float | None
     upper_limit: float | None
+    solution: float | None = None
 
     @property
     def unique(self) -> bool | None:
@@ -77,8 +79,15 @@ class Sensitivity:
     def to_text(self, most: int | None = None) -> str:
         """The tables as they print, but in full, or with this many lines each."""
         tables = [
-            printed_table(title, name, "<<>>>>><", list(map(_cells, entries)), _HEADING, most)
-            for name, title in _TABLES.items()
+            printed_table(
+                name.title(),
+                name,
+                "<><>>>>><",
+                list(map(_cells, entries)),
+                ("name", "solution", "", value, *_PRICES, ""),
+                most,
+            )
+            for name, value in _TABLES.items()
             if (entries := getattr(self, name))
         ]
         return "\n\n".join([self.message, *tables])
@@ -89,5 +98,5 @@ class Sensitivity:
 
 def _cells(entry: Entry) -> tuple[str, ...]:
     found = entry.lower_limit, entry.left_price, entry.right_price, entry.upper_limit
-    numbers = ("unknown" if each is None else number(each) for each in (entry.value, *found))
-    return entry.name, RELATIONS.get(entry.side, ""), *numbers, "*" if entry.unique is False else ""
+    solution, *numbers = ("unknown" if each is None else number(each) for each in (entry.solution, entry.value, *found))
+    return entry.name, solution, RELATIONS.get(entry.side, ""), *numbers, "*" if entry.unique is False else ""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from glenewton.feedback import log
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import dense, is_full
 from glenewton.reductions.chain import Chain, Reduced, apply
@@ -19,6 +20,7 @@ def simplify(lp: LinearProgram, check_time: Callable[[], object]) -> Reduced:
     if dual_is_smaller(presolver.stats):
         steps.append(apply(steps[-1].lp, dualize, partial(presolve, check_time=check_time)))
     reduced = steps[-1].lp
+    log.presolve(lp, steps[0].lp, reduced if steps[1:] else None)
     if reduced.A is not lp.A and is_full(reduced.A.size, reduced.A.shape):
         reduced = derived(reduced, A=dense(reduced.A))
     return Reduced(reduced, Chain(tuple(step.undo for step in steps)))

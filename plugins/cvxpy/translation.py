@@ -132,19 +132,19 @@ def name_bad_data(data: Mapping[str, Any]) -> None:
     if np.isnan(sides).any() or not (np.isfinite(data[settings.C]).all() and np.isfinite(data[settings.A].data).all()):
         written = data[LAYOUT].written
         if written is None or all(current_value(parameter) is not None for parameter in written.parameters):
-            _linear_program(data)
+            linear_program(data)
 
 
 def continuous_program(data: Mapping[str, Any], integers: str) -> Continuous:
     """CVXPY tries another solver after a `SolverError`, so that is what refuses integers."""
     layout = data[LAYOUT]
     try:
-        return continuous(_linear_program(data), layout.compiled.integers, integers, layout.integer_values)
+        return continuous(linear_program(data), layout.compiled.integers, integers, layout.integer_values)
     except IntegerError as error:
         raise cp.SolverError(str(error)) from None
 
 
-def _linear_program(data: Mapping[str, Any]) -> LinearProgram:
+def linear_program(data: Mapping[str, Any]) -> LinearProgram:
     """The program in the problem data, in the user's sense. If the caller has added rows, the rows have no names."""
     layout, equalities = data[LAYOUT], data[ConicSolver.DIMS].zero
     given = data[settings.A]

@@ -1,6 +1,5 @@
 """glenewton behind Pyomo's new solver interface, `pyomo.contrib.solver`."""
 
-import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoFeasibleSolutionError, NoReducedCostsError, NoSolutionError
 
+from glenewton.feedback.log import Stored
 from glenewton.plugins.pyomo.config import set_to_copy
 from glenewton.plugins.pyomo.solving import NAME, Call, Solving
 from glenewton.plugins.pyomo.values_and_duals import Answer, import_suffixes
@@ -46,7 +46,7 @@ class Solver(Solving, SolverBase):
     def solve(self, model: Any, **keywords: Any) -> Results:
         """Solve a model. The keywords are Pyomo's settings and glenewton's options, for this call only."""
         call = self._begin(keywords)
-        call.log = log = io.StringIO()
+        call.log = log = Stored()
         answer = self._solve(model, call)
         with changes_reported():
             results = self._results(answer, call)

@@ -210,3 +210,16 @@ def test_a_solve_remembers_nothing_of_the_last(solve):
     assert_answer(solve(lp), 3, x=[3, 0])
     assert_answer(solve(problems.changed(lp, A=[[1, 1], [-1, 1]], row_lower=[3, 1], row_upper=INF)), 5, x=[1, 2])
     assert_answer(solve(lp), 3, x=[3, 0])
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_the_result_has_the_values_of_the_rows(maximize):
+    costs = [-1, -2] if maximize else [1, 2]
+    lp = glenewton.LinearProgram(costs, [[1, 1], [3, -1], [0, 0]], [5, None, None], upper=4, maximize=maximize)
+    assert glenewton.solve(lp).row_values == pytest.approx([5, 11, 0])
+
+
+def test_a_verdict_of_infeasible_points_to_explain():
+    for lp in (glenewton.LinearProgram([1], [[1]], 2, upper=1), glenewton.LinearProgram([1], lower=2, upper=1)):
+        result = glenewton.solve(lp)
+        assert (result.row_values, result.message.endswith("glenewton.explain(model) shows why.")) == (None, True)

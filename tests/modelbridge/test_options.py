@@ -1,6 +1,7 @@
 """The options: their checks, their effects on the route of a solve, and their table in the manual."""
 
 import dataclasses
+import pydoc
 import re
 import string
 from pathlib import Path
@@ -149,3 +150,11 @@ def test_the_manual_has_every_option_with_its_default_and_meaning():
     assert documented == [
         (option.name, plain(repr(option.default)), plain(option.metadata["meaning"])) for option in options
     ]
+
+
+def test_help_lists_each_option_and_dir_each_public_name():
+    text = " ".join(pydoc.render_doc(glenewton.solve).split())
+    for option in dataclasses.fields(Options):
+        assert f"{option.name}={option.default!r}: {option.metadata['meaning']}" in text
+    assert {name for name in dir(glenewton) if name[0] != "_"} == {*glenewton.__all__, "GLENEWTON"}
+    assert all(hasattr(glenewton, name) for name in dir(glenewton))

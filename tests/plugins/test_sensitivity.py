@@ -66,3 +66,19 @@ def test_cvxpy_s_own_variables_do_not_keep_a_bound_that_moves():
     x, y = cp.Variable(name="x", nonneg=True), cp.Variable(name="y", bounds=[-5, 5])
     report = sensitivity(cp.Problem(cp.Minimize(cp.maximum(x, y))), of=x)
     assert rows(report.bounds) == [("x", "lower", 0, -5, 1, 1, INF)]
+
+
+def test_the_table_shows_the_solution_beside_each_bound_as_it_was_written():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 4))
+    m.cost, m.cap = pyo.Objective(expr=-2 * m.x), pyo.Constraint(expr=3 * m.x + 1 <= 20)
+    x = cp.Variable(name="x", bounds=[0, 4])
+    for model in (m, cp.Problem(cp.Minimize(-2 * x), [(3 * x + 1 <= 20).set_label("cap")])):
+        lines = [" ".join(line.split()) for line in sensitivity(model).to_text().splitlines()]
+        assert lines[2:5] == [
+            "Constraints",
+            "name solution bound down to left price right price up to",
+            "cap 13 <= 20 13 0 0 inf",
+        ]
+        assert lines[9] == "x 4 <= 4 0 -2 -2 6.333333333"
+        assert lines[-2:] == ["name solution cost down to left price right price up to", "x 4 -2 -inf 4 4 0"]

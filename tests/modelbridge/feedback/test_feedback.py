@@ -7,6 +7,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from problems import random_lp
@@ -59,7 +60,7 @@ def test_the_log_shows_size_ranges_steps_and_outcome(capsys):
         "Bounds        none but 0 or infinite",
         "Constant      7",
     ]
-    assert lines[6].split() == ["Step", "Phase", "Primal", "Dual", "Gap", "Seconds"]
+    assert lines[6].split() == ["Step", "Phase", "Objective", "Primal", "Dual", "Gap", "Seconds"]
     assert len({len(line) for line in lines[6:-6]}) == 1
     assert lines[-6].startswith(f"Stage         interior: optimal, after {result.iterations} steps")
     assert steps_in(out) == [(step.iteration, step.phase) for step in result.history] != []
@@ -67,6 +68,39 @@ def test_the_log_shows_size_ranges_steps_and_outcome(capsys):
     assert float(lines[-4][14:]) == pytest.approx(result.objective, rel=1e-11)
     assert all(f"{count} {phase}" in lines[-2] for phase, count in result.phases.items())
     assert err == ""
+
+
+def objectives_in(text):
+    return re.findall(r"^ +\d+  \w+ +(\S+) ", text, re.MULTILINE)
+
+
+@pytest.mark.usefixtures("either_route")
+@pytest.mark.parametrize("algorithm", ["interior", "newton"])
+@pytest.mark.parametrize("m", [12, 300], ids=["primal", "dual"])
+def test_the_steps_show_the_objective_in_the_user_s_units(capsys, algorithm, m):
+    rng = np.random.default_rng(0)
+    lp = LinearProgram(1e3 * rng.random(8), rng.random((m, 8)), row_upper=50, lower=1, offset=7e3, maximize=True)
+    result = glenewton.solve(lp, verbose=True, algorithm=algorithm)
+    first, *_, last = map(float, objectives_in(capsys.readouterr().out))
+    assert last == pytest.approx(result.objective, rel=1e-3) != first
+    assert glenewton.solve(lp, algorithm=algorithm).x.tolist() == result.x.tolist()
+
+
+def test_steps_on_another_objective_show_none(capsys):
+    result = glenewton.solve(LinearProgram([1, 1, 1], [[1, 1, 1]], row_lower=6), then=[[1, 2, 3]], verbose=True)
+    later = result.stages[-1].steps
+    assert [each == "-" for each in objectives_in(capsys.readouterr().out)[-later - 1 :]] == [False] + [True] * later
+
+
+@pytest.mark.usefixtures("presolve_all")
+def test_the_log_shows_what_presolve_removed_and_counts_in_the_singular(capsys):
+    lp = LinearProgram([1, 2, 3], [[1, 0, 0]], row_lower=1)
+    glenewton.solve(lp, verbose=True)
+    out = capsys.readouterr().out
+    assert "minimize, 1 row, 3 columns, 3 stored coefficients\n" in out
+    assert "Presolve      removed 1 row and 3 columns; left 0 rows, 0 columns, 0 stored coefficients\n" in out
+    result = glenewton.solve(LP, verbose=True, iteration_limit=1)
+    assert not re.search(r"\b1 [a-z]+s\b", f"{capsys.readouterr().out} {lp} {result}")
 
 
 def test_a_constant_objective_is_in_the_log(capsys):
