@@ -35,13 +35,9 @@ def build() -> pypsa.Network:
 
 
 ours = build()
-model = ours.optimize.create_model(include_objective_constant=False)
-status, condition = glenewton.solve_linopy(model)
+status, condition = ours.optimize(solver_name="glenewton", include_objective_constant=False)
 if status != "ok":
-    raise SystemExit(f"{condition}\n{glenewton.explain(model)}")
-ours.optimize.assign_solution()
-ours.optimize.assign_duals()
-ours.optimize.post_processing()
+    raise SystemExit(f"{condition}\n{glenewton.explain(ours.model)}")
 
 theirs = build()
 theirs.optimize(solver_name="highs", log_to_console=False, include_objective_constant=False)

@@ -1,7 +1,6 @@
-"""Run frameworks with glenewton and with HiGHS, and check that pip can install others beside glenewton."""
+"""Run frameworks with glenewton and with HiGHS, each installed beside glenewton."""
 
 import argparse
-import json
 import subprocess
 import sys
 import tarfile
@@ -24,14 +23,15 @@ _ENVIRONMENTS = {
         "highspy",
     ],
     "switch": [_SWITCH, "highspy", "setuptools<81"],  # Switch imports pkg_resources, which later versions lack
+    "pypsa": ["pypsa==1.4.0"],
+    "flixopt": ["flixopt==9.1.0"],  # which needs a linopy below 0.10
+    "fine": ["fine==2.7.1"],
+    "gridpath": ["gridpath==2026.14.0"],
 }
-# Each is pinned, or pip could settle a conflict by taking an old release of the framework.
-_RESOLUTIONS = {"pip-fine": "fine==2.7.1", "pip-gridpath": "gridpath==2026.14.0", "pip-switch": _SWITCH}
-_REPORTED = ("pyomo", "cvxpy", "highspy", "numpy", "scipy", "numba")
 
 
-def _in_newest(script: str) -> Callable[[Environments, Path], None]:
-    return lambda environments, scratch: run(environments.python("newest"), _SCRIPTS / script, cwd=scratch)
+def _script(environment: str, script: str) -> Callable[[Environments, Path], None]:
+    return lambda environments, scratch: run(environments.python(environment), _SCRIPTS / script, cwd=scratch)
 
 
 def _switch(environments: Environments, scratch: Path) -> None:
@@ -42,27 +42,17 @@ def _switch(environments: Environments, scratch: Path) -> None:
     run(environments.python("switch"), _SCRIPTS / "switch_examples.py", next(scratch.glob("*/examples")), cwd=scratch)
 
 
-def _resolution(requirement: str) -> Callable[[Environments, Path], None]:
-    def check(environments: Environments, scratch: Path) -> None:
-        report = scratch / "report.json"
-        environments.pip(
-            "install", "--dry-run", "--ignore-installed", "--report", report, environments.wheel, requirement
-        )
-        chosen = [each["metadata"] for each in json.loads(report.read_text(encoding="utf-8"))["install"]]
-        versions = sorted(f"{each['name']} {each['version']}" for each in chosen if each["name"].lower() in _REPORTED)
-        print(f"{requirement} resolves beside glenewton, with {', '.join(versions)}")
-
-    return check
-
-
 _CHECKS = {
-    "calliope": _in_newest("calliope_national_scale.py"),
-    "benders": _in_newest("benders_farmer.py"),
-    "cvxportfolio": _in_newest("cvxportfolio_backtest.py"),
-    "egret": _in_newest("egret_lazy_limits.py"),
-    "mpi-sppy": _in_newest("mpisppy_lshaped.py"),
+    "calliope": _script("newest", "calliope_national_scale.py"),
+    "benders": _script("newest", "benders_farmer.py"),
+    "cvxportfolio": _script("newest", "cvxportfolio_backtest.py"),
+    "egret": _script("newest", "egret_lazy_limits.py"),
+    "mpi-sppy": _script("newest", "mpisppy_lshaped.py"),
     "switch": _switch,
-    **{name: _resolution(requirement) for name, requirement in _RESOLUTIONS.items()},
+    "pypsa": _script("pypsa", "pypsa_by_name.py"),
+    "flixopt": _script("flixopt", "flixopt_heating.py"),
+    "fine": _script("fine", "fine_regions.py"),
+    "gridpath": _script("gridpath", "gridpath_hydro.py"),
 }
 
 

@@ -15,12 +15,16 @@ import glenewton
 from glenewton import ModelError, OptionError, solve_linopy
 
 PLANTS, HOURS = pd.Index(["coal", "gas"], name="plant"), pd.date_range("2030-01-01", periods=3, freq="h", name="hour")
+IS_OLD = linopy.__version__.startswith("0.9.")  # without scaling factors
+
+
+def filled(variable):
+    return variable.to_linexpr() if IS_OLD else variable.fillna(0)
 
 
 def dispatch(costs=(20, 50), demand=(40, 100, 130), sense="min", scaled=False, frozen=False):
     """Two plants of 100 each. Gas is not there in the first hour."""
-    if scaled and not hasattr(linopy.Variable, "scaling"):
-        pytest.skip("scaling factors need linopy 0.10")
+    scaled &= not IS_OLD
     model = linopy.Model()
     running = xr.DataArray([[True] * 3, [False, True, True]], coords=[PLANTS, HOURS])
     scaling = {"scaling": 0.3} if scaled else {}
@@ -28,7 +32,7 @@ def dispatch(costs=(20, 50), demand=(40, 100, 130), sense="min", scaled=False, f
     model.add_constraints(
         output.sum("plant") == xr.DataArray(list(demand), [HOURS]), name="demand", freeze=frozen, **scaling
     )
-    cost = (output.fillna(0) * xr.DataArray(list(costs), [PLANTS])).sum()
+    cost = (filled(output) * xr.DataArray(list(costs), [PLANTS])).sum()
     model.add_objective(cost if sense == "min" else -cost, sense=sense, **({"scaling": 7.0} if scaled else {}))
     return model
 
@@ -40,6 +44,8 @@ def values(model):
 @pytest.mark.parametrize("sense", ["min", "max"])
 @pytest.mark.parametrize("settings", [{}, {"scaled": True}, {"frozen": True}], ids=str)
 def test_the_model_is_left_as_by_linopy_s_own_solve(sense, settings):
+    if IS_OLD and "frozen" in settings:
+        pytest.skip("linopy 0.9 cannot make its matrices once a variable is added after a frozen constraint")
     ours, theirs = (dispatch(demand=(40, 90, 130), sense=sense, **settings) for _ in range(2))
     for model in (ours, theirs):
         spare = model.add_variables(name="spare", lower=-3)
@@ -177,8 +183,8 @@ def test_sensitivity():
     assert len(glenewton.sensitivity(model, of=model.variables).costs) == 5
     for item, message in [
         (dispatch().variables["output"], "another model"),
-        (output.fillna(0) >= 1, "never added"),
-        (output.fillna(0), "not a"),
+        (filled(output) >= 1, "never added"),
+        (filled(output), "not a"),
     ]:
         with pytest.raises(OptionError, match=f"option 'of' .*{message}"):
             glenewton.sensitivity(model, of=item)
