@@ -14,7 +14,7 @@ from glenewton import validation
 from glenewton.choosing.choice import choose
 from glenewton.choosing.optimal_face import NotReached, optimal_face
 from glenewton.options import OptionError, Options
-from glenewton.pipeline.assessment import Distance
+from glenewton.pipeline.assessment import Distance, tidied
 from glenewton.pipeline.driver import drive
 from glenewton.pipeline.reporting import Outcome, limit_of
 from glenewton.pipeline.search import Search
@@ -114,4 +114,6 @@ def _verified(x: Vector, solved: Sequence[_Solved], slack: float) -> Verdict:
 
 
 def _as_optimum(x: Vector, search: Search, optimum: Measured) -> Verdict | None:
-    return search.verifier.optimal(search.assessor.measure(Point(x, optimum.point.y)))
+    """A dual that was only rounding noise goes, where x has left its row."""
+    y = tidied(search.assessor, Point(x, optimum.point.y)).point.y
+    return search.verifier.optimal(search.assessor.measure(Point(x, y)))

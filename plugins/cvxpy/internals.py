@@ -194,13 +194,13 @@ class Compiled:
 @contextmanager
 def values_hidden(variables: Sequence[Any]) -> Iterator[None]:
     """CVXPY derives starting values for its auxiliary variables from these, and in some atoms fails as it does so."""
-    values = [variable._value for variable in variables]
+    held = [(variable, value) for variable in variables if (value := variable._value) is not None]
     try:
-        for variable in variables:
+        for variable, _ in held:
             variable._value = None
         yield
     finally:
-        for variable, value in zip(variables, values, strict=True):
+        for variable, value in held:  # never None, which may be another thread's doing
             variable._value = value
 
 

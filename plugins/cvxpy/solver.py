@@ -55,6 +55,7 @@ class GLENEWTON(ConicSolver):
     __module__ = "glenewton"
     BOUNDED_VARIABLES: Any = DeclaredBoundsOnly()
     MIP_CAPABLE: Any = _OnlyByName()
+    MI_SUPPORTED_CONSTRAINTS = ConicSolver.SUPPORTED_CONSTRAINTS
 
     def __eq__(self, other: object) -> bool:
         """Instances hold nothing and are all equal, so a new one keeps the problem's compiled form and warm start."""

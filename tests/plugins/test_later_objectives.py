@@ -80,6 +80,19 @@ def test_seeded_programs_with_ties_agree_with_an_exact_solver(host, slack):
     assert decided >= SEEDS // 2
 
 
+def test_ties_survive_a_change_of_units():
+    """Rounding then leaves noise in the prices: for the last two seeds, in the dual of a row that must go slack."""
+    for seed in [*range(SEEDS), 342, 432]:
+        (lp, later), rng = tied(seed), np.random.default_rng(seed)
+        rows, columns = (10 ** rng.uniform(-3, 3, size) for size in lp.A.shape)
+        first, *then = np.array([lp.c, *later]) * columns * 10 ** rng.uniform(-8, 8, (3, 1))
+        bounds = lp.row_lower * rows, lp.row_upper * rows, lp.lower / columns, lp.upper / columns
+        scaled = LinearProgram(first, lp.A * rows[:, None] * columns, *bounds, maximize=lp.maximize)
+        result, values = glenewton.solve(scaled, then=then), exact_values(lp, later, 0)
+        assert result.status == ("optimal" if values else "unbounded"), seed
+        assert not values or np.array([lp.c, *later]) @ (result.x * columns) == approx(values, abs=1e-6), seed
+
+
 @everywhere
 def test_other_choices_break_the_ties_that_are_left(host):
     hosted = host(PLANTS)
