@@ -198,7 +198,7 @@ def test_explain(run):
 def test_sensitivity(run):
     code, out, _ = run(LP, "--sensitivity")
     hours = next(line.split() for line in out.splitlines() if line.startswith("  hours"))
-    assert (code, out.startswith(SOLVED), hours[:3], hours[4:6]) == (0, True, ["hours", "<=", "14"], ["1", "1"])
+    assert (code, out.startswith(SOLVED), hours[:4], hours[5:7]) == (0, True, ["hours", "14", "<=", "14"], ["1", "1"])
     many = "min\n" + " + ".join(f"x{j}" for j in range(50)) + "\nst\nall: x0 >= 1\nend\n"
     assert run(many, "--sensitivity")[1].count("\n  x49 ") == 2  # its bound and its cost: no table is cut short
     code, out, _ = run(INFEASIBLE, "--sensitivity")
