@@ -15,7 +15,7 @@ import glenewton
 from glenewton import ModelError, OptionError, solve_linopy
 
 PLANTS, HOURS = pd.Index(["coal", "gas"], name="plant"), pd.date_range("2030-01-01", periods=3, freq="h", name="hour")
-IS_OLD = linopy.__version__.startswith("0.9.")  # without scaling factors
+IS_OLD = not hasattr(linopy.Variable, "scaling")  # before version 0.10
 
 
 def filled(variable):
