@@ -11,9 +11,9 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from glenewton.plugins.pyomo.classic import ClassicSolver, relevant
 from glenewton.plugins.pyomo.internals import INSTANCE
+from glenewton.plugins.pyomo.later_objectives import LaterObjectives
 from glenewton.plugins.pyomo.parts import Parts, linear_parts, refusal, singles
 from glenewton.plugins.pyomo.solving import NAME
-from glenewton.plugins.pyomo.translation import Translation
 from glenewton.plugins.pyomo.values_and_duals import Answer
 from glenewton.validation import ModelError
 
@@ -142,7 +142,7 @@ class Persistent(ClassicSolver, PersistentSolver):
         answer = self._last_answer("values")
         if answer.x is None:
             raise RuntimeError(f"there are no values to load. {answer.result.message}")
-        answer.load_values(_all_singles(vars_to_load))
+        answer.load_values(vars_to_load)
 
     def load_duals(self, cons_to_load: Iterable[Any] | None = None) -> None:
         self._load_suffix("dual", cons_to_load)
@@ -164,7 +164,7 @@ class Persistent(ClassicSolver, PersistentSolver):
         if only is None:
             found[0].fill(getattr(model, name), found[1])
         else:
-            getattr(model, name).update(found[0].paired(found[1], _all_singles(only)))
+            getattr(model, name).update(found[0].paired(found[1], only))
 
     def _last_answer(self, wanted: str) -> Answer:
         if self._answer is None:
@@ -176,10 +176,8 @@ class Persistent(ClassicSolver, PersistentSolver):
             raise RuntimeError(f"call set_instance before {method}")
         return model
 
-    def _translate(self, model: Any) -> Translation:
-        parts = Parts(self._objectives, list(self._constraints.values()), list(self._variables.values()))
-        with self._keeper.of(model).translator(fixed_columns=True) as translator:
-            return translator.translate(model, parts)
+    def _parts(self, model: Any, later: LaterObjectives) -> Parts:
+        return Parts(self._objectives, list(self._constraints.values()), list(self._variables.values()))
 
     def _add(self, parts: Parts) -> None:
         self._objectives = parts.objectives or self._objectives
@@ -197,10 +195,6 @@ class Persistent(ClassicSolver, PersistentSolver):
         for given, members in ((self._constraints, parts.constraints), (self._variables, parts.variables)):
             for each in members:
                 given.pop(id(each), None)
-
-
-def _all_singles(components: Iterable[Any] | None) -> list[Any] | None:
-    return None if components is None else [single for each in components for single in singles(each)]
 
 
 def _require(components: Sequence[Any], given: dict[int, Any], kind: str) -> list[Any]:

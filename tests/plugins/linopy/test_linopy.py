@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 
 import linopy
 import numpy as np
@@ -14,10 +15,16 @@ import glenewton
 from glenewton import ModelError, OptionError, solve_linopy
 
 PLANTS, HOURS = pd.Index(["coal", "gas"], name="plant"), pd.date_range("2030-01-01", periods=3, freq="h", name="hour")
+IS_OLD = not hasattr(linopy.Variable, "scaling")  # before version 0.10
+
+
+def filled(variable):
+    return variable.to_linexpr() if IS_OLD else variable.fillna(0)
 
 
 def dispatch(costs=(20, 50), demand=(40, 100, 130), sense="min", scaled=False, frozen=False):
     """Two plants of 100 each. Gas is not there in the first hour."""
+    scaled &= not IS_OLD
     model = linopy.Model()
     running = xr.DataArray([[True] * 3, [False, True, True]], coords=[PLANTS, HOURS])
     scaling = {"scaling": 0.3} if scaled else {}
@@ -25,7 +32,7 @@ def dispatch(costs=(20, 50), demand=(40, 100, 130), sense="min", scaled=False, f
     model.add_constraints(
         output.sum("plant") == xr.DataArray(list(demand), [HOURS]), name="demand", freeze=frozen, **scaling
     )
-    cost = (output.fillna(0) * xr.DataArray(list(costs), [PLANTS])).sum()
+    cost = (filled(output) * xr.DataArray(list(costs), [PLANTS])).sum()
     model.add_objective(cost if sense == "min" else -cost, sense=sense, **({"scaling": 7.0} if scaled else {}))
     return model
 
@@ -37,6 +44,8 @@ def values(model):
 @pytest.mark.parametrize("sense", ["min", "max"])
 @pytest.mark.parametrize("settings", [{}, {"scaled": True}, {"frozen": True}], ids=str)
 def test_the_model_is_left_as_by_linopy_s_own_solve(sense, settings):
+    if IS_OLD and "frozen" in settings:
+        pytest.skip("linopy 0.9 cannot make its matrices once a variable is added after a frozen constraint")
     ours, theirs = (dispatch(demand=(40, 90, 130), sense=sense, **settings) for _ in range(2))
     for model in (ours, theirs):
         spare = model.add_variables(name="spare", lower=-3)
@@ -57,7 +66,7 @@ def test_a_solve_without_an_optimum_leaves_no_old_answer():
     model = dispatch()
     model.solve("highs", output_flag=False)
     assert solve_linopy(model, time_limit=0) == ("warning", "time_limit")
-    assert model.solver is None
+    assert (model.solver_name, model.solver_model) == ("glenewton", None)
     assert solve_linopy(model) == ("ok", "optimal")
     model.add_constraints(model.variables["output"].sum() <= 1, name="cap")
     assert solve_linopy(model) == ("warning", "infeasible")
@@ -174,11 +183,29 @@ def test_sensitivity():
     assert len(glenewton.sensitivity(model, of=model.variables).costs) == 5
     for item, message in [
         (dispatch().variables["output"], "another model"),
-        (output.fillna(0) >= 1, "never added"),
-        (output.fillna(0), "not a"),
+        (filled(output) >= 1, "never added"),
+        (filled(output), "not a"),
     ]:
         with pytest.raises(OptionError, match=f"option 'of' .*{message}"):
             glenewton.sensitivity(model, of=item)
+
+
+def test_a_model_from_a_netcdf_file(tmp_path):
+    dispatch().to_netcdf(tmp_path / "model.nc")
+    assert solve_linopy(linopy.read_netcdf(tmp_path / "model.nc")).result.objective == pytest.approx(6300)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize(("sign", "side"), [(">=", 8), ("=", 8), ("<=", -8)])
+def test_a_constraint_that_masks_have_emptied_gives_a_warning_unless_it_holds(sign, side):
+    model = dispatch()
+    gas = model.variables["output"].sel(plant="gas")
+    model.add_constraints(gas, ">=", -1, name="harmless")
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert solve_linopy(model) == ("ok", "optimal")
+    model.add_constraints(np.sign(side) * gas, sign, side, name="need")
+    with pytest.warns(UserWarning, match=rf"'need\[2030-01-01 00:00:00\]' says 0 {sign} {side}, as all its variables"):
+        solve_linopy(model)
 
 
 def test_glenewton_imports_no_extra_until_it_is_used():
