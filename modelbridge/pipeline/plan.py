@@ -155,6 +155,7 @@ def _by_shape(search: Search, session: Session) -> Plan:
 def _unpresolved(search: Search, session: Session) -> Plan:
     """It turns to presolve after all, if that is known to make a step much cheaper."""
     run = session.run_for(search.lp, search.job)
+    search.job.show_objective(run.lp, run.undo, run.core.problem)
     if (cost_ratio := session.cost_ratio(run.form)) > _MOST_HOT_COST_RATIO:
         session.needs_presolve()
     elif search.start and (attempt := session.hot_attempt(search.job, cost_ratio)):
@@ -197,6 +198,7 @@ def _sifted(search: Search, most_columns: float, hot: Attempt | None) -> Plan:
 def _methods(search: Search, run: CoreRun) -> Plan:
     """From the method that is fastest where it works to the one that works most often."""
     core = run.core
+    search.job.show_objective(run.lp, run.undo, core.problem)
     if search.start is None and (attempt := core.settings.from_nothing(core.problem.A, core.normal.is_costly)):
         yield from _method("cold newton", search, run.attempt(attempt, None))
     if core.settings.algorithm == "newton":

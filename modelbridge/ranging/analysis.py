@@ -59,7 +59,7 @@ def analyze(subject: Subject, wanted: Mask, seconds: float) -> Sensitivity:
                 Search(found, optimum_of(lp, result, pivoting), pivoting).run(wanted, partial(_show, line, clock))
         except (Stop, KeyboardInterrupt) as stop:
             limit = limit_of(stop)
-    entries = [_entry(subject, found, kind, index) for index, kind in np.argwhere(wanted.T).tolist()]
+    entries = [_entry(subject, found, result, kind, index) for index, kind in np.argwhere(wanted.T).tolist()]
     return Sensitivity(
         status=result.status,
         message=_message(result.objective if solved else None, entries, CAUSES[limit]),
@@ -83,7 +83,7 @@ def as_written(subject: Subject, kind: int, index: int) -> tuple[Written, Any]:
     return written, "both" if subject.bounds[LOWER, index] == subject.bounds[UPPER, index] else written.side(kind)
 
 
-def _entry(subject: Subject, found: Slopes, kind: int, index: int) -> Entry:
+def _entry(subject: Subject, found: Slopes, result: Result, kind: int, index: int) -> Entry:
     written, side = as_written(subject, kind, index)
     order, now = int(written.sign), float(found.parameters[kind, index])
     sign = written.sign * (-1 if subject.lp.maximize else 1)
@@ -100,6 +100,7 @@ def _entry(subject: Subject, found: Slopes, kind: int, index: int) -> Entry:
         right_price=right,
         lower_limit=lower,
         upper_limit=upper,
+        solution=subject.attained(result, kind, index),
     )
 
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from glenewton import validation
-from glenewton.program import LinearProgram, derived
+from glenewton.program import LinearProgram, counted, derived
 from glenewton.reductions.array_operations import recession, settled, take_columns, unit_columns
 from glenewton.reductions.chain import Chain, Reduced, Undo, apply
 from glenewton.reductions.presolve.removal import shifted
@@ -184,7 +184,7 @@ class StandardForm:
         return Point(x + 0.0, y + 0.0)
 
     def __repr__(self) -> str:
-        return f"<StandardForm: {self.b.size} rows, {self.c.size} columns>"
+        return f"<StandardForm: {counted(self.b.size, 'row')}, {counted(self.c.size, 'column')}>"
 
 
 def to_standard_form(lp: LinearProgram) -> StandardForm:

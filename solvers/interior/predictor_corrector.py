@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Point, Vector
 from glenewton.solvers.columns.products import times, transposed_times
 from glenewton.solvers.interior.directions import find_direction
 from glenewton.solvers.interior.path import Bounds, Path
@@ -92,5 +92,5 @@ def interior_points(
         if is_new:
             x, y, weights = path.x.copy(), path.y.copy(), path.d.copy()
             yield Central(x, y, Errors.of(*errors), path.mu, weights)
-        monitor.begin_step("interior", *errors)
+        monitor.begin_step("interior", *errors, problem, Point(path.x, path.y))
         is_new, errors = _step(path)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glenewton.solvers.arrays import Vector
+from glenewton.solvers.arrays import Point, Vector
 from glenewton.solvers.columns.products import times, transposed_times
 from glenewton.solvers.linalg.costs import CALLBACK
 from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weights, solve
@@ -93,7 +93,7 @@ class Maximizer(Record):
 
 @interpreted
 def begin_step(state: Maximizer, primal: float, dual: float, gap: float) -> None:
-    state.monitor.begin_step("newton", primal, dual, gap)
+    state.monitor.begin_step("newton", primal, dual, gap, state.problem, Point(state.x, state.y))
 
 
 @kernel

@@ -129,7 +129,7 @@ def test_what_is_kept_is_in_no_copy_and_goes_with_its_results():
     form, callback = weakref.ref(form_of(second)), weakref.ref(callback)
     assert form() is form_of(first)
     assert callback() is None
-    assert len(pickle.dumps(second)) < 2000 + 8 * (2 * LP.c.size + LP.row_lower.size)
+    assert len(pickle.dumps(second)) < 2000 + 8 * (2 * LP.c.size + 2 * LP.row_lower.size)
     assert_as_fresh(lp := with_demand(LP, 0.01), solve(lp, start=copy.deepcopy(second)))
     gc.disable()
     try:

@@ -52,6 +52,7 @@ def test_the_manual_lists_every_stage():
     in_plan = set(re.findall(r'(?:Task|_method)\("([a-z ]+)"', source))
     table = (Path(__file__).parents[3] / "docs/architecture.md").read_text().split("## The stages")[1].split("\n## ")[0]
     assert set(re.findall(r"^\| `([a-z ]+)` \|", table, re.MULTILINE)) == in_plan | {
+        "later objective",
         "crossover",
         "projection",
         "uniqueness",

@@ -240,7 +240,7 @@ def test_the_report_as_text_and_data():
     assert (data["status"], data["complete"], data["costs"]) == ("optimal", True, [])
     prices = {"left_price": 30, "right_price": 80, "lower_limit": 45, "upper_limit": 150, "unique": False}
     assert data["constraints"] == [
-        {"kind": "constraint", "name": "demand", "index": 0, "side": "both", "value": 100} | prices
+        {"kind": "constraint", "name": "demand", "index": 0, "side": "both", "value": 100, "solution": 100} | prices
     ]
 
 
