@@ -11,7 +11,7 @@ from glenewton.pipeline.assessment import Assessor, Distance, tidied
 from glenewton.pipeline.job import Job
 from glenewton.pipeline.stages.refinement import refinements
 from glenewton.reductions.chain import apply
-from glenewton.reductions.conditioning import separate_rows
+from glenewton.reductions.conditioning import HUGE, separate_rows
 from glenewton.reductions.presolve.rounds import fixed_columns, singleton_rows, vacuous_rows
 from glenewton.solvers.arrays import Point, Vector
 
@@ -22,7 +22,7 @@ def project(region: Region, distance: Distance, job: Job) -> Vector | None:
     kept, removal = apply(region.lp, *drops)
     # These reductions only drop columns, so the way forward picks the same entries of any vector.
     no_duals = np.zeros(region.lp.row_lower.size)
-    small, _ = separate_rows(kept)  # which may add slacks, with no weight
+    small, _ = separate_rows(kept, HUGE)  # which may add slacks, with no weight
     target, weights = (
         np.pad(removal.forward(Point(values[region.columns], no_duals)).x, (0, small.c.size - kept.c.size))
         for values in (distance.target - region.origin, distance.weights)

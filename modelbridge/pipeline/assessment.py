@@ -22,6 +22,9 @@ _DUST = 1e-14  # share of the largest entry of x or y
 _LARGEST_DUST = 1e-12
 _WHOLE, _FARTHEST_WHOLE = 1e-12, 1e-8  # how far a whole number may have strayed: as a share of itself, and at most
 NEAR = 1e-6  # a row or a variable this near to a bound, for its size, may belong on it
+_SPOILT = (
+    10.0  # times the error of the rows: if sweeping brings that, the tiny values were real, as in a geometric tail
+)
 _ON_BOUND = 1e-9  # and a priced row with an error this small does
 _SMALL = 5000  # entries of A
 
@@ -141,4 +144,5 @@ def tidied(assessor: Assessor, point: Point) -> Measured:
     if not dusty or assessor.remoteness(tidy) <= 1:
         return tidy
     raw = assessor.measure(Point(x, y))
-    return raw if assessor.remoteness(raw) < assessor.remoteness(tidy) / 2 else tidy
+    is_needed = not assessor.accepts(tidy) and (assessor.accepts(raw) or raw.row_error < tidy.row_error / _SPOILT)
+    return raw if is_needed or assessor.remoteness(raw) < assessor.remoteness(tidy) / 2 else tidy

@@ -22,7 +22,7 @@ from glenewton.pipeline.stages.sifting.batches import worth_sifting
 from glenewton.pipeline.stages.sifting.decomposition import decomposition
 from glenewton.pipeline.stages.sifting.exchange import Sifting
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.conditioning import recondition
+from glenewton.reductions.conditioning import HUGE, recondition
 from glenewton.reductions.magnitudes import without_far_bounds
 from glenewton.reductions.presolve.statistics import is_wide
 from glenewton.solvers.columns.scans import size_range
@@ -32,7 +32,6 @@ from glenewton.verify.optimality import Measured
 
 _TOO_SMALL_TO_PRESOLVE = 15_000  # entries, rows and columns
 _TOO_WIDE_TO_SCAN = 2_000_000  # entries, for dust and for huge ones
-_HUGE = 1e6  # coefficients such as timestamps, whose near dependence can hide an error even from the verifier
 _FEW_COLUMNS = 50_000  # a working set may always grow to this, or to half of all
 _MOST_COST_RATIO, _MOST_HOT_COST_RATIO = 1.4, 4.0  # of a step without presolve to one with it
 
@@ -131,8 +130,8 @@ def _by_way_of(opening: Task, stages: Plan, is_final: bool = False) -> Plan:
 def _conditioned(search: Search, attempts: Plan) -> Plan:
     """Nearly dependent rows or columns are parted after the attempts have failed; or first, beside huge entries."""
     A = search.lp.A
-    has_huge = _is_scanned(search.lp) and size_range(A if isinstance(A, np.ndarray) else A.data).largest >= _HUGE
-    if not (first := has_huge and recondition(search.lp, _HUGE)):
+    has_huge = _is_scanned(search.lp) and size_range(A if isinstance(A, np.ndarray) else A.data).largest >= HUGE
+    if not (first := has_huge and recondition(search.lp, HUGE)):
         yield from attempts
     if reduced := first or recondition(search.lp):
         child = search.child(*reduced)

@@ -24,6 +24,9 @@ from glenewton.solvers.arrays import Index, Mask, Point, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
 from glenewton.solvers.tolerances import ROUNDING
 
+HUGE = 1e6
+"""Coefficients such as timestamps, whose near dependence can hide an error even from the verifier."""
+
 # Distances of a column of norm 1 from the span of others.
 _DEPENDENT = 1e-13  # as far as a QR factorisation can tell
 _NEARLY_DEPENDENT = 1e-5  # calls for the change
@@ -204,7 +207,7 @@ class _NewRows(Undo):
         return np.where(abs(sums.value) <= ROUNDING * sums.terms, 0.0, sums.value)
 
 
-def separate_rows(lp: LinearProgram, least_entry: float = 0.0) -> Reduced:
+def separate_rows(lp: LinearProgram, least_entry: float) -> Reduced:
     """Only equations can be combined, so an inequality that takes part gets a slack first.
 
     What is left of a row is scaled up to its former size, or it would be taken for dust.

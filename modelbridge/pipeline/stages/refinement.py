@@ -164,7 +164,8 @@ def refinements(assessor: Assessor, measured: Measured) -> Iterator[Measured]:
             return
         corrector = corrector or _Corrector(assessor)
         turn_to_duals = idle % 2 and measured.column_error > measured.row_error  # the rows gained nothing last time
-        is_primal = measured.row_error > min(assessor.worth_mending, measured.column_error) and not turn_to_duals
+        is_only_gap = measured.worst_line <= assessor.job.options.tolerance < assessor.error(measured)
+        is_primal = (measured.row_error > assessor.worth_mending or is_only_gap) and not turn_to_duals
         if (corrected := corrector.correct(measured.point, is_primal)) is None:
             return
         measured, accepted = corrected, accepted or assessor.accepts(corrected)
