@@ -17,13 +17,8 @@ import numpy as np
 from glenewton.foreign_options import is_foreign
 from glenewton.solvers.monitor import Step
 
-_LIBRARIES = (
-    "glenewton",
-    "_glenewton_hook",
-    "pyomo",
-    "cvxpy",
-    "linopy",
-)  # a warning points past these, to the line that called them
+# A warning points past these, to the line that called them.
+_LIBRARIES = ("glenewton", "_glenewton_hook", "pyomo", "cvxpy", "linopy")
 
 
 class OptionError(ValueError):

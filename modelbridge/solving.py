@@ -38,11 +38,16 @@ solve.__doc__ = f"{solve.__doc__}\n\n{described()}"
 
 
 def solve_translated(
-    lp: LinearProgram, options: Mapping[str, Any], remark: str = "", among: Mask | None = None
+    lp: LinearProgram,
+    options: Mapping[str, Any],
+    remark: str = "",
+    among: Mask | None = None,
+    any_optimum: bool = False,
 ) -> Result:
     """`solve` for a program that was made from a model. The message ends with the translation's `remark`.
 
     A host may have added variables of its own. Optima are then told apart only by those `among` the user's.
+    With `any_optimum`, the one that was found first stands if the choice among them stalls.
     """
     note_solve()
     checked = parse_options(options)
@@ -61,7 +66,9 @@ def solve_translated(
                 if checked.client is not None:
                     verifier, source = cluster.enter_context(on_cluster(minimum, verifier, job))
                 search = Search(job, verifier, start and sense.forward(start))
-                outcome = choose_in_turn(drive(search, source), search, later, distance, among)
+                outcome = choose_in_turn(first := drive(search, source), search, later, distance, among)
+                if any_optimum and first.optimum and not outcome.verdict and outcome.limit is Status.inaccurate:
+                    outcome, remark = first, outcome.message
         except (Stop, KeyboardInterrupt) as stop:
             outcome = Outcome(None, limit_of(stop))
         is_infeasible = outcome.verdict is not None and outcome.verdict.status is Status.infeasible

@@ -18,7 +18,7 @@ from glenewton.options import RULES, OptionError, Options, warn
 from glenewton.plugins.names import LazyNames
 from glenewton.program import LinearProgram, Matrix, Vector
 from glenewton.result import Result, Status, Step
-from glenewton.solving import TO_EXPLAIN, solve
+from glenewton.solving import TO_EXPLAIN, solve_translated
 from glenewton.validation import ModelError
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ _WITHOUT_EFFECT = (  # they tune the insides of SciPy's own methods
     "permc_spec",
 )
 _OURS = {name: rule for name, rule in RULES.items() if name != "callback"}
+_CHOICES = {"vertex", "min_norm", "nearest_to", "then", "check_unique"}
 _PLAIN_BOUND = int | float | None
 
 
@@ -73,12 +74,14 @@ def linprog(
         raise OptionError(f"unknown method {method!r}; the methods are {', '.join(map(repr, _METHODS))}")
     method = method.lower()
     _check_continuous(integrality, method)
-    settings = _settings(method, options or {})
+    settings = _settings(options or {})
     lp, inequalities = _program(c, A_ub, b_ub, A_eq, b_eq, bounds)
     if x0 is not None:
         settings["start"] = validation.as_vector(_squeezed(x0, "x0"), "x0", lp.c.size)
     relay = None if callback is None else _Relay(callback, _blank(lp, inequalities, method))
-    result = solve(lp, callback=relay, **settings)
+    is_projected = settings.get("min_norm") or "nearest_to" in settings
+    own = {"vertex": method != "interior-point" and not is_projected, "callback": relay}
+    result = solve_translated(lp, own | settings, any_optimum=_CHOICES.isdisjoint(settings))
     if result.status is Status.interrupted and not (relay and relay.stopped):
         raise KeyboardInterrupt  # code written for SciPy expects Ctrl-C to end its loop, not to return a status
     answer = _answer(lp, inequalities, result)
@@ -104,7 +107,7 @@ def _check_continuous(integrality: Any, method: str) -> None:
     _warn(f"integrality is ignored, as it is by SciPy's method {method!r}: all variables are continuous")
 
 
-def _settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def _settings(options: Mapping[str, Any]) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for name, value in options.items():
         if value is None or name in _WITHOUT_EFFECT:
@@ -120,8 +123,6 @@ def _settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
             settings[ours] = value
         else:
             _reject_or_warn(name)
-    if method != "interior-point" and not settings.get("min_norm") and "nearest_to" not in settings:
-        settings.setdefault("vertex", True)
     return settings
 
 

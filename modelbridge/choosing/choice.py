@@ -6,11 +6,10 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from glenewton import validation
 from glenewton.choosing.displacement import Region
-from glenewton.choosing.optimal_face import NotReached, optimal_face
+from glenewton.choosing.optimal_face import NotReached, near_optima, optimal_face
 from glenewton.choosing.projection import project
 from glenewton.choosing.uniqueness import other_point
 from glenewton.choosing.vertex import Vertex, vertex_from
@@ -21,7 +20,7 @@ from glenewton.pipeline.search import Search
 from glenewton.pipeline.stages.moderation import excess_of, moderation
 from glenewton.pipeline.stages.polishing import nearest_feasible, polished
 from glenewton.pipeline.stages.refinement import refinements
-from glenewton.program import LinearProgram, derived, label
+from glenewton.program import LinearProgram, label
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.monitor import Stop
@@ -64,10 +63,10 @@ def _checked_vector(lp: LinearProgram, option: str, values: Any) -> Vector:
 def choose(outcome: Outcome, search: Search, distance: Distance | None, among: Mask | None) -> Outcome:
     """The stages that follow an optimum."""
     keeps_values = distance is not None or search.job.options.vertex
-    return _with_moderate_sizes(_as_asked(outcome, search, distance, among), search, keeps_values)
+    return with_moderate_sizes(_as_asked(outcome, search, distance, among), search, keeps_values)
 
 
-def _with_moderate_sizes(outcome: Outcome, search: Search, keeps_values: bool) -> Outcome:
+def with_moderate_sizes(outcome: Outcome, search: Search, keeps_values: bool) -> Outcome:
     """If this fails, or meets a limit, the optimum stands as it is."""
     verdict, optimum = outcome.verdict, outcome.optimum
     if verdict is None or optimum is None or not search.is_in_memory or search.job.options.objective_slack:
@@ -172,13 +171,7 @@ def _nearest(assessor: Assessor, optimum: Measured, distance: Distance) -> Measu
 
 def _nearest_within(assessor: Assessor, optimum: Measured, distance: Distance, slack: float) -> Vector:
     lp, job = assessor.lp, assessor.job
-    dense = isinstance(lp.A, np.ndarray)
-    affordable = derived(
-        lp,
-        A=np.vstack([lp.A, lp.c]) if dense else sp.vstack([lp.A, sp.csc_array(lp.c[None])], format="csc"),
-        row_lower=np.append(lp.row_lower, -np.inf),
-        row_upper=np.append(lp.row_upper, optimum.value + slack),
-    )
+    affordable = near_optima(lp, optimum, slack)
     x = project(Region.around(affordable, optimum.point.x, np.flatnonzero(lp.lower < lp.upper)), distance, job)
     if x is None or (feasible := nearest_feasible(Assessor(affordable, job), x)) is None:
         raise NotReached

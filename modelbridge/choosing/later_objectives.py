@@ -8,11 +8,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from glenewton import validation
-from glenewton.choosing.choice import choose
-from glenewton.choosing.optimal_face import NotReached, optimal_face
+from glenewton.choosing.choice import choose, with_moderate_sizes
+from glenewton.choosing.optimal_face import NotReached, near_optima, optimal_face
 from glenewton.options import OptionError, Options
 from glenewton.pipeline.assessment import Distance, tidied
 from glenewton.pipeline.driver import drive
@@ -58,7 +57,7 @@ def choose_in_turn(
     solved: list[_Solved] = [(first, optimum)]
     try:
         for k, cost in enumerate(costs):
-            plans = _near_optima(first.lp, optimum, slack) if slack and not k else _optima(*solved[-1])
+            plans = near_optima(first.lp, optimum, slack) if slack and not k else _optima(*solved[-1])
             search = Search(inner, Verifier.of(derived(plans, c=cost, offset=0.0), job.team, job.options.tolerance))
             found = drive(search, Session())
             if found.verdict and found.verdict.status is Status.unbounded:
@@ -73,7 +72,8 @@ def choose_in_turn(
         if chosen.alternative is not None:
             _verified(chosen.alternative, solved[:-1], slack)
         verdict = _verified(_optimum_of(chosen).point.x, solved[:-1], slack)
-        return outcome._replace(verdict=verdict, unique=chosen.unique, alternative=chosen.alternative)
+        outcome = outcome._replace(verdict=verdict, unique=chosen.unique, alternative=chosen.alternative)
+        return with_moderate_sizes(outcome, first, keeps_values=True)
     except (NotReached, Stop, KeyboardInterrupt) as stop:
         limit = Status.inaccurate if isinstance(stop, NotReached) else limit_of(stop)
         job.record(_STAGE, limit)
@@ -95,13 +95,6 @@ def _optima(search: Search, optimum: Measured) -> LinearProgram:
     lower, upper = x.copy(), x.copy()
     lower[face.columns], upper[face.columns] = lp.lower[face.columns], lp.upper[face.columns]
     return derived(face.parent, lower=lower, upper=upper)
-
-
-def _near_optima(lp: LinearProgram, optimum: Measured, slack: float) -> LinearProgram:
-    """The feasible set, with one more row for the cost."""
-    A = np.vstack([lp.A, lp.c]) if isinstance(lp.A, np.ndarray) else sp.vstack([lp.A, sp.csc_array(lp.c[None])], "csc")
-    budget = optimum.value + slack
-    return derived(lp, A=A, row_lower=np.append(lp.row_lower, -np.inf), row_upper=np.append(lp.row_upper, budget))
 
 
 def _verified(x: Vector, solved: Sequence[_Solved], slack: float) -> Verdict:

@@ -7,6 +7,7 @@ and row held at the bound that is priced. So it does not matter which optimum, o
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from glenewton.choosing.displacement import Region
 from glenewton.pipeline.driver import drive
@@ -56,6 +57,13 @@ def optimal_face(lp: LinearProgram, optimum: Measured, tolerance: float) -> Regi
     bound = facing(y, lp.row_lower, lp.row_upper)
     pinned = derived(lp, row_lower=np.where(tight, bound, lp.row_lower), row_upper=np.where(tight, bound, lp.row_upper))
     return Region.around(pinned, x, np.flatnonzero(~held & (lp.lower < lp.upper)))
+
+
+def near_optima(lp: LinearProgram, optimum: Measured, slack: float) -> LinearProgram:
+    """The feasible set, with one more row for the cost."""
+    A = np.vstack([lp.A, lp.c]) if isinstance(lp.A, np.ndarray) else sp.vstack([lp.A, sp.csc_array(lp.c[None])], "csc")
+    budget = optimum.value + slack
+    return derived(lp, A=A, row_lower=np.append(lp.row_lower, -np.inf), row_upper=np.append(lp.row_upper, budget))
 
 
 def _least_price(lp: LinearProgram, rows: Vector) -> float:

@@ -22,9 +22,7 @@ _DUST = 1e-14  # share of the largest entry of x or y
 _LARGEST_DUST = 1e-12
 _WHOLE, _FARTHEST_WHOLE = 1e-12, 1e-8  # how far a whole number may have strayed: as a share of itself, and at most
 NEAR = 1e-6  # a row or a variable this near to a bound, for its size, may belong on it
-_SPOILT = (
-    10.0  # times the error of the rows: if sweeping brings that, the tiny values were real, as in a geometric tail
-)
+_SPOILT = 10.0  # if sweeping multiplies the error of the rows by this, the tiny values were real, as in a queue's tail
 _ON_BOUND = 1e-9  # and a priced row with an error this small does
 _SMALL = 5000  # entries of A
 

@@ -43,7 +43,7 @@ class _Sums(NamedTuple):
 
 
 def _forced(sums: _Sums, values: Vector, is_held: Mask, unit: float, share: float) -> Vector:
-    """A size that is not forced counts as at most the median of those that are, or as the largest side that forces nothing.
+    """A size that is not forced counts as at most the median forced one, or the largest side that forces nothing.
 
     The latter serves a regression on timestamps, whose slope is of the size of the data though its terms are not.
     """

@@ -133,6 +133,15 @@ def test_ties_end_at_a_vertex_unless_another_optimum_is_asked_for():
     np.testing.assert_allclose(linprog(**problem, options={"min_norm": True}).x, 0.25)
 
 
+def test_an_optimum_stands_if_no_vertex_is_reached_unless_one_was_asked_for(monkeypatch):
+    monkeypatch.setattr("glenewton.choosing.vertex._FAR_BY_ATTEMPT", ())
+    data = {"c": [1, 1], "A_eq": [[1, 1]], "b_eq": [2]}
+    result = linprog(**data)
+    assert (result.status, result.fun, *result.eqlin.marginals) == (0, 2, 1)
+    assert "a vertex was not reached" in result.message
+    assert linprog(**data, options={"vertex": True}).status == 4
+
+
 def test_a_problem_without_a_vertex_is_solved():
     result = linprog([1, 1, 0], [[-1, -1, 0]], [-2], bounds=(None, None))
     assert (result.status, result.fun) == (0, pytest.approx(2))

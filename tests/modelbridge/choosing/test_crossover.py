@@ -97,7 +97,7 @@ def test_a_vertex_loses_the_errors_of_the_optimum():
 def test_a_vertex_whose_rows_hold_only_dust():
     A = np.array([[0, 3.625, -7.25], [-0.0625, -2.75, 5.5625]])
     lp = LinearProgram(np.zeros(3), A, [None, 0], [-3e-24, 0], [None, 2e-21, 0])
-    x = pushed(lp, [89 * 0.0057 - 44 * 0.0055, 0.0055, 0.0057])
+    x = solve(lp, vertex=True).x
     assert abs(x).max() < 1e-18
     assert A[0] @ x <= -2.99e-24
 
@@ -122,9 +122,10 @@ def test_a_far_bound_is_avoided_and_left(far, share):
     assert pushed(on_column, start).tolist() == pushed(on_row, start).tolist() == [1, 0]
 
 
-def test_a_far_bound_is_met_if_there_is_no_other():
-    lp = LinearProgram([0, 0], [[1, -1]], 0, 0, lower=-1e9, upper=1e9)
-    assert abs(pushed(lp, [3, 3])).tolist() == [1e9, 1e9]
+@pytest.mark.parametrize(("far", "reached"), [(1e6, 1e6), (1e9, 3)])
+def test_a_far_bound_is_met_if_there_is_no_other_and_the_rows_keep_their_digits(far, reached):
+    lp = LinearProgram([0, 0], [[1, -1]], 0, 0, lower=-far, upper=far)
+    assert abs(pushed(lp, [3, 3])).tolist() == [reached] * 2
 
 
 def test_many_far_bounds_that_must_be_met_end_the_crossover():

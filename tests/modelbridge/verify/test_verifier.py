@@ -14,7 +14,7 @@ from glenewton.solvers.runtime.threads import Team
 from glenewton.verify import optimality
 from glenewton.verify.verifier import Verifier
 
-INF = np.inf
+INF, FAR = np.inf, 2.0**40
 # The optimum is x = (3, 1, 0) with duals (-0.5, -0.5).
 LP = LinearProgram([-1, -2, 1], [[1, 1, 0], [1, 3, 2]], row_upper=[4, 6])
 
@@ -83,7 +83,7 @@ def test_a_large_row_does_not_hide_a_small_one():
 
 def test_large_terms_excuse_only_their_rounding():
     t = 1.7e9
-    window = LinearProgram([0, 0], [[-1, 1]], row_lower=60)
+    window = LinearProgram([0, 0], [[-1, 1]], row_lower=60, lower=[t, 0])
     assert measure(window, [t, t + 60 - 1e-6], [0]).residuals.primal == 0
     assert measure(window, [t, t + 60 - 1e-4], [0]).residuals.primal == pytest.approx(1e-4, rel=0.05)
     slope = LinearProgram([0], [[t], [t + 1]], 0, 0, lower=None)
@@ -94,6 +94,47 @@ def test_a_point_that_ran_along_a_ray_is_not_excused_by_its_size():
     lp = LinearProgram([1, -1], [[1, -1]], 1000, 1000)
     assert measure(lp, [1000, 0], [1]).error == 0
     assert measure(lp, [1e13 + 1000.01, 1e13], [1]).error > 1e-6
+
+
+@pytest.mark.parametrize(
+    ("fields", "y", "is_forced"),
+    [
+        pytest.param({}, 0, False, id="nothing"),
+        pytest.param({"lower": [FAR, 0, 0]}, 0, True, id="a bound that excludes 0, by way of a chain"),
+        pytest.param({"lower": [0, 0, FAR]}, 0, True, id="the size of a neighbour that is forced"),
+        pytest.param({"upper": [INF, INF, FAR + 2]}, 0, False, id="not a bound that is only met"),
+        pytest.param({"upper": [INF, INF, FAR + 2], "c": [-1e-3, 0, 0]}, 1e-3, True, id="unless it is priced"),
+    ],
+)
+def test_rounding_is_excused_only_where_the_data_forces_the_size(fields, y, is_forced):
+    """Three times, each at least 1 after the one before. The last misses that by a unit of rounding."""
+    lp = LinearProgram(**{"c": [0, 0, 0], "A": [[-1, 1, 0], [0, -1, 1]], "row_lower": 1} | fields)
+    measured = measure(lp, [FAR, FAR + 1 + 2**-12, FAR + 2], [y, y])
+    assert measured.residuals.primal == (0 if is_forced else pytest.approx(2**-12, rel=1e-3))
+    assert measured.is_inflated != is_forced
+
+
+def test_one_unrelated_large_value_buys_nothing():
+    lp = LinearProgram([0, 0, 0, 0, 1], [[1, -1, -1, 0, 0]], 0, 0, lower=[0, 0, 5, 1, 1e13])
+    assert measure(lp, [FAR + 5 + 2**-12, FAR, 5, 1, 1e13], [0]).residuals.primal > 1e-4
+
+
+def test_prices_that_ran_along_a_ray_are_not_excused_by_their_size():
+    """The second column is free, and has a reduced cost of 2^-12."""
+    lp = LinearProgram([0, 0], [[1, 1], [1, 1 + 2**-52]], 0, 0, lower=None)
+    assert measure(lp, [0, 0], [FAR, -FAR]).residuals.dual == pytest.approx(2**-12, rel=1e-3)
+
+
+def test_values_that_make_up_the_objective_are_forced():
+    """Two states that lead to each other, with a discount of 1 - 1e-6."""
+    lp = LinearProgram([1, 1], [[1, -0.999999], [-0.999999, 1]], [1e5 / 3, 2e5 / 3], lower=None)
+    assert glenewton.solve(lp).objective == pytest.approx(1e11)
+
+
+def test_a_plan_forces_its_own_size():
+    lp = LinearProgram([0, 0], [[-1, 1]], 60.1, 60.1)
+    result = glenewton.solve(lp, nearest_to=[1.7e9, 1.7e9])
+    assert (result.status, result.x - 1.7e9) == ("optimal", pytest.approx([-30.05, 30.05], abs=1e-6))
 
 
 def test_a_paid_penalty_does_not_hide_a_wrong_plan():
