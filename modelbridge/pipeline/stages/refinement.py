@@ -22,8 +22,7 @@ from glenewton.pipeline.stages.polishing import polished
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import take_columns
 from glenewton.reductions.chain import Chain, Reduced
-from glenewton.reductions.equilibration import matrix_factors
-from glenewton.reductions.scaling import Scaling, ordinary_size, power_of_two, typical_magnitude
+from glenewton.reductions.scaling import Scaling, choose_factors, ordinary_size, power_of_two, typical_magnitude
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
@@ -74,7 +73,7 @@ class _Corrector:
         self._assessor, lp = assessor, assessor.lp
         self._slack_rows = np.flatnonzero(lp.row_lower != lp.row_upper)
         self._lp = add_slacks(lp).lp
-        rows, columns = map(power_of_two, matrix_factors(lp.A))
+        rows, columns, _ = choose_factors(lp)
         self._rows, self._columns = rows, np.concatenate([columns, 1 / rows[self._slack_rows]])
         self._weights = None if assessor.distance is None else self._with_slacks(assessor.distance.weights)
 
