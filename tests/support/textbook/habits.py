@@ -57,7 +57,7 @@ def cost_as_a_variable(rng, lp):
 
 def far_bounds(rng, lp):
     """A large number stands for infinity."""
-    far = 10.0 ** rng.choice([9, 12, 15])
+    far = max(10.0 ** rng.choice([9, 12, 15]), 100 * lp.lower.max())
     return changed(lp, lower=np.maximum(lp.lower, -far), upper=np.minimum(lp.upper, far))
 
 

@@ -230,6 +230,83 @@ def commodity_flow(rng, size):
     return m.program()
 
 
+def lot_sizing(rng, size):
+    """The relaxation of production planning with setups, stock, backlog and a shared machine."""
+    m, periods = Builder(), int(rng.integers(6, 25))
+    shape = (periods, max(size // (4 * periods), 1))
+    demand = (log_uniform(rng, 10, 1e4, shape[1]) * rng.random(shape) * (rng.random(shape) < 0.8)).round()
+    made, setup = m.variables(shape, rng.uniform(1, 20, shape[1])), m.variables(shape, rng.integers(100, 5000), 0, 1)
+    stock, backlog = m.variables(shape, rng.uniform(0.1, 1, shape[1])), m.variables(shape, 50.0)
+    balance = m.rows(shape, (1, made), (-1, stock), (1, backlog), equal=demand)
+    m.add(balance[1:], 1, stock[:-1])
+    m.add(balance[1:], -1, backlog[:-1])
+    m.rows(shape, (1, made), (-rng.choice([demand.sum(), 1e6]), setup), upper=0)
+    hours = rng.uniform(0.01, 0.5, (1, shape[1])).round(3)
+    m.rows(periods, (hours, made), (8, setup), upper=np.ceil(rng.uniform(0.8, 1.3) * (hours * demand).sum() / periods))
+    return m.program()
+
+
+def project_crashing(rng, size):
+    """Tasks can be shortened at a cost. Times are free, or count from a date in seconds since 1970."""
+    m, tasks, origin = Builder(), size // 2, rng.choice([-INF, 0, 1.7e9])
+    unit = 3600 if origin > 0 else 1
+    duration = rng.integers(2, 40, tasks) * unit
+    start, saved = m.variables(tasks, 0, origin), m.variables(tasks, rng.integers(1, 30, tasks) / unit, 0, duration / 2)
+    later = np.repeat(np.arange(1, tasks), 2)
+    earlier = np.maximum(later - rng.integers(1, 15, later.size), 0)
+    m.rows(later.size, (1, start[later]), (-1, start[earlier]), (1, saved[earlier]), lower=duration[earlier])
+    span = m.variables(1, rng.integers(20, 200) / unit)
+    m.rows(tasks, (1, span), (1, start[0]), (-1, start), (1, saved), lower=duration)
+    return m.program()
+
+
+def truss(rng, size):
+    """The least volume of bars on a grid that carries a load, in newtons and pascals. It is highly degenerate."""
+    m, height = Builder(), max(int(math.sqrt(size / 32)), 2)
+    places = np.argwhere(np.ones((2 * height, height)))
+    offsets = places[None] - places[:, None]
+    tails, heads = np.triu((abs(offsets).max(axis=2) <= 2) & (np.gcd(*offsets.T) == 1)).nonzero()
+    length = np.linalg.norm(offsets[tails, heads], axis=1)
+    cosines, strength = offsets[tails, heads] / length[:, None], rng.choice([1, 2.35e8])
+    load = np.zeros(places.shape)
+    load[rng.integers(height, len(places), 2)] = rng.normal(0, 1e4, (2, 2)).round()
+    balance = m.rows(load.shape, equal=load)
+    for sign, weight in ((1, 1), (-1, rng.choice([1, 3]))):
+        force = m.variables(length.size, weight * length / strength)
+        m.add(balance[heads], sign * cosines, force[:, None])
+        m.add(balance[tails], -sign * cosines, force[:, None])
+    m.add(balance[:height], 1, m.free((height, 2)))
+    return m.program()
+
+
+def cash_flow_matching(rng, size):
+    """The cheapest bonds that cover a fund's monthly payments, with interest on what is carried over or borrowed."""
+    m, months = Builder(), min(size // 4, 360)
+    maturity, coupon = rng.integers(0, months, size // 2), rng.uniform(0.5, 4, size // 2).round(3)
+    left = maturity - np.arange(months)[:, None]
+    paid = coupon * ((left >= 0) & (left % 6 == 0)) + 100 * (left == 0)
+    price = (1.003 ** -np.arange(1, months + 1) @ paid * rng.uniform(0.99, 1.01, maturity.size)).round(2)
+    held, first = m.variables(maturity.size, price, 0, rng.choice([INF, 1e4])), m.variables(1, 1.0)
+    carried, borrowed = m.variables(months), m.variables(months - 1)
+    due = (rng.choice([1e3, 1e7]) * rng.uniform(0.5, 1.5, months)).round(2)
+    balance = m.rows(months, (paid, held), (-1, carried), equal=due)
+    m.add(balance, 1.001, np.append(first, carried[:-1]))
+    m.add([balance[:-1], balance[1:]], [[1], [-1.01]], borrowed)
+    return m.program()
+
+
+def classification(rng, size):
+    """A support vector machine with a penalty on the 1-norm. Features repeat, and some samples can be separated."""
+    m, features = Builder(), int(rng.integers(5, 40))
+    X = (rng.normal(size=(size - 2 * features, features)) * log_uniform(rng, 0.01, 1e3, features)).round(2)
+    X[:, -1] = X[:, 0]
+    score = X[:, :3] @ (1 / X[:, :3].std(axis=0)) + rng.choice([0, 1]) * rng.normal(size=len(X))
+    label, weight = np.where(score > 0, 1, -1), m.variables((2, features), rng.choice([1e-3, 1]))
+    terms = (label[:, None] * X, weight[0]), (-label[:, None] * X, weight[1]), (label, m.free(1))
+    m.rows(len(X), *terms, (1, m.variables(len(X), 1.0)), lower=1)
+    return m.program()
+
+
 FAMILIES = (
     power_flow,
     storage,
@@ -245,4 +322,9 @@ FAMILIES = (
     farmer,
     portfolio,
     commodity_flow,
+    lot_sizing,
+    project_crashing,
+    truss,
+    cash_flow_matching,
+    classification,
 )
