@@ -234,7 +234,8 @@ def _refine(search: Search, point: Measured | None) -> Plan:
 def _moderate(search: Search, point: Measured | None, is_final: bool = False) -> Plan:
     """A point far out on an unbounded face may have lost the digits that the verifier needs."""
     if point and search.verdict is None and (excess := excess_of(search.assessor, point, point.is_inflated)):
-        yield Task("moderation", search, moderation(search.assessor, point, excess), is_final=is_final)
+        offers = moderation(search.assessor, point, excess)
+        yield Task("moderation", search, offers, is_recovery=True, is_final=is_final)
 
 
 def _is_scanned(lp: LinearProgram) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import problems
 import pytest
+from hosted import InCvxpy, InLinopy, InPyomo
 from textbook import habits, models
 from textbook.peer import peer_answers
 from textbook.trial import NO_VERDICT, answer_fault, case_of, faults_of
@@ -27,6 +28,14 @@ def test_every_answer_is_right_and_nearly_every_solve_has_one():
     }
     assert set(faults.values()) <= {NO_VERDICT}, faults
     assert len(faults) <= MOST_WITHOUT_VERDICT * 4 * len(SEEDS) * len(models.FAMILIES), faults
+
+
+@pytest.mark.parametrize("host", [InPyomo, InCvxpy, InLinopy])
+def test_each_family_through_a_host(host):
+    for family in models.FAMILIES if THOROUGH else (models.power_flow, models.hydro_cascade, models.queue):
+        model = host(lp := built(family, 0, 100, habits.penalties))
+        result = model.solve()
+        assert_right(lp, replace(result, x=model.x(), row_duals=model.duals()))
 
 
 def test_the_check_sees_each_kind_of_fault():

@@ -54,6 +54,12 @@ def test_untidy_programs():
     assert len(faults) <= MOST_INACCURATE * CASES, faults
 
 
+@pytest.mark.usefixtures("either_route")
+@pytest.mark.parametrize("seed", [18643, 22562])
+def test_far_bounds_in_tiny_units_hide_no_infeasibility(seed):
+    assert glenewton.solve(untidy_case(seed).lp).status == "infeasible"
+
+
 @pytest.mark.parametrize("seed", [3364, 9571], ids=["offsets", "a row of times"])
 def test_large_terms_in_tiny_units_hide_no_miss(seed):
     case = untidy_case(seed)

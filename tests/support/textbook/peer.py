@@ -18,7 +18,7 @@ def peer_answers(lp):
     """
     limits = {"simplex_iteration_limit": 10 * sum(lp.A.shape), "ipm_iteration_limit": 200, "small_matrix_value": 1e-12}
     lower, upper = np.where(lp.lower > -_FAR, lp.lower, -np.inf), np.where(lp.upper < _FAR, lp.upper, np.inf)
-    near = changed(lp, lower=lower, upper=upper)
+    near = changed(lp, c=lp.c / min(abs(lp.c).max() or 1, 1), lower=lower, upper=upper)  # its tolerances are absolute
     for program, method in [*((near, method) for method in _METHODS), (lp, _STRICT)]:
         peer = highs.loaded(program, limits | method)
         peer.run()
