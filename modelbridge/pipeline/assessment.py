@@ -127,7 +127,8 @@ def _drop_slack_duals(
             size = max(terms[i], floor)
             slack = (high[i] - lower[i]) + low[i] if y[i] > 0 else (upper[i] - high[i]) - low[i]
             share = min(max(abs(y[i]) * size / (most_price if most_price else 1.0), 10 * ROUNDING), NEAR)
-            if slack > share * size + (_ON_BOUND * min(size, 1.0) + _DUST * most_terms):
+            dust = _DUST * most_terms if share > _ON_BOUND else 0.0  # which excuses a slack only beside a real price
+            if slack > share * size + _ON_BOUND * min(size, 1.0) + dust:
                 y[i] = 0.0
 
 

@@ -20,6 +20,7 @@ COUNTS = 1e-4
 """The share of the mean term of a sum, below which a term forces nothing and is not forced."""
 
 _ORDINARY = 10.0  # times the model's unit: a size that needs nothing to force it
+_MOST_RAISED = 1e3  # times the median
 _TIGHT = 1e-7  # a slack, or a reduced cost, as a share of its terms
 
 
@@ -43,9 +44,9 @@ class _Sums(NamedTuple):
 
 
 def _forced(sums: _Sums, values: Vector, is_held: Mask, unit: float, share: float) -> Vector:
-    """A size that is not forced counts as at most the median forced one, or the largest side that forces nothing.
+    """A size that is not forced counts as at most an ordinary one: the median of those that are.
 
-    The latter serves a regression on timestamps, whose slope is of the size of the data though its terms are not.
+    A side that forces nothing raises that. In a fit to timestamps the slope is of its size, though the terms are not.
     """
     (m, n), owners, sizes = sums.A.shape, sums.A.row, abs(values)
     terms, demands = sums.A.data * values[sums.A.col], abs(sums.sides) * (sums.is_tight & (sums.ways * sums.sides >= 0))
@@ -63,7 +64,9 @@ def _forced(sums: _Sums, values: Vector, is_held: Mask, unit: float, share: floa
     is_forced[breadth_first_order(graph, m + n, return_predecessors=False)] = True
 
     forced = sizes[is_forced[m:-1] & (sizes > 0)]
-    usual = max(np.median(forced) if forced.size else 0.0, worst(demands[~is_forced[:m]]), _ORDINARY * min(unit, 1.0))
+    idle = worst(demands[~is_forced[:m]])
+    median = float(np.median(forced)) if forced.size else idle
+    usual = max(median, min(idle, _MOST_RAISED * median), _ORDINARY * min(unit, 1.0))
     return np.where(is_forced[m:-1], sizes, np.minimum(sizes, usual))
 
 

@@ -34,22 +34,23 @@ class Excess(NamedTuple):
     rows: Index
 
 
-def _immoderate(sizes: Vector, forced: Vector, factor: float) -> Index:
-    most = largest(sizes)
-    return np.flatnonzero((most > factor * largest(forced)) & ((sizes > forced) | (sizes > _COMPANY * most)))
+def _immoderate(sizes: Vector, forced: Vector, is_inflated: bool) -> Index:
+    most = largest(sizes[sizes > forced])
+    is_too_large = most > (0.0 if is_inflated else _IMMODERATE * largest(forced))
+    return np.flatnonzero(is_too_large & ((sizes > forced) | (sizes > _COMPANY * most)))
 
 
 def excess_of(assessor: Assessor, measured: Measured, of_values: bool = True) -> Excess | None:
     """None if there is nothing to bring back. A point that is inflated is allowed no more than the data forces."""
     model, (x, y), none = assessor.model, measured.point, np.empty(0, np.intp)
-    factor, share = (1.0, COUNTS) if measured.is_inflated else (_IMMODERATE, _CLEARLY_COUNTS)
-    of_values = of_values and (measured.is_inflated or largest(x) > factor * model.side_scale)
-    of_prices = measured.is_inflated or largest(y) > factor * largest(assessor.lp.c)
+    is_inflated = measured.is_inflated
+    of_values = of_values and (is_inflated or largest(x) > _IMMODERATE * model.side_scale)
+    of_prices = is_inflated or largest(y) > _IMMODERATE * largest(assessor.lp.c)
     if not (of_values or of_prices):
         return None
-    forced = forced_sizes(model, measured.point, measured.reduced_costs, share)
-    columns = forced.columns[_immoderate(abs(x[forced.columns]), forced.x, factor)] if of_values else none
-    rows = _immoderate(abs(y), forced.y, factor) if of_prices else none
+    forced = forced_sizes(model, measured.point, measured.reduced_costs, COUNTS if is_inflated else _CLEARLY_COUNTS)
+    columns = forced.columns[_immoderate(abs(x[forced.columns]), forced.x, is_inflated)] if of_values else none
+    rows = _immoderate(abs(y), forced.y, is_inflated) if of_prices else none
     return Excess(columns, rows) if columns.size or rows.size else None
 
 

@@ -81,9 +81,14 @@ def _vertex_fault(lp, x):
     return checks.excess("superbasic variables:", inside.sum() - (slack <= 1e-9 * (1 + abs(lp.A) @ abs(x))).sum(), 0)
 
 
-def _norm_fault(x, optima):
-    """x is the projection of 0 only if x'(z - x) >= 0 for every optimum z."""
-    return checks.excess("a shorter optimum:", max(x @ (x - z) / (1 + x @ x + abs(x) @ abs(z)) for z in optima), 1e-6)
+def _norm_fault(lp, x, optima):
+    """x is the projection of 0 only if x'(z - x) >= 0 for every optimum z.
+
+    One that is dearer, though within the tolerance, need not count as tied. It must only be no shorter than x.
+    """
+    c = -lp.c if lp.maximize else lp.c
+    gains = [(x @ (x - z) if c @ (z - x) <= 1e-14 * abs(c) @ abs(x) else x @ x - z @ z, z) for z in optima]
+    return checks.excess("a shorter optimum:", max(gain / (1 + x @ x + abs(x) @ abs(z)) for gain, z in gains), 1e-6)
 
 
 def faults_of(case, **options):
@@ -96,7 +101,7 @@ def faults_of(case, **options):
     if "vertex" in optima:
         faults["vertex"] = _vertex_fault(lp, optima["vertex"])
     if "min_norm" in optima:
-        faults["min_norm"] = _norm_fault(optima["min_norm"], optima.values())
+        faults["min_norm"] = _norm_fault(lp, optima["min_norm"], optima.values())
     again = glenewton.solve(case.revision, start=results["plain"] if "plain" in optima else None, **options)
     faults["re-solve"] = answer_fault(case.revision, again, peer_answers(case.revision))
     return {name: fault for name, fault in faults.items() if fault}
