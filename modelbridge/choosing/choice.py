@@ -1,5 +1,6 @@
 """Choosing among the optima: the nearest to a plan, or a vertex; and asking whether there is a choice."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -32,6 +33,7 @@ from glenewton.verify.verifier import Verdict, Verifier
 
 _GOALS = {"projection": "the projection", "crossover": "a vertex", "uniqueness": "the answer on uniqueness"}
 _ROUNDING_OF_MOVES = 1e-11  # share of the first optimum; a larger error is not from adding a move to it
+_MODERATION_STEPS = 50
 _WHOLE = 1e-11  # an entry of a vertex within this share of a whole number may be that number
 
 
@@ -72,10 +74,13 @@ def with_moderate_sizes(outcome: Outcome, search: Search, keeps_values: bool) ->
     if verdict is None or optimum is None or not search.is_in_memory or search.job.options.objective_slack:
         return outcome
     if excess := excess_of(search.assessor, optimum, not keeps_values):
+        monitor = search.job.monitor
+        monitor.budget = len(monitor.history) + _MODERATION_STEPS
         with suppress(Stop):
             smaller = next(moderation(search.assessor, optimum, excess))
             if smaller.worst_line <= max(optimum.worst_line, search.assessor.worth_mending):
                 verdict = search.verifier.optimal(smaller) or verdict
+        monitor.budget = math.inf
         search.job.record("moderation", verdict.status)
     return outcome._replace(verdict=verdict)
 

@@ -55,8 +55,10 @@ class Assessor:
 
     @property
     def worth_mending(self) -> float:
-        """The error that is worth a correction."""
-        return self.aim if self.is_small or self.distance else self.job.options.tolerance
+        """The error that is worth a correction. Choosing reads the optimal face off the duals, which must be sharp."""
+        options = self.job.options
+        chooses = options.projects or options.check_unique or options.then
+        return self.aim if self.is_small or self.distance or chooses else options.tolerance
 
     def costs(self, x: Vector) -> Vector:
         """x is the projection exactly when it minimises the gradient of the distance at x, as a linear cost."""

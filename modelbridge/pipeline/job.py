@@ -28,11 +28,8 @@ class Job:
 
     @property
     def settings(self) -> Settings:
-        """The optimal face is read off the duals, so choosing among optima takes sharper ones than the verdict does."""
         options = self.options
-        chooses = options.projects or options.check_unique or options.then
-        close = min(0.3 * options.tolerance, 1e-13 if chooses else 1e-9)
-        return Settings(options.algorithm, options.beta, options.delta, close)
+        return Settings(options.algorithm, options.beta, options.delta, min(0.3 * options.tolerance, 1e-9))
 
     def for_auxiliary(self, **options: Any) -> "Job":
         """For a problem of our own making, to which the user's constants and form do not apply."""

@@ -32,7 +32,8 @@ def confined_shares(lp: LinearProgram, units: Vector) -> Vector | None:
         smallest = np.full(rows.size, np.inf)
         np.minimum.at(smallest, part.row[uses > 0], uses[uses > 0])
         crowds = uses > np.minimum(_OVERFULL * room[part.row], _CROWDED * np.maximum(fair, smallest[part.row]))
-        crowds &= ((lp.lower == 0) | (lp.upper == 0))[part.col]
+        is_one_sided = (lp.lower <= 0) & (lp.upper >= 0) & (_CROWDED * np.minimum(-lower, upper) < upper - lower)
+        crowds &= is_one_sided[part.col]
         if crowds.any():
             shares = np.ones(units.size) if shares is None else shares
             np.minimum.at(shares, part.col[crowds], fair[crowds] / uses[crowds])

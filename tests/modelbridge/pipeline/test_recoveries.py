@@ -25,7 +25,8 @@ def names(result):
         pytest.param(plan, "polishing", nothing, [2148], id="polishing"),
         pytest.param(plan, "refinements", nothing, [173, 915], id="refinement"),
         pytest.param(plan, "refinements", nothing, [1600, 1611, 8003], id="refinement from a feasible point"),
-        pytest.param(plan, "recondition", nothing, [855, 2337], id="reconditioning"),
+        pytest.param(plan, "recondition", nothing, [175, 396, 2878], id="reconditioning"),
+        pytest.param(plan, "excess_of", nothing, [3490, 4338, 4455], id="moderation"),
         pytest.param(plan, "least_violations", nothing, [4, 34, 70], id="least violation"),
         pytest.param(plan, "best_rays", nothing, [30356, 31970, 36891], id="best ray"),
         pytest.param(refinement, "_FARTHER", np.inf, [15222], id="a second scale for far bounds"),
@@ -44,6 +45,7 @@ def test_untidy_programs_need_it(module, name, off, seeds, monkeypatch):
     [
         pytest.param([5817, 6877, 6977], {"min_norm": True}, id="values like dust are kept where they matter"),
         pytest.param([7787], {"min_norm": True}, id="a failed factorisation is shifted"),
+        pytest.param([8865], {"min_norm": True}, id="a chosen optimum is refined"),
         pytest.param([14157], {"min_norm": True}, id="dust does not make the optimal face"),
         pytest.param([16199, 24189, 6779], {"formulation": "standard"}, id="dust and far bounds in standard form"),
         pytest.param([1371], {}, id="dust is put back if there is no verdict without it"),
