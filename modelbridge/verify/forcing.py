@@ -16,9 +16,7 @@ from glenewton.solvers.arrays import Index, Mask, Point, Vector
 from glenewton.solvers.norms import largest
 from glenewton.verify.model import Model, facing, worst
 
-COUNTS = 1e-4
-"""The share of the mean term of a sum, below which a term forces nothing and is not forced."""
-
+_COUNTS = 1e-2  # share of the mean term of a sum, below which a term forces nothing and is not forced
 _ORDINARY = 10.0  # times the model's unit: a size that needs nothing to force it
 _MOST_RAISED = 1e3  # times the median
 _TIGHT = 1e-7  # a slack, or a reduced cost, as a share of its terms
@@ -43,14 +41,14 @@ class _Sums(NamedTuple):
     ways: Vector  # 1 if a sum must only be at least its side, -1 if only at most, and 0 if it must be equal
 
 
-def _forced(sums: _Sums, values: Vector, is_held: Mask, unit: float, share: float) -> Vector:
+def _forced(sums: _Sums, values: Vector, is_held: Mask, unit: float) -> Vector:
     """A size that is not forced counts as at most an ordinary one: the median of those that are.
 
     A side that forces nothing raises that. In a fit to timestamps the slope is of its size, though the terms are not.
     """
     (m, n), owners, sizes = sums.A.shape, sums.A.row, abs(values)
     terms, demands = sums.A.data * values[sums.A.col], abs(sums.sides) * (sums.is_tight & (sums.ways * sums.sides >= 0))
-    least = share * np.bincount(owners, abs(terms), m) / np.maximum(np.bincount(owners, terms != 0, m), 1)
+    least = _COUNTS * np.bincount(owners, abs(terms), m) / np.maximum(np.bincount(owners, terms != 0, m), 1)
     counts = sums.is_tight[owners] & (abs(terms) > least[owners])
 
     # The graph has a node for each sum, then one for each value, and last one for the data.
@@ -70,9 +68,9 @@ def _forced(sums: _Sums, values: Vector, is_held: Mask, unit: float, share: floa
     return np.where(is_forced[m:-1], sizes, np.minimum(sizes, usual))
 
 
-def _make_up(value: float, terms: Vector, share: float) -> Mask:
+def _make_up(value: float, terms: Vector) -> Mask:
     """The terms of an objective that count in its value. Those of a ray of the optima cancel, and far exceed it."""
-    return (abs(terms) > share * abs(value) / max(np.count_nonzero(terms), 1)) & (share * abs(terms) < abs(value))
+    return (abs(terms) > _COUNTS * abs(value) / max(np.count_nonzero(terms), 1)) & (_COUNTS * abs(terms) < abs(value))
 
 
 def _rows(model: Model, A: sp.csc_array, x: Vector, y: Vector) -> _Sums:
@@ -84,7 +82,7 @@ def _rows(model: Model, A: sp.csc_array, x: Vector, y: Vector) -> _Sums:
     return _Sums(A.tocoo(), np.where(is_tight, sides, 0.0), is_tight, ways * ((y == 0) & (lower < upper)))
 
 
-def forced_sizes(model: Model, point: Point, reduced_costs: Vector, share: float = COUNTS) -> Forced:
+def forced_sizes(model: Model, point: Point, reduced_costs: Vector) -> Forced:
     """Of the columns at 0, only those are read whose reduced cost is next to nothing beside the prices."""
     columns = np.flatnonzero((point.x != 0) | (abs(reduced_costs) <= _TIGHT * largest(point.y)))
     _, A, c, lower, upper = model.select(columns)
@@ -94,7 +92,7 @@ def forced_sizes(model: Model, point: Point, reduced_costs: Vector, share: float
     costs = _Sums(rows.A.T, c, is_unpriced & (lower < upper), 1.0 * (x == upper) - (x == lower))
 
     nearest = np.clip(0.0 if model.plan is None else model.plan[columns], lower, upper)
-    is_held = (abs(nearest) >= share * abs(x)) | (~is_unpriced & (x == facing(d, lower, upper)))
-    x = _forced(rows, x, is_held | _make_up(c @ x, c * x, share), model.side_scale, share)
-    y = _forced(costs, y, _make_up(c @ x, rows.sides * y, share), largest(c), share)
+    is_held = (abs(nearest) >= _COUNTS * abs(x)) | (~is_unpriced & (x == facing(d, lower, upper)))
+    x = _forced(rows, x, is_held | _make_up(c @ x, c * x), model.side_scale)
+    y = _forced(costs, y, _make_up(c @ x, rows.sides * y), largest(c))
     return Forced(columns, x, y, entries @ x, abs(c) + y @ entries)

@@ -17,7 +17,8 @@ from glenewton.verify.forcing import forced_sizes
 from glenewton.verify.line_errors import greater
 from glenewton.verify.model import Model, facing, image, row_floor, signed, size_floor, worst
 
-_PLAIN = 1e5  # times the model's unit: terms whose rounding is excused without asking what forces them
+# Terms whose rounding is excused without asking what forces them: as a multiple of the largest datum, and at most.
+_PLAIN, _MOST_PLAIN = 1e5, 1e7
 # The most of the gap that rounding may excuse. Duals so large that it hides more prove nothing.
 _SHARE_OF_VALUE, _SHARE_OF_COST_TERMS = 1e-4, 1e-13
 
@@ -133,8 +134,8 @@ def _measured(model: Model, point: Point, report: _BlockReport, terms: _Terms) -
 
 
 def _plain_terms(model: Model, report: _BlockReport, own: _Terms) -> _Terms:
-    """Those of the point, cut down to where their rounding is nothing beside the tolerance. `own` if all are below."""
-    rows, columns = (_PLAIN * (min(scale, 1.0) or 1.0) for scale in (model.side_scale, report.largest_cost))
+    """Those of the point, cut down to the size that needs nothing to force it. `own` if all are below."""
+    rows, columns = (min(_PLAIN * (scale or 1.0), _MOST_PLAIN) for scale in (model.side_scale, report.largest_cost))
     gap = _PLAIN * (1 + abs(float(report.value.value)))
     if worst(own.rows) <= rows and worst(own.columns) <= columns and own.gap <= gap:
         return own

@@ -18,12 +18,11 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import shifted_sides, take_columns
 from glenewton.solvers.arrays import Index, Point, Vector
 from glenewton.solvers.norms import largest
-from glenewton.verify.forcing import COUNTS, forced_sizes
+from glenewton.verify.forcing import forced_sizes
 from glenewton.verify.model import facing
 from glenewton.verify.optimality import Measured
 
 _IMMODERATE = 100.0  # times both the largest side or cost, and the largest size that the data forces
-_CLEARLY_COUNTS = 1e-2  # as `COUNTS`. The verifier gives a size the benefit of the doubt; here it is worth a try.
 _COMPANY = 1e-4  # share of the largest entry of a ray, down to which others may have to move with it
 
 
@@ -48,7 +47,7 @@ def excess_of(assessor: Assessor, measured: Measured, of_values: bool = True) ->
     of_prices = is_inflated or largest(y) > _IMMODERATE * largest(assessor.lp.c)
     if not (of_values or of_prices):
         return None
-    forced = forced_sizes(model, measured.point, measured.reduced_costs, COUNTS if is_inflated else _CLEARLY_COUNTS)
+    forced = forced_sizes(model, measured.point, measured.reduced_costs)
     columns = forced.columns[_immoderate(abs(x[forced.columns]), forced.x, is_inflated)] if of_values else none
     rows = _immoderate(abs(y), forced.y, is_inflated) if of_prices else none
     return Excess(columns, rows) if columns.size or rows.size else None

@@ -21,11 +21,15 @@ def _equilibrated(lp):
     return changed(lp, A=A @ sp.diags_array(units), c=np.clip(lp.c * units, -1e15, 1e15), **sides, **box), units
 
 
-def peer_answers(lp):
-    """The verdict and the point of each try. All but one are without the far bounds.
+def _is_proved(lp, peer, status):
+    """It often takes a line that costs nothing for an improving ray, and now and then a penalty for infeasibility."""
+    if status == "unbounded":
+        return checks.ray_fault(lp, np.array(peer.getPrimalRay()[-1])) is None
+    return status == "optimal" or checks.farkas_fault(lp, np.array(peer.getDualRay()[-1])) is None
 
-    It often takes a line that costs nothing for an improving ray, so its rays are checked.
-    """
+
+def peer_answers(lp):
+    """The verdict and the point of each try. All but one are without the far bounds."""
     limits = {"simplex_iteration_limit": 10 * sum(lp.A.shape), "ipm_iteration_limit": 200, "small_matrix_value": 1e-12}
     lower, upper = np.where(lp.lower > -_FAR, lp.lower, -np.inf), np.where(lp.upper < _FAR, lp.upper, np.inf)
     near = changed(lp, c=lp.c / min(abs(lp.c).max() or 1, 1), lower=lower, upper=upper)  # its tolerances are absolute
@@ -34,5 +38,5 @@ def peer_answers(lp):
         peer = highs.loaded(program, limits | (_STRICT if method is None else method))
         peer.run()
         status = _STATUSES.get(peer.getModelStatus().name)
-        if status and not (status == "unbounded" and checks.ray_fault(program, np.array(peer.getPrimalRay()[-1]))):
+        if status and _is_proved(program, peer, status):
             yield status, np.clip(units * np.array(peer.getSolution().col_value), lp.lower, lp.upper)
