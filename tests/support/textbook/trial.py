@@ -44,9 +44,7 @@ def _optimum_fault(lp, x, duals, other):
     slacks = np.where(y > 0, lp.row_lower, lp.row_upper) - lp.A @ x, np.where(d > 0, lp.lower, lp.upper) - x
     gap = sum(abs(prices[prices != 0]) @ abs(slack[prices != 0]) for prices, slack in zip((y, d), slacks, strict=True))
     room = 1e-7 * (1 + abs(c @ x)) + 1e-14 * abs(y) @ terms
-    is_exact = (
-        _misses(lp, x) <= 1e-14 * terms + 1e-16 * terms.max()
-    ).all()  # so that, if it is the cheaper, the peer is wrong
+    is_exact = (_misses(lp, x) <= 1e-14 * terms + 1e-16 * terms.max()).all()  # then, if cheaper, it refutes the peer
     difference = (c @ (x - other) if is_exact else abs(c @ (x - other))) - abs(y) @ _misses(lp, other)
     return (
         checks.feasibility_fault(lp, x)
