@@ -18,14 +18,14 @@ _GAP = 17  # powers of two (a factor of about 1e5) with no number in them, which
 _MOST_SEARCHED_COLUMNS = 300_000  # for dust in their bounds
 
 
-def ordinary_range(values: Vector, gap: int = _GAP) -> tuple[float, float]:
+def ordinary_range(values: Vector) -> tuple[float, float]:
     """Of the groups of sizes that wide gaps part, the ends of the one nearest to 1."""
     least, most, *_ = size_range(values)
-    if not most or math.frexp(most)[1] - math.frexp(least)[1] <= gap:
+    if not most or math.frexp(most)[1] - math.frexp(least)[1] <= _GAP:
         return 0.0, np.inf
     _, exponents = np.frexp(values[np.isfinite(values) & (values != 0)])
     present = np.flatnonzero(np.bincount(exponents - exponents.min())) + exponents.min()
-    groups = np.split(present, np.flatnonzero(np.diff(present) > gap) + 1)
+    groups = np.split(present, np.flatnonzero(np.diff(present) > _GAP) + 1)
     nearest = min(groups, key=lambda group: abs(np.clip(0, group[0], group[-1])))
     return float(np.ldexp(0.5, nearest[0])), float(np.ldexp(1.0, nearest[-1]))
 

@@ -15,7 +15,6 @@ from glenewton.reductions.magnitudes import ordinary_range
 from glenewton.solvers.arrays import Mask, Matrix, Point, Vector
 
 _OUTLIER = 1e3  # times the median
-_OUTLIER_GAP = 13  # powers of two. Penalties that outnumber the other costs would be the median; such a gap tells them.
 _CONFINEMENT = 0.75  # power of a confined column's share that scales it; the whole would leave its cost no digits
 
 
@@ -81,7 +80,7 @@ def typical_magnitude(values: Vector, skipped: int = 0) -> float:
 
 def ordinary_size(values: Vector, factors: Vector) -> float:
     """The typical magnitude, once scaled, of the values that are neither dust nor huge."""
-    (least, most), scaled = ordinary_range(values, _OUTLIER_GAP), values * factors
+    (least, most), scaled = ordinary_range(values), values * factors
     return typical_magnitude(scaled[(least <= abs(values)) & (abs(values) <= most)] if least else scaled)
 
 
