@@ -12,7 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
-from glenewton.solvers.arrays import Index, Mask, Point, Vector
+from glenewton.solvers.arrays import Mask, Point, Vector
+from glenewton.solvers.columns.exact_sums import product, transposed_product
 from glenewton.solvers.norms import largest
 from glenewton.verify.model import Model, facing, worst
 
@@ -20,16 +21,6 @@ _COUNTS = 1e-2  # share of the mean term of a sum, below which a term forces not
 _ORDINARY = 10.0  # times the model's unit: a size that needs nothing to force it
 _MOST_RAISED = 1e3  # times the median
 _TIGHT = 1e-7  # a slack, or a reduced cost, as a share of its terms
-
-
-class Forced(NamedTuple):
-    """The sizes of x in the `columns` and of y, each cut down to what the data accounts for; and the terms of those."""
-
-    columns: Index
-    x: Vector
-    y: Vector
-    row_terms: Vector
-    column_terms: Vector
 
 
 class _Sums(NamedTuple):
@@ -73,26 +64,39 @@ def _make_up(value: float, terms: Vector) -> Mask:
     return (abs(terms) > _COUNTS * abs(value) / max(np.count_nonzero(terms), 1)) & (_COUNTS * abs(terms) < abs(value))
 
 
-def _rows(model: Model, A: sp.csc_array, x: Vector, y: Vector) -> _Sums:
-    """A priced row must stay at its side."""
-    lower, upper, activity = model.row_lower, model.row_upper, A @ x
-    ways = np.where(activity - lower < upper - activity, 1.0, -1.0)
-    sides = facing(ways, lower, upper)
-    is_tight = ways * (activity - sides) <= _TIGHT * (abs(A) @ abs(x))
-    return _Sums(A.tocoo(), np.where(is_tight, sides, 0.0), is_tight, ways * ((y == 0) & (lower < upper)))
+class Forced:
+    """The sizes of a point's values in the `columns`, and of its prices, each cut down to what the data accounts for.
 
+    Of the columns at 0, only those are read whose reduced cost is next to nothing beside the prices.
+    """
 
-def forced_sizes(model: Model, point: Point, reduced_costs: Vector) -> Forced:
-    """Of the columns at 0, only those are read whose reduced cost is next to nothing beside the prices."""
-    columns = np.flatnonzero((point.x != 0) | (abs(reduced_costs) <= _TIGHT * largest(point.y)))
-    _, A, c, lower, upper = model.select(columns)
-    x, y, d, A = point.x[columns], point.y, reduced_costs[columns], sp.csc_array(A)
-    rows, entries = _rows(model, A, x, y), abs(A)
-    is_unpriced = abs(d) <= _TIGHT * (abs(c) + abs(y) @ entries)
-    costs = _Sums(rows.A.T, c, is_unpriced & (lower < upper), 1.0 * (x == upper) - (x == lower))
+    def __init__(self, model: Model, point: Point, reduced_costs: Vector) -> None:
+        self.columns = np.flatnonzero((point.x != 0) | (abs(reduced_costs) <= _TIGHT * largest(point.y)))
+        self._model, self._used = model, model.select(self.columns)
+        self._x, self._y, self._d = point.x[self.columns], point.y, reduced_costs[self.columns]
+        self._is_unpriced = abs(self._d) <= _TIGHT * self.column_terms(self._y)
 
-    nearest = np.clip(0.0 if model.plan is None else model.plan[columns], lower, upper)
-    is_held = (abs(nearest) >= _COUNTS * abs(x)) | (~is_unpriced & (x == facing(d, lower, upper)))
-    x = _forced(rows, x, is_held | _make_up(c @ x, c * x), model.side_scale)
-    y = _forced(costs, y, _make_up(c @ x, rows.sides * y), largest(c))
-    return Forced(columns, x, y, entries @ x, abs(c) + y @ entries)
+    def row_terms(self, x: Vector) -> Vector:
+        return product(self._used.A, x).terms
+
+    def column_terms(self, y: Vector) -> Vector:
+        return abs(self._used.c) + transposed_product(self._used.A, y).terms
+
+    def values(self) -> Vector:
+        """A priced row must stay at its side, so it counts as an equation."""
+        model, (_, A, c, lower, upper), x = self._model, self._used, self._x
+        activity = product(A, x)
+        ways = np.where(activity.value - model.row_lower < model.row_upper - activity.value, 1.0, -1.0)
+        sides = facing(ways, model.row_lower, model.row_upper)
+        is_tight = ways * (activity.value - sides) <= _TIGHT * activity.terms
+        ways *= (self._y == 0) & (model.row_lower < model.row_upper)
+        rows = _Sums(sp.coo_array(A), np.where(is_tight, sides, 0.0), is_tight, ways)
+        nearest = np.clip(0.0 if model.plan is None else model.plan[self.columns], lower, upper)
+        is_held = (abs(nearest) >= _COUNTS * abs(x)) | (~self._is_unpriced & (x == facing(self._d, lower, upper)))
+        return _forced(rows, x, is_held | _make_up(c @ x, c * x), model.side_scale)
+
+    def prices(self) -> Vector:
+        model, (_, A, c, lower, upper), x, y = self._model, self._used, self._x, self._y
+        costs = _Sums(sp.coo_array(A.T), c, self._is_unpriced & (lower < upper), 1.0 * (x == upper) - (x == lower))
+        sides = np.where(y != 0, facing(y, model.row_lower, model.row_upper), 0.0)
+        return _forced(costs, y, _make_up(c @ x, sides * y), largest(c))

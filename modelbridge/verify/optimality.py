@@ -13,7 +13,7 @@ from glenewton.solvers.columns.store import Columns, MemoryStore
 from glenewton.solvers.runtime.jit import Integers
 from glenewton.solvers.tolerances import ROUNDING
 from glenewton.verify import line_errors
-from glenewton.verify.forcing import forced_sizes
+from glenewton.verify.forcing import Forced
 from glenewton.verify.line_errors import greater
 from glenewton.verify.model import Model, facing, image, row_floor, signed, size_floor, worst
 
@@ -143,12 +143,13 @@ def _plain_terms(model: Model, report: _BlockReport, own: _Terms) -> _Terms:
 
 
 def _forced_terms(model: Model, point: Point, report: _BlockReport, plain: _Terms) -> _Terms:
-    forced = forced_sizes(model, point, report.reduced_costs)
+    forced = Forced(model, point, report.reduced_costs)
+    values, prices = forced.values(), forced.prices()
     columns, x = plain.columns.copy(), np.zeros(plain.columns.size)
     _, listed, known = np.intersect1d(report.off_bound.columns, forced.columns, True, return_indices=True)
-    columns[listed], x[listed] = np.maximum(columns[listed], forced.column_terms[known]), forced.x[known]
-    gap = float(forced.y @ forced.row_terms + columns @ x)
-    return _Terms(np.maximum(plain.rows, forced.row_terms), columns, max(plain.gap, gap))
+    columns[listed], x[listed] = np.maximum(columns[listed], forced.column_terms(prices)[known]), values[known]
+    rows = forced.row_terms(values)
+    return _Terms(np.maximum(plain.rows, rows), columns, max(plain.gap, float(prices @ rows + columns @ x)))
 
 
 def measure(model: Model, point: Point) -> Measured:

@@ -18,11 +18,12 @@ from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import shifted_sides, take_columns
 from glenewton.solvers.arrays import Index, Point, Vector
 from glenewton.solvers.norms import largest
-from glenewton.verify.forcing import forced_sizes
+from glenewton.verify.forcing import Forced
 from glenewton.verify.model import facing
 from glenewton.verify.optimality import Measured
 
-_IMMODERATE = 100.0  # times both the largest side or cost, and the largest size that the data forces
+_IMMODERATE = 100.0  # times the largest size that the data forces
+_SUSPECT = 1e3  # times the largest side or cost, from which values or prices are worth a look
 _COMPANY = 1e-4  # share of the largest entry of a ray, down to which others may have to move with it
 
 
@@ -43,13 +44,13 @@ def excess_of(assessor: Assessor, measured: Measured, of_values: bool = True) ->
     """None if there is nothing to bring back. A point that is inflated is allowed no more than the data forces."""
     model, (x, y), none = assessor.model, measured.point, np.empty(0, np.intp)
     is_inflated = measured.is_inflated
-    of_values = of_values and (is_inflated or largest(x) > _IMMODERATE * model.side_scale)
-    of_prices = is_inflated or largest(y) > _IMMODERATE * largest(assessor.lp.c)
+    of_values = of_values and (is_inflated or largest(x) > _SUSPECT * model.side_scale)
+    of_prices = is_inflated or largest(y) > _SUSPECT * largest(assessor.lp.c)
     if not (of_values or of_prices):
         return None
-    forced = forced_sizes(model, measured.point, measured.reduced_costs)
-    columns = forced.columns[_immoderate(abs(x[forced.columns]), forced.x, is_inflated)] if of_values else none
-    rows = _immoderate(abs(y), forced.y, is_inflated) if of_prices else none
+    forced = Forced(model, measured.point, measured.reduced_costs)
+    columns = forced.columns[_immoderate(abs(x[forced.columns]), forced.values(), is_inflated)] if of_values else none
+    rows = _immoderate(abs(y), forced.prices(), is_inflated) if of_prices else none
     return Excess(columns, rows) if columns.size or rows.size else None
 
 
