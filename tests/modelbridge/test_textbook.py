@@ -15,7 +15,7 @@ import glenewton
 from glenewton import LinearProgram, solve
 
 THOROUGH = os.environ.get("GLENEWTON_THOROUGH") == "1"
-SEEDS, MOST_VARIABLES = (range(1000, 1160), 5000) if THOROUGH else (range(3), 400)
+SEEDS, MOST_VARIABLES = (range(3000, 3160), 5000) if THOROUGH else (range(3), 400)
 MOST_WITHOUT_VERDICT = 0.002  # share of the solves
 
 

@@ -3,12 +3,14 @@
 import numpy as np
 import problems
 import pytest
+from textbook import habits, models
 from untidy import fault, untidy_case
 
 from glenewton import LinearProgram, solve
 from glenewton.pipeline import plan
 from glenewton.pipeline.stages import core, refinement
 from glenewton.solvers import methods
+from glenewton.solvers.interior import progress
 
 
 def nothing(*arguments):
@@ -112,6 +114,21 @@ def test_steps_that_never_come_close_still_get_their_finish(monkeypatch):
     problems.assert_solved(lp, result)
     assert names(result) == ["interior"]
     assert result.phases["newton"]
+
+
+def test_the_steps_go_on_while_the_price_of_a_tight_budget_grows(monkeypatch):
+    """The penalties are too mild for their columns to be scaled down. Without the rule, the steps give up."""
+
+    def statuses():
+        for seed in (18, 22, 39, 43):
+            rng = np.random.default_rng([seed, 6])
+            lp = models.storage(rng, int(200 * 12 ** rng.random()))
+            lp = problems.changed(lp, c=np.where(lp.c == lp.c.max(), 10 ** rng.uniform(3, 7.5), lp.c))
+            yield solve(habits.second_objective(rng, lp)).status
+
+    assert set(statuses()) == {"optimal"}
+    monkeypatch.setattr(progress, "_DIVERGED", 0.0)
+    assert "inaccurate" in statuses()
 
 
 def test_a_cold_start_follows_a_poor_one():
