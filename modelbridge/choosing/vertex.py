@@ -8,6 +8,7 @@ from glenewton.choosing.crossover import Crossover, push_all
 from glenewton.choosing.optimal_face import NotReached
 from glenewton.pipeline.assessment import Assessor
 from glenewton.reductions.array_operations import FAR, snapped, take_columns
+from glenewton.reductions.magnitudes import largest_entries
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.columns.exact_sums import Sums
@@ -46,15 +47,15 @@ def vertex_from(assessor: Assessor, optimum: Measured) -> Vertex:
 
     A crossover that met a small pivot or a far bound, or whose directions were inaccurate, is followed by another.
     """
-    lp, x, y, moved = assessor.lp, optimum.point.x.copy(), optimum.point.y, False
+    lp, x, y = assessor.lp, optimum.point.x.copy(), optimum.point.y
     lower, upper = np.where(y < 0, lp.row_upper, lp.row_lower), np.where(y > 0, lp.row_lower, lp.row_upper)
     rows, activity, lost = _Rows(optimum.activity, lower, upper), optimum.activity, False
     for far in _FAR_BY_ATTEMPT:
         columns = _unpriced(assessor, x, optimum.reduced_costs, far)
         n, state = columns.size, _crossover_at(assessor, optimum, x[columns], columns, rows, far, _THRESHOLDS[lost])
         push_all(state)
-        if pushed := bool(state.fixed and np.count_nonzero(state.z[:n] != x[columns])):
-            x[columns], moved = state.z[:n], True
+        pushed, x[columns] = bool(state.fixed and np.count_nonzero(state.z[:n] != x[columns])), state.z[:n]
+        if moved := not np.array_equal(x, optimum.point.x):  # by a push, or onto a priced bound
             activity = activities(assessor.model, x)
         sides, tight = -state.z[n:], state.lower[n:] == state.upper[n:]
         if not (state.lost or (pushed and state.doubtful)):
@@ -71,7 +72,8 @@ def _unpriced(assessor: Assessor, x: Vector, d: Vector, far: float) -> Index:
     columns = (((lp.lower < x) & (x < lp.upper)) | (abs(x) >= far)).nonzero()[0]
     if np.count_nonzero(d := d[columns]):
         bound = facing(d, lp.lower[columns], lp.upper[columns])
-        held = abs(x[columns] - bound) < np.minimum(abs(d), assessor.job.options.tolerance)
+        effects = np.maximum(largest_entries(take_columns(lp.A, columns))[1], 1.0)  # of a unit move, on a row
+        held = abs(x[columns] - bound) * effects < np.minimum(abs(d), assessor.job.options.tolerance)
         x[columns[held]], columns = bound[held], columns[~held]
     return columns
 

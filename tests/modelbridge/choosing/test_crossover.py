@@ -107,6 +107,11 @@ def test_a_priced_variable_stays_on_its_bound():
     assert pushed(lp, [2, 2 - 1e-12, 1e-12]).tolist() in ([0, 4, 0], [4, 0, 0])
 
 
+def test_a_priced_variable_goes_to_its_bound_though_its_coefficient_is_huge():
+    lp = LinearProgram([0, 0.1], [[1, 1e11]], 7.3, 7.3)
+    assert pushed(lp, [3.3, 4e-11]).tolist() == [7.3, 0]
+
+
 def test_a_near_tie_is_not_broken_uphill():
     for costs, cheaper in ([1, 1 + 1e-9], [1, 0]), ([1 + 1e-9, 1], [0, 1]):
         for start in [0.1, 0.9], [0.9, 0.1]:
