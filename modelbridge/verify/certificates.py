@@ -29,15 +29,19 @@ def _least_margin(unmatched: Vector, terms: Vector) -> float:
     return worst(unmatched / np.where(unmatched <= ROUNDING * terms, _OF_MARGIN_IF_ROUNDING, _OF_MARGIN))
 
 
-def _farkas_part(block: Columns, y: Vector) -> tuple[Sums, float, float]:
-    """The least -y'Ax over the box, the rounding that its coefficients may carry, and the margin that they need."""
+def _farkas_part(block: Columns, y: Vector) -> tuple[Sums, float, float, float]:
+    """The least -y'Ax over the box, the rounding that its coefficients may carry, and the margin that they need.
+
+    Last comes what is unmatched, as a share of the terms. With x as large as the sides, that share of them is in doubt.
+    """
     matter = np.flatnonzero(facing(-image(block, y), block.lower, block.upper))
     sums = transposed_product(block.A, y, matter)
     g = -sums.value
     bound = np.where(g == 0, 0.0, facing(g, block.lower[matter], block.upper[matter]))
     met = np.isfinite(bound)
     doubt = float(abs(g[met]) @ abs(bound[met]) + sums.terms @ abs(rest(block.lower[matter], block.upper[matter])))
-    return dot(g[met], bound[met]), doubt, _least_margin(abs(g[~met]), sums.terms[~met])
+    unmatched, terms = abs(g[~met]), sums.terms[~met]
+    return dot(g[met], bound[met]), doubt, _least_margin(unmatched, terms), worst(unmatched) / (worst(terms) or 1.0)
 
 
 def shortfall(model: Model, y: Vector) -> float:
@@ -47,9 +51,10 @@ def shortfall(model: Model, y: Vector) -> float:
     if not np.isfinite(y[priced] * sides).all():
         return 0.0
     forced = dot(y[priced], sides)
-    parts, doubts, needed = zip(*model.store.map(_farkas_part, [(y,)] * len(model.spans)), strict=True)
+    parts, doubts, needed, shares = zip(*model.store.map(_farkas_part, [(y,)] * len(model.spans)), strict=True)
     margin = float(reduce(Sums.plus, parts, forced).value)
-    is_proved = margin > ROUNDING * (forced.terms + sum(doubts)) and margin >= max(needed) * min(1.0, model.side_scale)
+    doubt = max(ROUNDING, *shares) * forced.terms + ROUNDING * sum(doubts)
+    is_proved = margin > doubt and margin >= max(needed) * min(1.0, model.side_scale)
     return margin if is_proved else 0.0
 
 

@@ -104,7 +104,7 @@ class Verifier:
         if not shortfall > 0:
             return None
         total = shortfall / largest(y)
-        message = f"The problem is infeasible: every point misses the rows by at least {total:.6g} in total."
+        message = f"The problem is infeasible: every point misses the rows by at least {total:.3g} in total."
         is_narrow = bool(shortfall <= allowances(model, np.inf, self.tolerance) * abs(y).sum())
         return Verdict(Status.infeasible, f"{message} The certificate proves it.", certificate=y, is_narrow=is_narrow)
 

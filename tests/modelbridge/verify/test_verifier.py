@@ -170,6 +170,12 @@ def test_farkas_multipliers():
     assert not proves([1, 0], slope=1e-12)  # feasible, though only far away
 
 
+def test_what_multipliers_leave_unmatched_is_worth_much_beside_huge_sides():
+    """x = 1e15 is feasible. The multipliers have a margin of 57, and leave 6e-14 of the column unmatched."""
+    lp = LinearProgram([0], [[1], [1]], [1e15, -INF], [INF, 1e15])
+    assert verifier(lp).infeasible(np.array([1 + 2**-44, -1])) is None
+
+
 def test_a_faint_part_of_a_ray_needs_fewer_digits():
     lp = LinearProgram([-1, 0, 0, 0], [[1, -1, 0, 0], [0, 0, 1, -1]], 0, 0)
     for size, proved in [(1e-10, True), (1.0, False)]:
