@@ -1,7 +1,6 @@
 """Choosing among the optima: the nearest to a plan, or a vertex; and asking whether there is a choice."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -69,17 +68,21 @@ def choose(outcome: Outcome, search: Search, distance: Distance | None, among: M
 
 
 def with_moderate_sizes(outcome: Outcome, search: Search, keeps_values: bool) -> Outcome:
-    """If this fails, or meets a limit, the optimum stands as it is."""
+    """If this fails, or meets a limit, the optimum stands as it is, unless the user has interrupted."""
     verdict, optimum = outcome.verdict, outcome.optimum
     if verdict is None or optimum is None or not search.is_in_memory or search.job.options.objective_slack:
         return outcome
     if excess := excess_of(search.assessor, optimum, not keeps_values):
         monitor = search.job.monitor
         monitor.budget = len(monitor.history) + _MODERATION_STEPS
-        with suppress(Stop):
+        try:
             smaller = next(moderation(search.assessor, optimum, excess))
             if smaller.worst_line <= max(optimum.worst_line, search.assessor.worth_mending):
                 verdict = search.verifier.optimal(smaller) or verdict
+        except (Stop, KeyboardInterrupt) as stop:
+            if limit_of(stop) is Status.interrupted:
+                search.job.record("moderation", Status.interrupted)
+                return Outcome(None, Status.interrupted, optimum, outcome.miss)
         monitor.budget = math.inf
         search.job.record("moderation", verdict.status)
     return outcome._replace(verdict=verdict)

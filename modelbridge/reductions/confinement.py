@@ -11,14 +11,15 @@ from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import clipped, product_range
 from glenewton.solvers.arrays import Vector
 
-_CROWDED = 1e3  # times its room, that a row would need; or times its share of that, and the least use, for one variable
-_OVERFULL = 8.0  # times the whole room, for one variable
+_CROWDED = 1e3  # a row is crowded if variables of ordinary size would use this many times its room
+_OVERFULL = 8.0  # times the room of a crowded row, from which one variable's use is too much whatever the others use
 
 
 def confined_shares(lp: LinearProgram, units: Vector) -> Vector | None:
     """The share of its ordinary size, in `units`, that each variable is left; None if all keep the whole.
 
-    A row's room is its side, plus what variables of ordinary size can offset. Those that would crowd it share it out.
+    A row's room is its side, plus what variables of ordinary size can offset. In a crowded row, a variable that would
+    use far more than both an equal part of the room and the least use of any other is confined to that equal part.
     """
     lower, upper = clipped(lp.lower, -units, 0.0), clipped(lp.upper, 0.0, units)
     least, _, greatest, _ = product_range(lp.A, lower, upper)

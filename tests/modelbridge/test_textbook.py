@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import problems
@@ -13,6 +14,7 @@ from textbook.trial import NO_VERDICT, answer_fault, case_of, faults_of
 
 import glenewton
 from glenewton import LinearProgram, solve
+from glenewton.solvers.monitor import Limit, Stop
 
 THOROUGH = os.environ.get("GLENEWTON_THOROUGH") == "1"
 SEEDS, MOST_VARIABLES = (range(3000, 3160), 5000) if THOROUGH else (range(3), 400)
@@ -98,6 +100,16 @@ def test_a_price_far_out_on_an_unbounded_face_is_brought_back(options):
     result = solve(lp, start=replace(solve(lp), row_duals=np.array([1e7, 1e7 + 0.5, 1.5])), **options)
     assert (result.x.tolist(), result.row_duals.tolist()) == ([1.5, 1.5, 1], [0, 0.5, 1.5])
     assert result.stages[-1].name == "moderation"
+
+
+@pytest.mark.parametrize(
+    ("stop", "status"), [(KeyboardInterrupt(), "interrupted"), (Stop(Limit.time_limit), "optimal")]
+)
+def test_the_optimum_is_kept_if_moderation_is_cut_short(stop, status, monkeypatch):
+    lp = LinearProgram([1, 2, 1], [[1, -1, 0], [-1, 1, 0], [1, 1, 1]], [0, 0, 4], upper=[9, 9, 1])
+    monkeypatch.setattr("glenewton.choosing.choice.moderation", Mock(side_effect=stop))
+    result = solve(lp, start=replace(solve(lp), row_duals=np.array([1e7, 1e7 + 0.5, 1.5])))
+    assert (result.status, result.objective) == (status, 5.5)
 
 
 @pytest.mark.parametrize("far", [1e7, 1e13])

@@ -14,8 +14,8 @@ _FAR = 1e9
 
 def _equilibrated(lp):
     """With a largest entry of 1 in each row, and then in each column; and the units of its variables."""
-    rows = 1 / np.maximum(abs(lp.A).max(axis=1).toarray().ravel(), 1e-9)
-    units = 1 / np.maximum(abs(A := sp.diags_array(rows) @ lp.A).max(axis=0).toarray().ravel(), 1e-9)
+    rows = 1 / np.maximum(abs(sp.csr_array(lp.A)).max(axis=1).toarray().ravel(), 1e-9)
+    units = 1 / np.maximum(abs(A := sp.diags_array(rows) @ sp.csr_array(lp.A)).max(axis=0).toarray().ravel(), 1e-9)
     sides = {"row_lower": rows * lp.row_lower, "row_upper": rows * lp.row_upper}
     box = {"lower": lp.lower / units, "upper": lp.upper / units}
     return changed(lp, A=A @ sp.diags_array(units), c=np.clip(lp.c * units, -1e15, 1e15), **sides, **box), units
