@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton.program import LinearProgram
-from glenewton.reductions.array_operations import clipped, product_range
+from glenewton.reductions.array_operations import product_range
 from glenewton.solvers.arrays import Vector
 
 _CROWDED = 1e3  # a row is crowded if variables of ordinary size would use this many times its room
@@ -21,7 +21,7 @@ def confined_shares(lp: LinearProgram, units: Vector) -> Vector | None:
     A row's room is its side, plus what variables of ordinary size can offset. In a crowded row, a variable that would
     use far more than both an equal part of the room and the least use of any other is confined to that equal part.
     """
-    lower, upper = clipped(lp.lower, -units, 0.0), clipped(lp.upper, 0.0, units)
+    lower, upper = np.clip(lp.lower, -units, 0.0), np.clip(lp.upper, 0.0, units)
     least, _, greatest, _ = product_range(lp.A, lower, upper)
     shares = None
     for way, room, demand in ((1, abs(lp.row_upper) - least, greatest), (-1, abs(lp.row_lower) + greatest, -least)):

@@ -61,7 +61,8 @@ def _forced(sums: _Sums, values: Vector, is_held: Mask, unit: float) -> Vector:
 
 def _make_up(value: float, terms: Vector) -> Mask:
     """The terms of an objective that count in its value. Those of a ray of the optima cancel, and far exceed it."""
-    return (abs(terms) > _COUNTS * abs(value) / max(np.count_nonzero(terms), 1)) & (_COUNTS * abs(terms) < abs(value))
+    mean = abs(value) / max(int(np.count_nonzero(terms)), 1)
+    return (abs(terms) > _COUNTS * mean) & (_COUNTS * abs(terms) < abs(value))
 
 
 class Forced:
@@ -74,6 +75,7 @@ class Forced:
         self.columns = np.flatnonzero((point.x != 0) | (abs(reduced_costs) <= _TIGHT * largest(point.y)))
         self._model, self._used = model, model.select(self.columns)
         self._x, self._y, self._d = point.x[self.columns], point.y, reduced_costs[self.columns]
+        self._value = float(self._used.c @ self._x)
         self._is_unpriced = abs(self._d) <= _TIGHT * self.column_terms(self._y)
 
     def row_terms(self, x: Vector) -> Vector:
@@ -93,10 +95,10 @@ class Forced:
         rows = _Sums(sp.coo_array(A), np.where(is_tight, sides, 0.0), is_tight, ways)
         nearest = np.clip(0.0 if model.plan is None else model.plan[self.columns], lower, upper)
         is_held = (abs(nearest) >= _COUNTS * abs(x)) | (~self._is_unpriced & (x == facing(self._d, lower, upper)))
-        return _forced(rows, x, is_held | _make_up(c @ x, c * x), model.side_scale)
+        return _forced(rows, x, is_held | _make_up(self._value, c * x), model.side_scale)
 
     def prices(self) -> Vector:
         model, (_, A, c, lower, upper), x, y = self._model, self._used, self._x, self._y
         costs = _Sums(sp.coo_array(A.T), c, self._is_unpriced & (lower < upper), 1.0 * (x == upper) - (x == lower))
         sides = np.where(y != 0, facing(y, model.row_lower, model.row_upper), 0.0)
-        return _forced(costs, y, _make_up(c @ x, sides * y), largest(c))
+        return _forced(costs, y, _make_up(self._value, sides * y), largest(c))

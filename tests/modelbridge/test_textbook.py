@@ -86,11 +86,12 @@ def test_penalties_in_a_budget_row_do_not_set_its_scale(family, seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_prices_are_0_where_the_only_cost_is_a_penalty_that_is_not_paid(seed):
+def test_a_penalty_that_is_not_paid_may_be_the_only_cost(seed):
     lp = built(models.hydro_cascade, seed, 600)
-    result = solve(problems.changed(lp, c=np.where(lp.c > 1e3, 3.65e10, 0.0)))
-    assert (result.status, result.objective) == ("optimal", 0)
-    assert result.iterations < 100
+    for penalty in (1e8, 3.65e10, 1e12):
+        result = solve(problems.changed(lp, c=np.where(lp.c > 1e3, penalty, 0.0)))
+        assert (result.status, result.objective) == ("optimal", 0)
+        assert result.iterations < 100
 
 
 @pytest.mark.parametrize("options", [{}, {"vertex": True}, {"min_norm": True}, {"then": [[1, 1, 1]]}], ids=str)

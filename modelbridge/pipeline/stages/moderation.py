@@ -45,7 +45,7 @@ def excess_of(assessor: Assessor, measured: Measured, of_values: bool = True) ->
     model, (x, y), none = assessor.model, measured.point, np.empty(0, np.intp)
     is_inflated = measured.is_inflated
     of_values = of_values and (is_inflated or largest(x) > _SUSPECT * model.side_scale)
-    of_prices = is_inflated or largest(y) > _SUSPECT * largest(assessor.lp.c)
+    of_prices = is_inflated or not assessor.accepts(measured) or largest(y) > _SUSPECT * largest(assessor.lp.c)
     if not (of_values or of_prices):
         return None
     forced = Forced(model, measured.point, measured.reduced_costs)
