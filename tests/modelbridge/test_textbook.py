@@ -14,10 +14,12 @@ from textbook.trial import NO_VERDICT, answer_fault, case_of, faults_of
 
 import glenewton
 from glenewton import LinearProgram, solve
+from glenewton.pipeline.stages.core import Candidate
+from glenewton.solvers.arrays import Point
 from glenewton.solvers.monitor import Limit, Stop
 
 THOROUGH = os.environ.get("GLENEWTON_THOROUGH") == "1"
-SEEDS, MOST_VARIABLES = (range(3000, 3160), 5000) if THOROUGH else (range(3), 400)
+SEEDS, MOST_VARIABLES = (range(4000, 4160), 5000) if THOROUGH else (range(3), 400)
 MOST_WITHOUT_VERDICT = 0.002  # share of the solves
 
 
@@ -92,6 +94,16 @@ def test_a_penalty_that_is_not_paid_may_be_the_only_cost(seed):
         result = solve(problems.changed(lp, c=np.where(lp.c > 1e3, penalty, 0.0)))
         assert (result.status, result.objective) == ("optimal", 0)
         assert result.iterations < 100
+
+
+def test_prices_at_the_level_of_an_unpaid_penalty_are_brought_back_if_their_rounding_hides_the_gap(monkeypatch):
+    """0 is a valid price. The core is made to offer half the penalty, beside a row that holds only to rounding."""
+    lp, point = LinearProgram([1e13, 1e13, 0, 0], [[1, -1, 0.1, 0.7], [0, 0, 0.1, 0.7]], 1.1, 1.1), Candidate.point
+    offer = Point(np.array([0, 0, 4.0, 1.0]), np.array([5e12, -5e12]))
+    monkeypatch.setattr(Candidate, "point", lambda self: offer if self.run.lp.c.max() == 1e13 else point(self))
+    result = solve(lp)
+    assert (result.status, result.row_duals.tolist()) == ("optimal", [0, 0])
+    assert [stage.name for stage in result.stages] == ["interior", "polishing", "moderation"]
 
 
 @pytest.mark.parametrize("options", [{}, {"vertex": True}, {"min_norm": True}, {"then": [[1, 1, 1]]}], ids=str)
