@@ -25,14 +25,13 @@ from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.monitor import Stop
 from glenewton.solvers.norms import largest
-from glenewton.solvers.tolerances import DATA_ROUNDING
 from glenewton.verify.model import row_sizes
 from glenewton.verify.optimality import Measured
 from glenewton.verify.verifier import Verdict, Verifier
 
 _GOALS = {"projection": "the projection", "crossover": "a vertex", "uniqueness": "the answer on uniqueness"}
 _ROUNDING_OF_MOVES = 1e-11  # share of the first optimum; a larger error is not from adding a move to it
-_MODERATION_STEPS = 50
+_MODERATION_STEPS = 50  # the most that an optimum which already stands is worth
 _WHOLE = 1e-11  # an entry of a vertex within this share of a whole number may be that number
 
 
@@ -97,8 +96,8 @@ def _as_asked(outcome: Outcome, search: Search, distance: Distance | None, among
     if distance:
         verifier = replace(verifier, model=replace(verifier.model, plan=distance.target))
         assessor = Assessor(assessor.lp, job, model=replace(assessor.model, plan=distance.target))
-    if verifier.clean and verifier.dust_effect(optimum.point.x) <= DATA_ROUNDING:
-        assessor = Assessor(verifier.clean, job)
+    if clean := verifier.clean_at(optimum.point.x):
+        assessor = Assessor(clean, job)
     try:
         if distance or options.vertex:
             if (verdict := _chosen(assessor, verifier, optimum, distance)) is None:

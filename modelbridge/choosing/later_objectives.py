@@ -22,7 +22,6 @@ from glenewton.program import LinearProgram, derived, label
 from glenewton.result import Status
 from glenewton.solvers.arrays import Mask, Point, Vector
 from glenewton.solvers.monitor import Limit, Stop
-from glenewton.solvers.tolerances import DATA_ROUNDING
 from glenewton.verify.optimality import Measured
 from glenewton.verify.verifier import Verdict, Verifier
 
@@ -90,7 +89,7 @@ def _optimum_of(outcome: Outcome) -> Measured:
 def _optima(search: Search, optimum: Measured) -> LinearProgram:
     """The optimal face, in all the variables."""
     verifier, x = search.verifier, optimum.point.x
-    lp = verifier.clean if verifier.clean and verifier.dust_effect(x) <= DATA_ROUNDING else search.lp
+    lp = verifier.clean_at(x) or search.lp
     face = optimal_face(lp, optimum, verifier.tolerance)
     lower, upper = x.copy(), x.copy()
     lower[face.columns], upper[face.columns] = lp.lower[face.columns], lp.upper[face.columns]

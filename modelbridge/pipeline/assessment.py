@@ -21,8 +21,8 @@ _AIM = 1e-3  # share of the tolerance. Small residuals can hide a large error, s
 _DUST = 1e-14  # share of the largest entry of x or y
 _LARGEST_DUST = 1e-12
 _WHOLE, _FARTHEST_WHOLE = 1e-12, 1e-8  # how far a whole number may have strayed: as a share of itself, and at most
-NEAR = 1e-6  # a row or a variable this near to a bound, for its size, may belong on it
 _SPOILT = 10.0  # if sweeping multiplies the error of the rows by this, the tiny values were real, as in a queue's tail
+NEAR = 1e-6  # a row or a variable this near to a bound, for its size, may belong on it
 _ON_BOUND = 1e-9  # and a priced row with an error this small does
 _SMALL = 5000  # entries of A
 

@@ -68,10 +68,14 @@ class Verifier:
         to_rows, to_cost = abs(self.lp.A - self.clean.A) @ abs(x), abs(self.lp.c - self.clean.c) @ abs(x)
         return max(largest(to_rows), float(to_cost))
 
+    def clean_at(self, x: Vector) -> LinearProgram | None:
+        """The program without its dust, if it has some, and that adds no more at x than rounding in the data."""
+        return self.clean if self.dust_effect(x) <= DATA_ROUNDING else None
+
     def _measured(self, measured: Measured) -> Measured:
         """On the model. If that finds fault, dust counts as 0 unless its effect exceeds the rounding of the data."""
         own = measured if measured.model is self.model else measure(self.model, measured.point)
-        if own.error > self.tolerance and self.dust_effect(own.point.x) <= DATA_ROUNDING:
+        if own.error > self.tolerance and self.clean_at(own.point.x):
             return measure(self._clean_model, own.point)
         return own
 
