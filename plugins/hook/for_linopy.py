@@ -40,7 +40,8 @@ def register() -> None:
         return compute_infeasibilities(model, *args, **kwargs)
 
     vars(solve_by_name)["_takes_glenewton"] = True
-    Model.solve, Model.compute_infeasibilities = solve_by_name, conflict  # type: ignore[assignment, method-assign]
+    patched: Any = Model
+    patched.solve, patched.compute_infeasibilities = solve_by_name, conflict
 
 
 def _plugin() -> Any:
