@@ -12,7 +12,7 @@ from glenewton.feedback.plot import plot_convergence
 from glenewton.files.reading import read
 from glenewton.options import OptionError
 from glenewton.plugins.linprog import linprog
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, QuadraticProgram
 from glenewton.ranging.report import Sensitivity
 from glenewton.reductions.standard_form import StandardForm, to_standard_form
 from glenewton.result import Result, Status
@@ -32,6 +32,7 @@ __all__ = [
     "LinearProgram",
     "ModelError",
     "OptionError",
+    "QuadraticProgram",
     "Result",
     "Sensitivity",
     "StandardForm",

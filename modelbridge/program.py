@@ -1,14 +1,15 @@
-"""The linear program as the user states it."""
+"""The linear or quadratic program as the user states it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from glenewton import validation
+from glenewton import convexity, validation
 from glenewton.solvers.arrays import Matrix, Vector
 from glenewton.validation import ModelError
 
@@ -34,6 +35,10 @@ class LinearProgram:
     maximize: bool
     row_names: Sequence[str] | None
     column_names: Sequence[str] | None
+    if TYPE_CHECKING:
+        Q: sp.csc_array | None
+    else:
+        Q = None  # not a field, so that `dataclasses.replace` does not pass it on
 
     def __init__(
         self,
@@ -74,7 +79,57 @@ class LinearProgram:
         )
 
     def __repr__(self) -> str:
-        return f"<LinearProgram: {'maximize' if self.maximize else 'minimize'}, {size_of(self)}>"
+        return f"<{type(self).__name__}: {'maximize' if self.maximize else 'minimize'}, {size_of(self)}>"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class QuadraticProgram(LinearProgram):
+    """A `LinearProgram` whose objective is x'Qx / 2 + c'x + offset.
+
+    `Q` is a whole symmetric matrix, dense or sparse, or a vector for a diagonal. It must be positive semidefinite, or
+    negative semidefinite with `maximize`. It is held in CSC.
+    """
+
+    Q: sp.csc_array
+
+    def __init__(
+        self,
+        Q: Any,
+        c: ArrayLike,
+        A: Any = None,
+        row_lower: ArrayLike | None = -np.inf,
+        row_upper: ArrayLike | None = np.inf,
+        lower: ArrayLike | None = 0.0,
+        upper: ArrayLike | None = np.inf,
+        *,
+        offset: float = 0.0,
+        maximize: bool = False,
+        row_names: Sequence[str] | None = None,
+        column_names: Sequence[str] | None = None,
+    ) -> None:
+        rest: Any = {"offset": offset, "maximize": maximize, "row_names": row_names, "column_names": column_names}
+        super().__init__(c, A, row_lower, row_upper, lower, upper, **rest)
+        column = partial(label, "variable", column_names)
+        vars(self)["Q"] = convexity.as_hessian(Q, self.c.size, column, self.maximize)
+
+
+def program(Q: Any, *args: Any, **kwargs: Any) -> LinearProgram:
+    """For a translation: a `QuadraticProgram`, or a `LinearProgram` if Q is None or has only zeros."""
+    if Q is None:
+        return LinearProgram(*args, **kwargs)
+    return simplest(QuadraticProgram(Q, *args, **kwargs))
+
+
+def simplest(lp: LinearProgram) -> LinearProgram:
+    """A `LinearProgram`, if Q has only zeros."""
+    if lp.Q is None or lp.Q.nnz:
+        return lp
+    return derived(lp, Q=None, row_names=lp.row_names, column_names=lp.column_names)
+
+
+def require_linear(lp: LinearProgram, what: str) -> None:
+    if simplest(lp).Q is not None:
+        raise ModelError(f"{what} is for linear programs only, and this objective is quadratic")
 
 
 def counted(number: int, noun: str) -> str:
@@ -84,7 +139,8 @@ def counted(number: int, noun: str) -> str:
 
 def size_of(lp: LinearProgram) -> str:
     m, n = lp.A.shape
-    return f"{counted(m, 'row')}, {counted(n, 'column')}, {counted(lp.A.size, 'stored coefficient')}"
+    size = f"{counted(m, 'row')}, {counted(n, 'column')}, {counted(lp.A.size, 'stored coefficient')}"
+    return size if lp.Q is None else f"{size}, {lp.Q.nnz:,} in Q"
 
 
 def label(kind: str, names: Sequence[str] | None, index: int) -> str:
@@ -93,8 +149,13 @@ def label(kind: str, names: Sequence[str] | None, index: int) -> str:
 
 
 def derived(lp: LinearProgram, **changes: Any) -> LinearProgram:
-    """A nameless copy with some fields replaced, unchecked: for data that we computed from a valid program."""
-    twin = object.__new__(type(lp))
+    """A nameless copy with some fields replaced, unchecked: for data that we computed from a valid program.
+
+    Whatever changes the costs of a quadratic program must say what becomes of Q, so that none overlooks it.
+    """
+    if lp.Q is not None and "c" in changes and "Q" not in changes:
+        raise TypeError("this transformation does not know of quadratic costs")
+    twin = object.__new__(LinearProgram if changes.get("Q", lp.Q) is None else QuadraticProgram)
     vars(twin).update(vars(lp), row_names=None, column_names=None)
     vars(twin).update(changes)
     return twin

@@ -60,37 +60,37 @@ def as_matrix(values: Any, columns: int) -> Matrix:
     if matrix.ndim != 2 or matrix.shape[1] != columns:
         raise ModelError(f"A must have one column for each of the {columns} costs, but it has shape {matrix.shape}")
     if not isinstance(matrix, np.ndarray):
-        return _as_csc(matrix)
+        return as_csc(matrix, "A")
     return read_only(matrix if matrix.flags.forc else np.ascontiguousarray(matrix))
 
 
-def _as_csc(matrix: Any) -> sp.csc_array:
+def as_csc(matrix: Any, what: str) -> sp.csc_array:
     if matrix.dtype.kind == "c":
-        raise ModelError(f"A must be an array of real numbers: it holds {matrix.dtype.name} values")
+        raise ModelError(f"{what} must be an array of real numbers: it holds {matrix.dtype.name} values")
     if matrix.format in ("csc", "csr"):
-        _check_structure(matrix)
+        _check_structure(matrix, what)
     # Widen first: duplicates of a narrow type would be summed in that type.
     csc = sp.csc_array(matrix.astype(np.float64, copy=False))
     if not csc.has_canonical_format:
         csc = csc.copy()
         csc.sum_duplicates()
-    return _held(csc)
+    return held(csc)
 
 
-def _held(csc: Any) -> sp.csc_array:
+def held(csc: Any) -> sp.csc_array:
     """A read-only view, with the 32-bit indices that kernels take unless it is too large for them."""
     index = np.int32 if max(csc.data.size, *csc.shape) < 2**31 else np.int64
     rows, starts = np.ascontiguousarray(csc.indices, index), np.ascontiguousarray(csc.indptr, index)
     return unchecked_csc(read_only(np.ascontiguousarray(csc.data)), read_only(rows), read_only(starts), csc.shape[0])
 
 
-def _check_structure(matrix: Any) -> None:
+def _check_structure(matrix: Any, what: str) -> None:
     """Compiled code follows the index arrays without checking them."""
     limit = matrix.shape[matrix.format == "csr"]
     starts, indices = matrix.indptr, matrix.indices
     unsigned = indices.view(f"u{indices.itemsize}")  # a negative index reads as a huge one
     if (starts[1:] < starts[:-1]).any() or starts[-1] > indices.size or (indices.size and unsigned.max() >= limit):
-        raise ModelError(f"A is a corrupt {matrix.format} matrix: its index arrays point outside it")
+        raise ModelError(f"{what} is a corrupt {matrix.format} matrix: its index arrays point outside it")
 
 
 def check_finite(values: Vector, what: str, name: Namer) -> None:

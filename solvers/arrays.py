@@ -45,3 +45,8 @@ def unchecked_csc(values: Vector, rows: Index, starts: Index, m: int) -> sp.csc_
     matrix = object.__new__(sp.csc_array)
     vars(matrix).update(_BLANK, data=values, indices=rows, indptr=starts, _shape=(int(m), starts.size - 1))
     return matrix
+
+
+def entry_columns(A: sp.csc_array) -> Index:
+    """The column of each stored entry."""
+    return np.repeat(np.arange(A.shape[1]), A.indptr[1:] - A.indptr[:-1])
