@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dpotrf
 from scipy.sparse.linalg import splu, spsolve_triangular
 
 from glenewton import validation
-from glenewton.solvers.arrays import Vector, entry_columns, unchecked_csc
+from glenewton.solvers.arrays import Vector, diagonal_matrix, entry_columns
 from glenewton.solvers.norms import largest
 from glenewton.validation import ModelError, Namer
 
@@ -44,9 +44,7 @@ def _as_square(values: Any, size: int) -> sp.csc_array:
     matrix = values if sp.issparse(values) else validation.as_floats(values, "Q")
     if matrix.shape == (size,):
         diagonal = validation.as_vector(matrix.toarray() if sp.issparse(matrix) else matrix, "Q")
-        return unchecked_csc(
-            diagonal[diagonal != 0], diagonal.nonzero()[0], np.append(0, np.cumsum(diagonal != 0)), size
-        )
+        return diagonal_matrix(diagonal)
     if matrix.shape != (size, size):
         shapes = f"({size}, {size}), or ({size},) for a diagonal"
         raise ModelError(f"Q must have shape {shapes}, but it has shape {matrix.shape}")

@@ -127,6 +127,10 @@ def simplest(lp: LinearProgram) -> LinearProgram:
     return derived(lp, Q=None, row_names=lp.row_names, column_names=lp.column_names)
 
 
+def objective_at(lp: LinearProgram, x: Vector) -> float:
+    return float(x @ (lp.c if lp.Q is None else lp.c + lp.Q @ x / 2)) + lp.offset
+
+
 def require_linear(lp: LinearProgram, what: str) -> None:
     if simplest(lp).Q is not None:
         raise ModelError(f"{what} is for linear programs only, and this objective is quadratic")

@@ -7,7 +7,7 @@ from typing import Any
 from glenewton.choosing.choice import distance_of
 from glenewton.choosing.later_objectives import choose_in_turn, later_costs
 from glenewton.distributed.dask_route import on_cluster
-from glenewton.options import described, parse_options
+from glenewton.options import OptionError, Options, described, parse_options
 from glenewton.pipeline.driver import drive
 from glenewton.pipeline.job import running
 from glenewton.pipeline.plan import Blocks
@@ -15,7 +15,7 @@ from glenewton.pipeline.reporting import Outcome, limit_of, report
 from glenewton.pipeline.search import Search
 from glenewton.pipeline.session import Session
 from glenewton.pipeline.starts import as_rearranged, starting_point
-from glenewton.program import LinearProgram, derived
+from glenewton.program import LinearProgram, derived, simplest
 from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
 from glenewton.solvers.arrays import Mask
@@ -28,13 +28,25 @@ TO_EXPLAIN = "glenewton.explain(model) shows why."
 
 
 def solve(lp: LinearProgram, **options: Any) -> Result:
-    """Solve a linear program."""
+    """Solve a linear or quadratic program."""
     if not isinstance(lp, LinearProgram):
-        raise TypeError(f"solve takes a glenewton.LinearProgram, not {type(lp).__name__}")
+        raise TypeError(f"solve takes a glenewton.LinearProgram or QuadraticProgram, not {type(lp).__name__}")
     return solve_translated(lp, options)
 
 
 solve.__doc__ = f"{solve.__doc__}\n\n{described()}"
+
+
+def _refuse_linear_options(options: Options) -> None:
+    reasons = {
+        "vertex": (options.vertex, "its optimum need not be one"),
+        "objective_slack": (options.objective_slack, "a limit on it would be a quadratic constraint"),
+        "formulation": (options.formulation == "standard", "the standard form has linear costs"),
+        "client": (options.client is not None, "blocks of columns have linear costs"),
+    }
+    for name, (is_asked, reason) in reasons.items():
+        if is_asked:
+            raise OptionError(f"option {name!r} does not apply to a quadratic objective: {reason}")
 
 
 def solve_translated(
@@ -51,6 +63,8 @@ def solve_translated(
     """
     note_solve()
     checked = parse_options(options)
+    if (lp := simplest(lp)).Q is not None:
+        _refuse_linear_options(checked)
     given = as_rearranged(checked.start, lp.A.shape)
     start, distance, session = starting_point(given, lp, lp.c.size), distance_of(lp, checked), Session(given)
     later = later_costs(lp, checked)

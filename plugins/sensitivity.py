@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from glenewton.feedback.plot import draw_curve, new_axes
 from glenewton.options import OptionError
 from glenewton.plugins.subjects import deadline_of, subject_of, with_remark
+from glenewton.program import require_linear
 from glenewton.ranging.analysis import analyze, parameters_among
 from glenewton.ranging.curve import curve_of, parameter_of
 from glenewton.ranging.report import Sensitivity
@@ -29,6 +30,7 @@ def sensitivity(
     """
     deadline = deadline_of(time_limit)
     subject = subject_of(model, "sensitivity", integers)
+    require_linear(subject.lp, "sensitivity")
     wanted = parameters_among(subject, of, "of")
     return with_remark(analyze(subject, wanted, deadline - time.perf_counter()), subject)
 
@@ -54,6 +56,7 @@ def plot_value(
     """
     window = _window(between)
     subject = subject_of(model, "plot_value", integers)
+    require_linear(subject.lp, "plot_value")
     curve = curve_of(subject, *parameter_of(subject, component, side), window)
     ax = new_axes("plot_value") if ax is None else ax
     draw_curve(curve, ax)

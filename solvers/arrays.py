@@ -47,6 +47,12 @@ def unchecked_csc(values: Vector, rows: Index, starts: Index, m: int) -> sp.csc_
     return matrix
 
 
+def diagonal_matrix(values: Vector) -> sp.csc_array:
+    """It stores no zero."""
+    kept = values.nonzero()[0].astype(np.int32)
+    return unchecked_csc(values[kept], kept, np.append(0, np.cumsum(values != 0)).astype(np.int32), values.size)
+
+
 def entry_columns(A: sp.csc_array) -> Index:
     """The column of each stored entry."""
     return np.repeat(np.arange(A.shape[1]), A.indptr[1:] - A.indptr[:-1])

@@ -14,12 +14,14 @@ import numpy as np
 
 from glenewton.solvers.arrays import Certificate, Farkas, Ray, Vector
 from glenewton.solvers.columns.products import times, transposed_times
+from glenewton.solvers.linalg.kkt import kkt_step
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.norms import largest
-from glenewton.solvers.problem import BoxProblem, Iterate, State
+from glenewton.solvers.problem import BoxProblem, Iterate, State, add_curvature
 from glenewton.solvers.runtime.jit import Out, kernel
 from glenewton.solvers.tolerances import ROUNDING
+from glenewton.solvers.vectors import dot, fill
 
 _FIRST_ERROR = 1e-3  # of a direction that is worth sharpening into a certificate
 _GAIN = 100.0  # on that error, before the next is
@@ -27,6 +29,7 @@ _PROJECTIONS = 5
 _NOISE = 30.0  # times the residual of a ray: a smaller entry is taken for 0
 _NEARLY_UNMATCHED = 0.01  # share of the worst unmatched entry: a column with less room is treated as unmatched
 _RESISTANCE = 1e-5  # the greatest weight of a column that need not be 0, beside 1 for one that must
+_STIFF = 1e8  # the weight of x'Qx in a projection, beside 1 for the distance
 _DELTA, _ACCURACY, _SOLVES = 1e-16, 1e-10, 2  # of a projection
 
 
@@ -51,15 +54,21 @@ def _farkas_error(problem: BoxProblem, x: Vector, dy: Vector, g: Out) -> float:
 
 
 @kernel
-def _ray_error(problem: BoxProblem, y: Vector, dx: Vector, ray: Out, activity: Out) -> float:
-    """The ray is dx without the moves that a bound would stop. Returns what A ray is worth at y, over the gain."""
+def _ray_error(problem: BoxProblem, y: Vector, dx: Vector, ray: Out, activity: Out, bend: Out) -> float:
+    """The ray is dx without the moves that a bound would stop.
+
+    Returns what A ray is worth at y, and what Q ray costs along the ray, over the gain.
+    """
     c, lower, upper = problem.c, problem.lower, problem.upper
-    gain = terms = unmatched = 0.0
+    gain = terms = 0.0
     for j in range(dx.size):
         ray[j] = dx[j] if (upper[j] == math.inf if dx[j] > 0 else lower[j] == -math.inf) else 0.0
         gain, terms = gain - c[j] * ray[j], terms + abs(c[j] * ray[j])
-    if not gain > 0 or problem.q.size:
+    if not gain > 0:
         return math.inf
+    fill(bend, 0.0)
+    add_curvature(problem, 1.0, ray, bend)
+    unmatched = dot(bend, ray)
     times(problem.A, ray, activity)
     for i in range(y.size):
         unmatched += abs(activity[i]) * (1 + abs(y[i]))
@@ -71,6 +80,7 @@ class Divergence:
 
     def __init__(self, problem: BoxProblem) -> None:
         self._problem, self._columns, self._rows = problem, np.empty(problem.c.size), np.empty(problem.b.size)
+        self._bend = np.empty(problem.q.size)
         self._farkas_threshold = self._ray_threshold = _FIRST_ERROR
 
     def direction(self, iterate: Iterate, dx: Vector, dy: Vector) -> Iterate | None:
@@ -78,7 +88,8 @@ class Divergence:
         if (error := _farkas_error(self._problem, iterate.x, dy, self._columns)) < self._farkas_threshold:
             self._farkas_threshold = error / _GAIN
             return Iterate(np.zeros(dx.size), dy, iterate.errors, State.NEARLY_FARKAS)
-        if (error := _ray_error(self._problem, iterate.y, dx, self._columns, self._rows)) < self._ray_threshold:
+        error = _ray_error(self._problem, iterate.y, dx, self._columns, self._rows, self._bend)
+        if error < self._ray_threshold:
             self._ray_threshold = error / _GAIN
             return Iterate(self._columns.copy(), np.zeros(dy.size), iterate.errors, State.NEARLY_RAY)
         return None
@@ -120,12 +131,13 @@ def _multipliers(problem: BoxProblem, normal: NormalEquations, y: Vector) -> Ite
 
 
 def _rays(problem: BoxProblem, normal: NormalEquations, x: Vector) -> Iterator[Certificate]:
-    """Project x onto A_J x = 0. J loses each entry that is only noise, or that a bound would stop."""
-    A = problem.A
+    """Project x onto A_J x = 0, and nearly onto Qx = 0. J loses each entry that is noise, or that a bound stops."""
+    A, stiffness = problem.A, 1 + _STIFF * problem.q if problem.q.size else 1.0
     while True:
         yield Ray(x)
         support = abs(x) > _NOISE * largest(A.times(x))
-        normal.set_weights(support.astype(float), _DELTA)
+        normal.set_weights(support / stiffness, _DELTA, _STIFF)
         for _ in range(_SOLVES):
-            x = support * (x - normal.solve(A.times(support * x), _ACCURACY).image)
+            x = support * x
+            x += kkt_step(normal, -A.times(x), _STIFF * problem.curvature(x), _ACCURACY).x
         x = np.where(np.where(x > 0, problem.upper == np.inf, problem.lower == -np.inf), x, 0.0)

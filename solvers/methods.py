@@ -20,7 +20,7 @@ from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.rounds_eq14_15 import rounds, watched
 from glenewton.solvers.newton.steps_eq16 import Maximizer
 from glenewton.solvers.problem import BoxProblem, Iterate, State
-from glenewton.solvers.tolerances import NEARLY_SOLVED
+from glenewton.solvers.tolerances import EPSILON, NEARLY_SOLVED
 from glenewton.solvers.vectors import median_size, typical_size
 
 _MOST_INTERIOR_STEPS = 400
@@ -148,9 +148,12 @@ class Core:
         """Newton rounds from an interior point that is nearly optimal. Variables near a bound take a smaller beta."""
         x_size, y_size = typical_size(point.x) + _LEAST_SIZE, median_size(point.y, point.y.copy()) + _LEAST_SIZE
         beta, steps = _FINISH_BETA * x_size / y_size, _LAST_FINISH_STEPS if is_last else _FINISH_STEPS
+        weights, q = point.weights, self.problem.q
+        if q.size:  # those of the barrier alone
+            weights = weights / np.maximum(1 - q * weights, EPSILON)
         penalty = replace(
             self.settings.penalty(beta, _FINISH_DELTA),
-            metric=np.clip(point.weights / beta, 1 / _FINISH_RANGE, 1.0),
+            metric=np.clip(weights / beta, 1 / _FINISH_RANGE, 1.0),
             greatest_beta=_FINISH_RANGE * beta,
             leap=_FINISH_LEAP,
             smoothing=_FINISH_SMOOTHING,

@@ -10,7 +10,8 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
-from glenewton.solvers.runtime.jit import Record, helper, kernel
+from glenewton.solvers.coupling import UNCOUPLED, Coupling, add_coupling
+from glenewton.solvers.runtime.jit import Out, Record, kernel
 from glenewton.solvers.vectors import dot, peak
 
 _FLOOR = 1e-4  # under the sizes of a scaled problem, for when they are 0
@@ -18,9 +19,9 @@ _NO_TERM = np.empty(0)
 
 
 class BoxProblem(Record):
-    """min c'x + x' diag(q) x / 2 subject to Ax = b and lower <= x <= upper.
+    """min c'x + x'Qx / 2 subject to Ax = b and lower <= x <= upper, where Q = diag(q) + coupling.
 
-    The paper's problem (P) has lower = 0, upper = inf and an empty q, which serves projections.
+    A linear program has an empty q. The paper's problem (P) also has lower = 0 and upper = inf.
     """
 
     A: BlockMatrix
@@ -29,19 +30,28 @@ class BoxProblem(Record):
     lower: Vector
     upper: Vector
     q: Vector = _NO_TERM
+    coupling: Coupling = UNCOUPLED
     is_correction: bool = False  # its sizes are known to be near 1, and its value is of no interest
 
     def gradient(self, x: Vector) -> Vector:
-        return self.c + self.q * x if self.q.size else self.c
+        return self.c + self.curvature(x) if self.q.size else self.c
+
+    def curvature(self, x: Vector) -> Vector:
+        """Qx."""
+        add_curvature(self, 1.0, x, out := np.zeros(x.size))
+        return out
 
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
 
-@helper
-def cost_at(c: Vector, q: Vector, x: Vector, j: int) -> float:
-    """An entry of the gradient."""
-    return c[j] + q[j] * x[j] if q.size else c[j]
+@kernel
+def add_curvature(problem: BoxProblem, factor: float, x: Vector, out: Out) -> None:
+    """out += factor Qx."""
+    q = problem.q
+    for j in range(q.size):
+        out[j] += factor * q[j] * x[j]
+    add_coupling(problem.coupling, factor, x, out)
 
 
 class Errors(NamedTuple):
@@ -69,7 +79,7 @@ def measure(
         floor, gap = _FLOOR, slackness + abs(dot(y, primal)) + abs(dot(x, dual))
     y_size, missed, mispriced, value = floor + peak(y), peak(primal), 0.0, floor
     for j in range(x.size):
-        cost = abs(cost_at(c, q, x, j))
+        cost = abs(c[j]) + q[j] * abs(x[j]) if q.size else abs(c[j])
         value += cost * abs(x[j])
         if lower[j] - x[j] > missed or x[j] - upper[j] > missed:
             missed = max(lower[j] - x[j], x[j] - upper[j])

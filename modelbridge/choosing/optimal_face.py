@@ -2,6 +2,7 @@
 
 By complementary slackness, any optimal duals describe that whole set: it is the feasible set with every priced variable
 and row held at the bound that is priced. So it does not matter which optimum, or which presolve, gave the duals.
+With quadratic costs, Qx is also the same for all optima.
 """
 
 from dataclasses import replace
@@ -16,6 +17,7 @@ from glenewton.pipeline.search import Search
 from glenewton.pipeline.session import Session
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.equilibration import matrix_factors
+from glenewton.reductions.linearization import tangent, with_level_gradient
 from glenewton.result import Status
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.monitor import Limit, Stop
@@ -39,7 +41,8 @@ class NotReached(Exception):
 
 def optimal_face(lp: LinearProgram, optimum: Measured, tolerance: float) -> Region:
     """The optima, as moves from the one that is known."""
-    (x, y), d = optimum.point, optimum.reduced_costs
+    (x, y), d, Q = optimum.point, optimum.reduced_costs, lp.Q
+    lp = tangent(lp, x)
     rows = _row_scales(lp, x)
     unit = max(largest(y / rows), _least_price(lp, rows))
     held = (d != 0) & (x == facing(d, lp.lower, lp.upper))
@@ -56,7 +59,8 @@ def optimal_face(lp: LinearProgram, optimum: Measured, tolerance: float) -> Regi
 
     bound = facing(y, lp.row_lower, lp.row_upper)
     pinned = derived(lp, row_lower=np.where(tight, bound, lp.row_lower), row_upper=np.where(tight, bound, lp.row_upper))
-    return Region.around(pinned, x, np.flatnonzero(~held & (lp.lower < lp.upper)))
+    pinned = with_level_gradient(pinned, Q, x)
+    return Region.around(pinned, x, np.flatnonzero(~held & (pinned.lower < pinned.upper)))
 
 
 def near_optima(lp: LinearProgram, optimum: Measured, slack: float) -> LinearProgram:

@@ -43,9 +43,9 @@ def with_table(lp: LinearProgram, bounds: Vector) -> LinearProgram:
 
 def constraints_of(lp: LinearProgram) -> LinearProgram:
     """The program with no objective, and a sparse matrix that stores no zeros and no dust."""
-    A = sp.csc_array(without_dust(lp) or lp.A, copy=True)
+    A = sp.csc_array((without_dust(lp) or lp).A, copy=True)
     A.eliminate_zeros()
-    return derived(lp, A=A, c=np.zeros(lp.c.size), offset=0.0, maximize=False)
+    return derived(lp, A=A, c=np.zeros(lp.c.size), Q=None, offset=0.0, maximize=False)
 
 
 def only(lp: LinearProgram, kept: Mask) -> LinearProgram:

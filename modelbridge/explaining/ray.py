@@ -6,13 +6,15 @@ import scipy.sparse as sp
 from glenewton.explaining.session import Session
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import homogeneous
+from glenewton.reductions.linearization import where_linear
 from glenewton.reductions.sense import minimization
 from glenewton.solvers.arrays import Vector
 
 
 def sparser(lp: LinearProgram, ray: Vector, session: Session) -> Vector:
     """A verified ray on part of the given one's variables: the one of least weight among those that gain as much."""
-    lp, support = minimization(lp).lp, np.flatnonzero(ray)
+    whole, support = minimization(lp).lp, np.flatnonzero(ray)
+    lp = where_linear(whole)
     cone, gains = homogeneous(lp), lp.c[support] * ray[support]
     # The variables are multiples of the given ray's entries.
     shares = derived(
@@ -29,4 +31,4 @@ def sparser(lp: LinearProgram, ray: Vector, session: Session) -> Vector:
         return ray
     candidate = np.zeros(ray.size)
     candidate[support] = ray[support] * np.where(x > 1e-12 * x.max(), x, 0.0)
-    return candidate if session.verifier(lp).is_ray(candidate) else ray
+    return candidate if session.verifier(whole).is_ray(candidate) else ray

@@ -77,6 +77,7 @@ def _describe(lp: LinearProgram | None) -> None:
     ranges = {
         "Coefficients": _magnitudes(lp.A if isinstance(lp.A, np.ndarray) else lp.A.data),
         "Costs": _magnitudes(lp.c),
+        **({} if lp.Q is None else {"Curvatures": _magnitudes(lp.Q.data)}),
         "Row bounds": _magnitudes(lp.row_lower, lp.row_upper),
         "Bounds": _magnitudes(lp.lower, lp.upper),
     }
@@ -87,7 +88,10 @@ def _describe(lp: LinearProgram | None) -> None:
     for name, (least, most) in ranges.items():
         if most and max(most, 1.0) >= _EXTREME_RATIO * min(least, 1.0):
             # At INFO, like the rest: a host that only stores the log must stay silent.
-            _fact("Warning", f"the {name.lower()} are extreme, which can cost accuracy; consider other units")
+            _fact(
+                "Warning",
+                f"the {name[0].lower() + name[1:]} are extreme, which can cost accuracy; consider other units",
+            )
 
 
 def _magnitudes(*arrays: Vector) -> tuple[float, float]:

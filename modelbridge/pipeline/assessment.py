@@ -6,11 +6,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from glenewton.pipeline.job import Job
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import contiguous
-from glenewton.solvers.arrays import Point, Vector
+from glenewton.reductions.linearization import tangent
+from glenewton.solvers.arrays import Point, Vector, diagonal_matrix
 from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime.jit import Out, helper, kernel
 from glenewton.solvers.tolerances import ROUNDING
@@ -61,8 +63,12 @@ class Assessor:
         return self.aim if self.is_small or self.distance or chooses else options.tolerance
 
     def costs(self, x: Vector) -> Vector:
-        """x is the projection exactly when it minimises the gradient of the distance at x, as a linear cost."""
-        return self.lp.c if self.distance is None else self.distance.weights * (x - self.distance.target)
+        """The gradient. x is optimal exactly when it minimises that, as a linear cost."""
+        return tangent(self.lp, x).c if self.distance is None else self.distance.weights * (x - self.distance.target)
+
+    @property
+    def hessian(self) -> sp.csc_array | None:
+        return self.lp.Q if self.distance is None else diagonal_matrix(self.distance.weights)
 
     def measure(self, point: Point) -> Measured:
         if self.distance is None:

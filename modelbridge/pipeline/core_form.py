@@ -1,6 +1,7 @@
 """A program as the core sees it: scaled, with a slack for each inequality, and analysed.
 
-All that is costly here depends on A alone, so one form serves while the sides, the bounds and the costs change.
+All that is costly here depends on A and on the pattern of Q alone, so one form serves while the sides, the bounds and
+the costs change.
 """
 
 import numpy as np
@@ -19,6 +20,7 @@ from glenewton.reductions.simplification import simplify
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Matrix, Point
 from glenewton.solvers.columns.blocks import BlockMatrix
+from glenewton.solvers.coupling import split
 from glenewton.solvers.linalg.forms import Precedent
 from glenewton.solvers.linalg.normal_equations import NormalEquations
 from glenewton.solvers.methods import Core
@@ -48,7 +50,10 @@ def unpresolved(lp: LinearProgram, job: Job) -> Reduced:
 
 
 def simplified(lp: LinearProgram, job: Job) -> Reduced:
-    return simplify(_moderated(lp, job), job.monitor.check_time) if job.options.presolve else unpresolved(lp, job)
+    """The other rules of presolve, and the dual, are for linear costs."""
+    if job.options.presolve and lp.Q is None:
+        return simplify(_moderated(lp, job), job.monitor.check_time)
+    return unpresolved(lp, job)
 
 
 def _arrays(A: Matrix) -> tuple[np.ndarray, ...]:
@@ -72,8 +77,11 @@ class CoreForm:
         equations = self._convert(lp)
         job.monitor.check_time()
         self._A = BlockMatrix(equations.A, job.team)
-        self.problem = BoxProblem(self._A, equations.row_lower, equations.c, equations.lower, equations.upper)
-        self.normal = NormalEquations(self._A, job.monitor, precedent)
+        self.problem = self._problem_of(equations)
+        self.normal = NormalEquations(self._A, job.monitor, precedent, self.problem.coupling)
+
+    def _problem_of(self, lp: LinearProgram) -> BoxProblem:
+        return BoxProblem(self._A, lp.row_lower, lp.c, lp.lower, lp.upper, *(() if lp.Q is None else split(lp.Q)))
 
     def _convert(self, lp: LinearProgram) -> LinearProgram:
         scaling: tuple[Scaling, ...] = ()
@@ -99,7 +107,7 @@ class CoreForm:
         self.normal.attach(self._A.team, Monitor())
 
     def adopt(self, lp: LinearProgram, job: Job) -> bool:
-        """Take the data of a program with the same A. False, and no change, if it has another."""
+        """Take the data of a program with the same A, whose Q couples the same pairs. After False the form is spent."""
         given = _arrays(lp.A)
         if (
             lp.A.shape[0] != self._slacked.size
@@ -109,7 +117,6 @@ class CoreForm:
             or ((lp.row_lower != lp.row_upper) > self._slacked).any()
         ):
             return False
-        equations = self._convert(lp)
-        self.problem = BoxProblem(self._A, equations.row_lower, equations.c, equations.lower, equations.upper)
+        self.problem = self._problem_of(self._convert(lp))
         self.normal.attach(job.team, job.monitor)
-        return True
+        return self.normal.recouple(self.problem.coupling)

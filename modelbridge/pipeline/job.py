@@ -10,7 +10,7 @@ import numpy as np
 
 from glenewton.feedback import log
 from glenewton.options import Options
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, objective_at
 from glenewton.reductions.chain import Undo
 from glenewton.result import Stage
 from glenewton.solvers.methods import Settings
@@ -39,8 +39,8 @@ class Job:
 
     def show_objective(self, lp: LinearProgram, undo: Undo, problem: BoxProblem) -> None:
         """Have the log show the value of `lp` at each step on the core's problem. That takes a postsolve each time."""
-        if self.stages is not None and log.is_watched() and lp.c.any():
-            self.monitor.valuation = Valuation(problem, lambda point: float(lp.c @ undo.point(point).x) + lp.offset)
+        if self.stages is not None and log.is_watched() and (lp.c.any() or lp.Q is not None):
+            self.monitor.valuation = Valuation(problem, lambda point: objective_at(lp, undo.point(point).x))
 
     def record(self, name: str, outcome: str) -> None:
         """End a stage. It has all the steps and the time since the last one, so also those of its preparation."""

@@ -104,7 +104,7 @@ def _conclude(search: Search, attempts: Plan) -> Plan:
     if search.is_in_memory and search.ray is None and not (search.is_settled or search.is_optimal or search.widened):
         yield from _auxiliary(search)
     if search.is_in_memory and search.ray is not None and not (search.is_settled or search.widened):
-        child = search.child(derived(search.lp, c=np.zeros(search.lp.c.size)))
+        child = search.child(derived(search.lp, c=np.zeros(search.lp.c.size), Q=None))
         yield from _by_way_of(Task("feasibility", child), _in_memory(child, Session()))
 
 
@@ -129,6 +129,9 @@ def _by_way_of(opening: Task, stages: Plan, is_final: bool = False) -> Plan:
 
 def _conditioned(search: Search, attempts: Plan) -> Plan:
     """Nearly dependent rows or columns are parted after the attempts have failed; or first, beside huge entries."""
+    if search.lp.Q is not None:  # a change of variables would fill Q
+        yield from attempts
+        return
     A = search.lp.A
     has_huge = _is_scanned(search.lp) and size_range(A if isinstance(A, np.ndarray) else A.data).largest >= HUGE
     if not (first := has_huge and recondition(search.lp, HUGE)):
@@ -147,7 +150,7 @@ def _by_shape(search: Search, session: Session) -> Plan:
     lp = search.lp
     is_small = lp.A.size + sum(lp.A.shape) <= _TOO_SMALL_TO_PRESOLVE
     needs_presolve = search.job.options.formulation == "standard" or worth_sifting(lp)
-    skips_presolve = (is_small or session.skips_presolve) and not needs_presolve
+    skips_presolve = lp.Q is not None or ((is_small or session.skips_presolve) and not needs_presolve)
     yield from _unpresolved(search, session) if skips_presolve else _presolved(search, session)
 
 
@@ -198,7 +201,8 @@ def _methods(search: Search, run: CoreRun) -> Plan:
     """From the method that is fastest where it works to the one that works most often."""
     core = run.core
     search.job.show_objective(run.lp, run.undo, core.problem)
-    if search.start is None and (attempt := core.settings.from_nothing(core.problem.A, core.normal.is_costly)):
+    is_fresh = search.start is None and run.lp.Q is None
+    if is_fresh and (attempt := core.settings.from_nothing(core.problem.A, core.normal.is_costly)):
         yield from _method("cold newton", search, run.attempt(attempt, None))
     if core.settings.algorithm == "newton":
         yield from _method("newton", search, run.candidates(core.newton, search.start))

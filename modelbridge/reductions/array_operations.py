@@ -113,7 +113,7 @@ def recession(bounds: Vector) -> Vector:
 def homogeneous(lp: LinearProgram) -> LinearProgram:
     """The program with no costs, on its recession cone."""
     bounds = {name: recession(getattr(lp, name)) for name in ("lower", "upper", "row_lower", "row_upper")}
-    return derived(lp, c=np.zeros(lp.c.size), **bounds)
+    return derived(lp, c=np.zeros(lp.c.size), Q=None, **bounds)
 
 
 def clipped(values: Vector | float, lower: Vector, upper: Vector) -> Vector:
@@ -180,6 +180,18 @@ def with_values(A: sp.csc_array, values: Vector) -> sp.csc_array:
     return unchecked_csc(values, A.indices, A.indptr, A.shape[0])
 
 
+def padded(Q: sp.csc_array | None, n: int) -> sp.csc_array | None:
+    """Q for n variables, of which the further ones have linear costs."""
+    if Q is None:
+        return None
+    return unchecked_csc(Q.data, Q.indices, np.append(Q.indptr, np.full(n - Q.shape[1], Q.indptr[-1])), n)
+
+
+def principal(Q: sp.csc_array | None, columns: Index) -> Matrix | None:
+    """Q for some of the variables, in ascending order."""
+    return None if Q is None else submatrix(Q, columns, columns)
+
+
 def unit_columns(rows: Index, values: Vector | float, m: int) -> sp.csc_array:
     """Columns with one entry each."""
     starts = np.arange(rows.size + 1, dtype=np.int32)
@@ -205,10 +217,10 @@ def with_columns(A: Matrix, more: sp.csc_array) -> Matrix:
 
 
 def widened(lp: LinearProgram, A: Matrix, c: Vector) -> LinearProgram:
-    """The program with a wider A and c, whose further variables are nonnegative."""
+    """The linear program with a wider A and c, whose further variables are nonnegative."""
     count = c.size - lp.c.size
     lower, upper = np.concatenate([lp.lower, np.zeros(count)]), np.concatenate([lp.upper, np.full(count, np.inf)])
-    return derived(lp, A=A, c=c, lower=lower, upper=upper)
+    return derived(lp, A=A, c=c, Q=None, lower=lower, upper=upper)
 
 
 def without_zeros(A: Matrix) -> Matrix:
@@ -280,10 +292,15 @@ class Prices(NamedTuple):
 
     c: Vector
     A: Matrix
+    Q: Matrix | None = None
 
     @staticmethod
     def of(lp: LinearProgram, columns: Index) -> "Prices":
-        return Prices(lp.c[columns], take_columns(lp.A, columns))
+        return Prices(lp.c[columns], take_columns(lp.A, columns), None if lp.Q is None else take_columns(lp.Q, columns))
+
+    def at(self, x: Vector) -> "Prices":
+        """With the gradient at x as the costs."""
+        return self if self.Q is None else Prices(self.c + times(self.Q, x, transposed=True), self.A)
 
     def reduced_costs(self, y: Vector, weight: float) -> Vector:
         """weight c - A'y. The weight is 1 for duals and 0 for Farkas multipliers, which are duals without costs."""

@@ -45,12 +45,13 @@ def with_milder_penalties(lp: LinearProgram) -> LinearProgram:
     A penalty that high is nearly always avoided as strictly, so the optimum stays, and only its duals need mending.
     """
     _, most = ordinary_range(lp.c)
-    if most == np.inf or not (penalties := abs(lp.c) > most).any():
+    if lp.Q is not None or most == np.inf or not (penalties := abs(lp.c) > most).any():
         return lp
     sizes = largest_entries(lp.A)[1]
     if not (penalties := penalties & (abs(lp.c) > most * sizes)).any():  # a large column explains a large cost
         return lp
-    return derived(lp, c=np.where(penalties, lp.c * min(1.0, 2.0**_GAP * most / abs(lp.c[penalties]).min()), lp.c))
+    c = np.where(penalties, lp.c * min(1.0, 2.0**_GAP * most / abs(lp.c[penalties]).min()), lp.c)
+    return derived(lp, c=c)
 
 
 def without_negligible_entries(A: Matrix, share: float) -> Matrix:

@@ -32,6 +32,7 @@ class Scaling(Undo):
             lp,
             A=scaled_matrix(lp.A, self.rows, self.columns) if A is None else A,
             c=lp.c * self.columns * self.cost,
+            Q=None if lp.Q is None else scaled_matrix(lp.Q, self.columns * self.cost, self.columns),
             offset=lp.offset * self.cost,
             lower=lp.lower / self.columns,
             upper=lp.upper / self.columns,
@@ -106,6 +107,8 @@ def _size_of_x(lp: LinearProgram, rows: Vector, columns: Vector, skipped: int = 
     forced = abs(clipped(0.0, bounds[0], bounds[1]))
     size = typical_magnitude((forced * units)[forced >= least], skipped)
     size = size or typical_magnitude((sizes * units)[(least <= sizes) & (sizes <= most)], skipped)
+    if not size and lp.Q is not None:  # each variable alone would go to -c / q
+        size = typical_magnitude(lp.c / (lp.Q.diagonal() * columns))
     return _nearest_power(size or 1.0)
 
 
@@ -127,7 +130,10 @@ def choose_scaling(lp: LinearProgram, factors: Factors | None = None) -> Scaling
     rows, columns, confined = factors or choose_factors(lp)
     size = _size_of_x(lp, rows, columns)
     costs = lp.c if confined is None or not lp.c[~confined].any() else np.where(confined, 0.0, lp.c)
-    return Scaling(rows / size, columns * size, 1 / _nearest_power(ordinary_size(costs, columns * size) or 1.0))
+    cost = ordinary_size(costs, columns * size)
+    if lp.Q is not None:
+        cost = max(cost, typical_magnitude(lp.Q.diagonal() * (columns * size) ** 2))
+    return Scaling(rows / size, columns * size, 1 / _nearest_power(cost or 1.0))
 
 
 def weighted_norms(A: Matrix, weights: Vector, of_rows: bool = False) -> Vector:

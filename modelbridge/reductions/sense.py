@@ -1,4 +1,4 @@
-"""Maximising c'x is minimising -c'x."""
+"""Maximising an objective is minimising its negative."""
 
 from dataclasses import dataclass
 
@@ -18,4 +18,6 @@ class _Negated(Undo):
 def minimization(lp: LinearProgram) -> Reduced:
     if not lp.maximize:
         return Reduced(lp, Chain())
-    return Reduced(derived(lp, c=-lp.c, offset=-lp.offset, maximize=False), _Negated())
+    return Reduced(
+        derived(lp, c=-lp.c, Q=None if lp.Q is None else -lp.Q, offset=-lp.offset, maximize=False), _Negated()
+    )

@@ -15,6 +15,7 @@ from numpy import uint64 as at
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import clipped, times
 from glenewton.reductions.chain import Undo
+from glenewton.reductions.linearization import tangent
 from glenewton.solvers.arrays import Point, Vector
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.runtime.jit import Indices, Out, kernel
@@ -58,12 +59,13 @@ class Shrinking(Undo):
     lp: LinearProgram
 
     def point(self, point: Point) -> Point:
-        lp, (x, y), A = self.lp, point, Compressed.of(self.lp.A)
+        lp, (x, y), A = tangent(self.lp, point.x), point, Compressed.of(self.lp.A)
         d, can_fall, can_rise = lp.c - times(lp.A, y, transposed=True), x > lp.lower, x < lp.upper
         d[can_fall & can_rise] = 0.0
         fall, rise = np.where(can_fall, -d, np.inf), np.where(can_rise, d, np.inf)  # of A'y, so that d keeps its sign
         y = _moved(A, True, y, np.zeros(y.size), fall, rise)
-        if ((goal := np.where(lp.c == 0, clipped(0.0, lp.lower, lp.upper), x)) != x).any():
+        is_costless = lp.c == 0 if self.lp.Q is None else (lp.c == 0) & (np.diff(self.lp.Q.indptr) == 0)
+        if ((goal := np.where(is_costless, clipped(0.0, lp.lower, lp.upper), x)) != x).any():
             activity = times(lp.A, x)
             fall, rise = activity - lp.row_lower, lp.row_upper - activity
             is_priced = (y != 0) & (np.minimum(fall, rise) <= _TIGHT * (1 + abs(activity)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import clipped, unit_columns, with_columns
+from glenewton.reductions.array_operations import clipped, padded, unit_columns, with_columns
 from glenewton.reductions.chain import Chain, Reduced, Undo
 from glenewton.solvers.arrays import Index, Mask, Matrix, Point, Vector
 
@@ -39,6 +39,7 @@ def add_slacks(lp: LinearProgram, among: Mask | None = None, A: Matrix | None = 
         lp,
         A=with_columns(lp.A, unit_columns(rows, -1.0, slacked.size)) if A is None else A,
         c=np.concatenate([lp.c, np.zeros(rows.size)]),
+        Q=padded(lp.Q, lp.c.size + rows.size),
         lower=np.concatenate([lp.lower, lp.row_lower[rows]]),
         upper=np.concatenate([lp.upper, lp.row_upper[rows]]),
         row_lower=np.where(slacked, 0.0, lp.row_lower),

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from glenewton import validation
-from glenewton.program import LinearProgram, counted, derived
+from glenewton.program import LinearProgram, counted, derived, require_linear, simplest
 from glenewton.reductions.array_operations import recession, settled, take_columns, unit_columns
 from glenewton.reductions.chain import Chain, Reduced, Undo, apply
 from glenewton.reductions.presolve.removal import shifted
@@ -191,5 +191,6 @@ def to_standard_form(lp: LinearProgram) -> StandardForm:
     """The program as Ax = b, x >= 0, with the map back to its own variables and rows."""
     if not isinstance(lp, LinearProgram):
         raise TypeError(f"to_standard_form takes a glenewton.LinearProgram, not {type(lp).__name__}")
-    form, undo = apply(lp, minimization, standard_form)
+    require_linear(lp, "the standard form")
+    form, undo = apply(simplest(lp), minimization, standard_form)
     return StandardForm(form.A, form.row_lower, form.c, form.offset, _undo=undo)

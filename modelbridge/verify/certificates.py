@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from glenewton.solvers.arrays import Index, Vector
-from glenewton.solvers.columns.exact_sums import Sums, dot, transposed_product
+from glenewton.solvers.columns.exact_sums import Sums, dot, product, transposed_product
 from glenewton.solvers.columns.pricing import rest
 from glenewton.solvers.columns.store import Columns
 from glenewton.solvers.tolerances import ROUNDING
@@ -69,6 +69,7 @@ def gain(model: Model, ray: Vector) -> float:
 
     If a row is k times a small row plus a few small terms, then an error e in the small row lets those terms move by
     k e, and that may be all the gain. So the gain must also exceed the worst relative error times the largest row.
+    Q ray must be 0, as the rows of equations must.
     """
     changes, free, least_costs = zip(*model.store.map(_ray_part, model.supports(ray)), strict=True)
     change, activity = reduce(Sums.plus, changes), activities(model, ray)
@@ -80,4 +81,7 @@ def gain(model: Model, ray: Vector) -> float:
         _least_margin(misses, terms) * min(1.0, float(change.terms)),
         multiplied / _OF_MARGIN_IF_MULTIPLIED * min(1.0, min(least_costs) * worst(abs(ray))),
     )
+    if model.quadratic:
+        bend = product(model.quadratic.Q, ray)
+        needed = max(needed, _least_margin(abs(bend.value), bend.terms) * min(1.0, float(change.terms)))
     return fall if all(free) and fall > _EXACT * change.terms and fall >= needed else 0.0

@@ -96,4 +96,4 @@ def without_dust(lp: LinearProgram) -> LinearProgram | None:
         changes["c"] = clean[0]
     if clean := swept(A if isinstance(A, np.ndarray) else A.data):
         changes["A"] = clean[0] if isinstance(A, np.ndarray) else _sparse_like(A, clean[0])
-    return derived(lp, **changes) if changes else None
+    return derived(lp, Q=lp.Q, **changes) if changes else None

@@ -4,6 +4,7 @@ A point can run far out along a ray of the optima. Its values are then large onl
 cancel, and no side, bound or cost is of their size. So sizes are traced from the data. A bound forces a value if it is
 priced or excludes 0, and the optimal value forces those that make it up. In a tight row, the side and the forced terms
 force the terms that have to balance them. Prices are forced in the same way, by the costs and the dual objective.
+With quadratic costs, the gradient of each unpriced column is one more tight row, whose side is its linear cost.
 """
 
 from typing import NamedTuple
@@ -75,14 +76,18 @@ class Forced:
         self.columns = np.flatnonzero((point.x != 0) | (abs(reduced_costs) <= _TIGHT * largest(point.y)))
         self._model, self._used = model, model.select(self.columns)
         self._x, self._y, self._d = point.x[self.columns], point.y, reduced_costs[self.columns]
-        self._value = float(self._used.c @ self._x)
-        self._is_unpriced = abs(self._d) <= _TIGHT * self.column_terms(self._y)
+        self._Q = model.quadratic.Q[:, self.columns][self.columns] if model.quadratic else None
+        self._gradient = self._used.c if self._Q is None else self._used.c + self._Q @ self._x
+        self._mean_costs = (self._used.c + self._gradient) / 2
+        self._value = float(self._mean_costs @ self._x)
+        self._is_unpriced = abs(self._d) <= _TIGHT * self.column_terms(self._x, self._y)
 
     def row_terms(self, x: Vector) -> Vector:
         return product(self._used.A, x).terms
 
-    def column_terms(self, y: Vector) -> Vector:
-        return abs(self._used.c) + transposed_product(self._used.A, y).terms
+    def column_terms(self, x: Vector, y: Vector) -> Vector:
+        terms = abs(self._used.c) + transposed_product(self._used.A, y).terms
+        return terms if self._Q is None else terms + product(self._Q, x).terms
 
     def values(self) -> Vector:
         """A priced row must stay at its side, so it counts as an equation."""
@@ -93,12 +98,15 @@ class Forced:
         is_tight = ways * (activity.value - sides) <= _TIGHT * activity.terms
         ways *= (self._y == 0) & (model.row_lower < model.row_upper)
         rows = _Sums(sp.coo_array(A), np.where(is_tight, sides, 0.0), is_tight, ways)
+        if self._Q is not None:
+            slopes = _Sums(self._Q, -c, self._is_unpriced, np.zeros(c.size))
+            rows = _Sums(sp.vstack([rows.A, self._Q], format="coo"), *map(np.append, rows[1:], slopes[1:]))
         nearest = np.clip(0.0 if model.plan is None else model.plan[self.columns], lower, upper)
         is_held = (abs(nearest) >= _COUNTS * abs(x)) | (~self._is_unpriced & (x == facing(self._d, lower, upper)))
-        return _forced(rows, x, is_held | _make_up(self._value, c * x), model.side_scale)
+        return _forced(rows, x, is_held | _make_up(self._value, self._mean_costs * x), model.side_scale)
 
     def prices(self) -> Vector:
-        model, (_, A, c, lower, upper), x, y = self._model, self._used, self._x, self._y
+        model, (_, A, _, lower, upper), c, x, y = self._model, self._used, self._gradient, self._x, self._y
         costs = _Sums(sp.coo_array(A.T), c, self._is_unpriced & (lower < upper), 1.0 * (x == upper) - (x == lower))
         sides = np.where(y != 0, facing(y, model.row_lower, model.row_upper), 0.0)
         return _forced(costs, y, _make_up(self._value, sides * y), largest(c))

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from glenewton.program import LinearProgram
 from glenewton.solvers.arrays import Index, Vector
@@ -25,6 +27,16 @@ def _largest_bound(block: Columns) -> float:
     return _largest_finite(block.lower, block.upper)
 
 
+class Quadratic(NamedTuple):
+    """The objective x'Qx / 2 + c'x. x is optimal exactly when it solves the LP whose costs are the gradient at x."""
+
+    Q: sp.csc_array
+    c: Vector
+
+    def gradient(self, x: Vector) -> Sums:
+        return product(self.Q, x).plus(Sums(self.c, np.zeros(x.size), abs(self.c)))
+
+
 @dataclass(frozen=True)
 class Model:
     """The columns may be anywhere. Costs that were themselves computed come with the sizes of their `cost_terms`.
@@ -38,13 +50,16 @@ class Model:
     row_upper: Vector
     cost_terms: Vector | None = None
     plan: Vector | None = None
+    quadratic: Quadratic | None = None
 
     @staticmethod
     def of(lp: LinearProgram, team: Team, cost_terms: Vector | None = None) -> "Model":
         vectors = lp.c, lp.lower, lp.upper, lp.row_lower, lp.row_upper
         c, lower, upper, row_lower, row_upper = (np.ascontiguousarray(each, float) for each in vectors)
         store = MemoryStore(lp.A, c, lower, upper, team)
-        return Model(store, store.spans, row_lower, row_upper, cost_terms)
+        return Model(
+            store, store.spans, row_lower, row_upper, cost_terms, None, None if lp.Q is None else Quadratic(lp.Q, c)
+        )
 
     @property
     def width(self) -> int:

@@ -1,6 +1,7 @@
 """The residuals of a point. `line_errors` says what counts as the error of one row or column."""
 
 import math
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -10,12 +11,13 @@ from glenewton.result import Residuals
 from glenewton.solvers.arrays import Point, Vector
 from glenewton.solvers.columns.exact_sums import Sums, dot, product, transposed_product
 from glenewton.solvers.columns.store import Columns, MemoryStore
+from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime.jit import Integers
 from glenewton.solvers.tolerances import ROUNDING
 from glenewton.verify import line_errors
 from glenewton.verify.forcing import Forced
 from glenewton.verify.line_errors import greater
-from glenewton.verify.model import Model, facing, image, row_floor, signed, size_floor, worst
+from glenewton.verify.model import Model, Quadratic, facing, image, row_floor, signed, size_floor, worst
 
 # Terms whose rounding is excused without asking what forces them: as a multiple of the largest datum, and at most.
 _PLAIN, _MOST_PLAIN = 1e5, 1e7
@@ -102,6 +104,22 @@ def _inspect_all(model: Model, x: Vector, y: Vector) -> _BlockReport:
     )
 
 
+def _inspect_tangent(model: Model, objective: Quadratic, x: Vector, y: Vector) -> _BlockReport:
+    """With the gradient in place of c. What Q gives a variable of the model's unit counts as a cost too."""
+    assert isinstance(model.store, MemoryStore)
+    sums, steepest = objective.gradient(x), largest(objective.Q.data)
+    gradient = sums.value
+    report = _inspect_all(replace(model, store=model.store.with_costs(gradient)), x, y)
+    off_bound, twice = report.off_bound, report.value.plus(dot(objective.c, x))  # the value is (gradient + c)'x / 2
+    terms = off_bound.terms + (sums.terms - abs(gradient))[off_bound.columns]
+    unit = max(largest(objective.c), steepest * min(model.side_scale, 1.0)) or steepest
+    return report._replace(
+        value=Sums(twice.high / 2, twice.low / 2, sums.terms @ abs(x)),
+        largest_cost=max(report.largest_cost, unit),
+        off_bound=off_bound._replace(terms=terms),
+    )
+
+
 class _Terms(NamedTuple):
     """The sizes whose rounding is excused: of each row, of each column that is off its bound, and of the gap."""
 
@@ -147,7 +165,7 @@ def _forced_terms(model: Model, point: Point, report: _BlockReport, plain: _Term
     values, prices = forced.values(), forced.prices()
     columns, x = plain.columns.copy(), np.zeros(plain.columns.size)
     _, listed, known = np.intersect1d(report.off_bound.columns, forced.columns, True, return_indices=True)
-    columns[listed], x[listed] = np.maximum(columns[listed], forced.column_terms(prices)[known]), values[known]
+    columns[listed], x[listed] = np.maximum(columns[listed], forced.column_terms(values, prices)[known]), values[known]
     rows = forced.row_terms(values)
     return _Terms(np.maximum(plain.rows, rows), columns, max(plain.gap, float(prices @ rows + columns @ x)))
 
@@ -158,7 +176,7 @@ def measure(model: Model, point: Point) -> Measured:
     A model with `cost_terms` is one of our own making, whose residuals only steer.
     """
     point = Point(point.x, signed(model, point.y))
-    report = _inspect_all(model, *point)
+    report = _inspect_tangent(model, model.quadratic, *point) if model.quadratic else _inspect_all(model, *point)
     rows, off_bound = report.activity.terms, report.off_bound
     columns = off_bound.terms if model.cost_terms is None else off_bound.terms + model.cost_terms[off_bound.columns]
     own = _Terms(rows, columns, float(abs(point.y) @ rows + columns @ abs(off_bound.x)))

@@ -1,5 +1,6 @@
 """Where the columns of a whole problem live. A pass sends one task to every block and collects what each returns."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -53,3 +54,8 @@ class MemoryStore:
 
     def map(self, task: Callable[..., R], arguments: Sequence[tuple[Any, ...]]) -> list[R]:
         return run_on(self._team, task, list(zip(self._blocks, arguments, strict=True)))
+
+    def with_costs(self, c: Vector) -> "MemoryStore":
+        twin = copy.copy(self)
+        twin._blocks = [block._replace(c=c[span]) for block, span in zip(self._blocks, self.spans, strict=True)]
+        return twin

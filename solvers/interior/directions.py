@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.columns.products import times
 from glenewton.solvers.interior.path import Direction, Path
 from glenewton.solvers.linalg.gram import DIAGONAL
+from glenewton.solvers.linalg.kkt import eliminate
 from glenewton.solvers.linalg.normal_equations import solve
 from glenewton.solvers.runtime.jit import kernel
 from glenewton.solvers.vectors import add, assign, fill, length
@@ -32,13 +32,10 @@ def _solve_for(path: Path, step: Direction, share: float, accuracy: float) -> No
     d, h, target, removed, dx, ds, dz = path.d, path.h, path.target, path.removed, step.dx, step.ds, step.dz
     for k in range(column.size):
         h[column[k]] -= sign[k] * (target[k] - z[k] * share * removed[k]) * inverse_s[k]
-    for j in range(d.size):
-        dx[j] = d[j] * h[j]
-    times(path.problem.A, dx, path.rhs)
-    add(path.rhs, share, path.primal)
-    size = length(path.rhs)
+    eliminate(path.normal, path.problem.A, share, path.primal, h, dx)
+    size = length(path.normal.rhs)
     tolerance = min(_LOOSEST_SOLVE, max(_TIGHTEST_SOLVE, accuracy / size if size else 1.0))
-    step.miss = size * solve(path.normal, path.rhs, tolerance, step.dy, dx)
+    step.miss = size * solve(path.normal, path.normal.rhs, tolerance, step.dy, dx)
     for j in range(d.size):
         dx[j] = d[j] * (dx[j] - h[j])
     primal = dual = 1.0

@@ -77,10 +77,9 @@ class Path(Record):
     d: Out  # the weights D
     slack: Out  # sign (x - bound) - s
     primal: Out  # b - Ax
-    dual: Out  # c + qx - A'y - sum of sign z
+    dual: Out  # c + Qx - A'y - sum of sign z
     reach: Out  # as in `regularization`
     inverse_s: Out
-    rhs: Out
     h: Out  # a dual residual, with the equations of s and z folded in
     target: Out  # the change of the products s z that a direction aims at
     removed: Out  # what a full step removes of `slack`
@@ -98,8 +97,7 @@ class Path(Record):
         n, m, pairs = start.x.size, start.y.size, start.s.size
         x, y, s, z = (each.copy() for each in start)
         of_columns = {name: np.empty(n) for name in ("d", "dual", "reach", "h")}
-        of_rows = {name: np.empty(m) for name in ("primal", "rhs")}
         of_bounds = {name: np.empty(pairs) for name in ("inverse_s", "target", "removed")}
-        super().__init__(problem, bounds, normal, x=x, y=y, s=s, z=z, **of_columns, **of_rows, **of_bounds)
+        super().__init__(problem, bounds, normal, x=x, y=y, s=s, z=z, **of_columns, primal=np.empty(m), **of_bounds)
         self.slack, self.drift_limit = bounds.distances(x) - s, drift_limit
         self.step, self.fix = (Direction(np.empty(n), np.empty(m), np.empty(pairs), np.empty(pairs)) for _ in range(2))

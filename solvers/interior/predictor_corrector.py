@@ -13,7 +13,7 @@ from glenewton.solvers.interior.regularization import is_spoilt, regularize
 from glenewton.solvers.interior.starting_point import cold_start, warm_start
 from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weights
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.problem import BoxProblem, Errors, cost_at, measure
+from glenewton.solvers.problem import BoxProblem, Errors, add_curvature, measure
 from glenewton.solvers.runtime.jit import kernel
 from glenewton.solvers.vectors import add, dot, length, peak
 
@@ -42,11 +42,12 @@ def _linearize(path: Path) -> tuple[float, float, float]:
     path.mu = dot(s, z) / s.size if s.size else _MU_WITHOUT_BOUNDS
     times(problem.A, x, primal)
     transposed_times(problem.A, path.y, dual)
+    add_curvature(problem, -1.0, x, dual)
     regularize(path, d)
     for i in range(b.size):
         primal[i] = b[i] - primal[i]
     for j in range(x.size):
-        dual[j] = movable[j] * (cost_at(c, q, x, j) - dual[j])
+        dual[j] = movable[j] * (c[j] - dual[j])
     inverse_s, slackness = path.inverse_s, 0.0
     for k in range(column.size):
         inverse_s[k] = 1 / s[k]
@@ -65,7 +66,7 @@ def _linearize(path: Path) -> tuple[float, float, float]:
 def _step(path: Path) -> tuple[bool, tuple[float, float, float]]:
     """One whole step. Returns whether it moved the point, which a spoilt step does not, and the errors after it."""
     step = path.step
-    set_weights(path.normal, path.d, path.delta)
+    set_weights(path.normal, path.d, path.delta, 1.0)
     find_direction(path)
     moves = not is_spoilt(path)
     if moves:

@@ -28,7 +28,7 @@ _MOVES, _REACH_DECAY = 10.0, 0.03  # a variable's reach is this many of its last
 def regularize(path: Path, added: Out) -> None:
     """Set delta, and what adds to the inverse weight of each variable."""
     x, reach, barriers, most_added = path.x, path.reach, _PRIMAL_BARRIERS * path.mu, path.most_added
-    y_size = _LEAST_SIZE + min(typical_size(path.y), _OUTLIER * median_size(path.y, path.rhs))
+    y_size = _LEAST_SIZE + min(typical_size(path.y), _OUTLIER * median_size(path.y, path.normal.rhs))
     for j in range(x.size):
         x_size = 1 + abs(x[j])
         added[j] = max(barriers / x_size, _LEAST_PRIMAL * y_size) / x_size

@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy import uint64 as at
 
-from glenewton.solvers.arrays import Index, Vector
+from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.solvers.columns.compressed import unsigned
+from glenewton.solvers.coupling import UNCOUPLED, Coupling
 from glenewton.solvers.linalg import costs
 from glenewton.solvers.linalg.graph import ROOT, Graph, Tree, elimination_tree, inverse
 from glenewton.solvers.linalg.minimum_degree import minimum_degree
@@ -48,21 +49,27 @@ def transpose(starts: Integers, indices: Indices, order: Integers, count: int) -
 
 
 class BothWays(NamedTuple):
-    """A matrix by columns, and its pattern by rows."""
+    """A matrix by columns, its pattern by rows, and the coupling of its columns."""
 
     starts: Integers
     rows: Indices
     values: Vector
     by_rows: Transposed
+    coupling: Coupling
 
     @property
     def counts(self) -> Integers:
         return self.starts[1:] - self.starts[:-1]
 
+    def border(self, chosen: Mask) -> Integers:
+        """The coupled columns, and then the others that are chosen."""
+        chosen[self.coupling.columns] = False
+        return np.concatenate([self.coupling.columns, np.flatnonzero(chosen)])
 
-def both_ways(A: sp.csc_array) -> BothWays:
+
+def both_ways(A: sp.csc_array, coupling: Coupling = UNCOUPLED) -> BothWays:
     starts, rows = A.indptr.astype(np.int64), unsigned(A.indices)
-    return BothWays(starts, rows, A.data, transpose(starts, rows, np.arange(A.shape[1]), A.shape[0]))
+    return BothWays(starts, rows, A.data, transpose(starts, rows, np.arange(A.shape[1]), A.shape[0]), coupling)
 
 
 class Form(NamedTuple):
@@ -85,7 +92,7 @@ class Form(NamedTuple):
 
     @property
     def unit_cost(self) -> float:
-        return self.step_cost / (self.A.values.size + self.graph.size)
+        return self.step_cost / (self.A.values.size + self.A.coupling.values.size + self.graph.size)
 
     @property
     def merit(self) -> float:
@@ -121,7 +128,7 @@ def _following(A: BothWays, precedent: Precedent) -> Form | None:
     counts, m = A.counts, A.by_rows.starts.size - 1
     rows = np.append(precedent.rows, np.full(m, np.inf))[:m]
     columns = np.append(precedent.columns, np.full(counts.size, np.inf))[: counts.size]
-    border = np.flatnonzero((columns < np.inf) | (counts > precedent.longest))
+    border = A.border((columns < np.inf) | (counts > precedent.longest))
     new = np.count_nonzero(rows == np.inf) + np.count_nonzero(columns[border] == np.inf)
     if new > _MOST_NEW * m:
         return None
@@ -136,8 +143,9 @@ def choose_form(A: BothWays, monitor: Monitor, precedent: Precedent | None = Non
     if precedent is not None and (form := _following(A, precedent)):
         return form
     counts = A.counts
+    counts[A.coupling.columns] = 0  # they are in every border
     first, *others = _candidates(A, counts)
-    best = bordered(A, np.flatnonzero(counts > first.longest), monitor)
+    best = bordered(A, A.border(counts > first.longest), monitor)
     assert best is not None
     spent, tried = 0.0, [first.edges]
     for other in others:
@@ -146,7 +154,7 @@ def choose_form(A: BothWays, monitor: Monitor, precedent: Precedent | None = Non
         if is_new and other.least < best.merit and spent + cost <= _SEARCH_STEPS * best.step_cost:
             spent += cost
             tried.append(other.edges)
-            form = bordered(A, np.flatnonzero(counts > other.longest), monitor, best.merit)
+            form = bordered(A, A.border(counts > other.longest), monitor, best.merit)
             best = form if form and form.merit < best.merit else best
     if dissection_cost(best.graph) <= _SEARCH_STEPS * best.factor_cost:
         order = nested_dissection(best.graph, monitor)
@@ -204,7 +212,7 @@ def complete_form(A: BothWays) -> Form:
 
 
 def _assembly_cost(A: BothWays, pairs: float) -> float:
-    return pairs / 2 + 5 * A.values.size
+    return pairs / 2 + 5 * A.values.size + A.coupling.values.size
 
 
 def _graph(A: BothWays, border: Integers) -> tuple[Graph, float]:
@@ -213,14 +221,14 @@ def _graph(A: BothWays, border: Integers) -> tuple[Graph, float]:
     inner[border] = 0.0
     pairs = float(inner @ inner)
     node, starts = np.zeros(A.starts.size - 1, np.uint32), np.zeros(m + border.size + 1, np.int64)
-    node[border] = np.arange(m, m + border.size)
+    node[border] = np.arange(1, border.size + 1)
 
     def fill(capacity: int) -> Indices:
         out = np.empty(capacity + starts.size, np.uint32)
-        _list_neighbours(A.starts, A.rows, *A.by_rows[:2], border, node, np.full(m, -1), starts[1:], out)
+        _list_neighbours(A.starts, A.rows, *A.by_rows[:2], A.coupling, border, node, np.full(m, -1), starts[1:], out)
         return out
 
-    neighbours = fill(int(min(pairs, m**2, _FIRST_CAPACITY)) + 2 * A.rows.size)
+    neighbours = fill(int(min(pairs, m**2, _FIRST_CAPACITY)) + 2 * A.rows.size + A.coupling.others.size)
     if starts[-1] + starts.size > neighbours.size:
         memory.require(16 * starts[-1], f"the matrix A A' of {m} rows and {starts[-1]} entries")
         neighbours = fill(starts[-1])
@@ -261,20 +269,21 @@ def _list_neighbours(
     rows: Indices,
     row_starts: Integers,
     columns: Indices,
+    coupling: Coupling,
     border: Integers,
     node: Indices,
     seen: OutIntegers,
     ends: OutIntegers,
     out: OutIndices,
 ) -> None:
-    """`node` is 0 for a column outside the border. What does not fit in `out` is only counted."""
+    """`node` counts the border from 1, and is 0 outside it. What does not fit in `out` is only counted."""
     count, last = 0, out.size - 1
     for i in range(seen.size):
         seen[i] = i
         for k in range(row_starts[i], row_starts[i + 1]):
             j = columns[at(k)]
             if node[j]:
-                out[at(min(count, last))] = node[j]
+                out[at(min(count, last))] = seen.size - 1 + node[j]
                 count += 1
                 continue
             for t in range(starts[j], starts[at(j + 1)]):
@@ -287,4 +296,8 @@ def _list_neighbours(
         for t in range(starts[border[k]], starts[border[k] + 1]):
             out[at(min(count, last))] = rows[at(t)]
             count += 1
+        if k < coupling.columns.size:
+            for t in range(coupling.starts[k], coupling.starts[k + 1]):
+                out[at(min(count, last))] = seen.size + coupling.others[at(t)]
+                count += 1
         ends[seen.size + k] = count

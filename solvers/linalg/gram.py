@@ -6,6 +6,8 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
+from glenewton.solvers.coupling import UNCOUPLED, Coupling
+from glenewton.solvers.linalg.corner import Corner
 from glenewton.solvers.linalg.costs import dense_cost, product_cost
 from glenewton.solvers.linalg.dense_gram import DenseGram, factor_dense, solve_dense, update_dense
 from glenewton.solvers.linalg.forms import Precedent, both_ways, choose_form, complete_form
@@ -45,11 +47,13 @@ class Gram(Record):
     def __init__(self, A: BlockMatrix, exact: DenseGram | SparseGram, monitor: Monitor) -> None:
         (m, n), self.A, self.exact, self.monitor = A.shape, A, exact, monitor
         if isinstance(exact, DenseGram):
-            self.dense, self.kind, border = exact, DENSE, _NO_BORDER
+            self.dense, self.kind, border, corner = exact, DENSE, _NO_BORDER, Corner(UNCOUPLED)
         else:
-            self.sparse, self.kind, border = exact, SPARSE, exact.form.border
+            self.sparse, self.kind, border, corner = exact, SPARSE, exact.form.border, exact.corner
         self.product_cost = product_cost(A.counts.sum(), m, n) + (0 if A.is_one_block else 5e4)
-        super().__init__(product=GramProduct(A, border), height=m + border.size, d=np.zeros(n), delta=np.nan)
+        self.product_cost += corner.coupling.values.size
+        product = GramProduct(A, border, corner)
+        super().__init__(product=product, height=m + border.size, d=np.zeros(n), delta=np.nan)
         self.is_slow = self.product_cost + exact.solve_cost > _WORTH_TIMING
 
 
@@ -124,9 +128,13 @@ def _looks_dense(A: BlockMatrix) -> bool:
     return sorted(int(np.count_nonzero(A.times(abs(A.transposed_times(probe))))) for probe in probes)[2] > m / 4
 
 
-def choose_gram(A: BlockMatrix, monitor: Monitor, precedent: Precedent | None) -> DenseGram | SparseGram:
+def choose_gram(
+    A: BlockMatrix, monitor: Monitor, precedent: Precedent | None, coupling: Coupling
+) -> DenseGram | SparseGram:
     """On a sparse A with some hundreds of rows, the supernodal factorisation beats LAPACK's even when it is full."""
     m = A.shape[0]
+    if coupling.columns.size:
+        return SparseGram(choose_form(both_ways(A.sparse(), coupling), monitor, precedent), A.team, monitor)
     if m <= _ALWAYS_DENSE:
         return DenseGram(A)
     suits_lapack = not A.is_sparse or m >= _LAPACK_ROWS

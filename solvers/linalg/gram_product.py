@@ -17,6 +17,7 @@ from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.linalg import costs
+from glenewton.solvers.linalg.corner import Corner, add_corner
 from glenewton.solvers.linalg.costs import product_cost
 from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, Record, interpreted, kernel
 from glenewton.solvers.vectors import fill
@@ -26,24 +27,25 @@ _WORTH_PACKING = 0.6  # the share of active columns, below which those of dense 
 
 
 class GramProduct(Record):
-    """`node` is a column's index in the bordered vectors, or 0 outside the border. Dense blocks have no `starts`."""
+    """`node` counts the columns of the border from 1, and is 0 outside it. Dense blocks have no `starts`."""
 
     starts: Indices
     rows: Indices
     values: Vector
     node: Indices
+    corner: Corner
     active: OutIndices
     count: int  # of the active columns
     m: int
     cost: float
     shared_from: float  # a cost
 
-    def __init__(self, A: BlockMatrix, border: Integers) -> None:
-        (m, n), self.A = A.shape, A
+    def __init__(self, A: BlockMatrix, border: Integers, corner: Corner) -> None:
+        (m, n), self.A, self.corner = A.shape, A, corner
         self.packed, self.starts = A, np.empty(0, np.uint32)
         if A.is_sparse or border.size:
             node = np.zeros(n, np.uint32)
-            node[border] = np.arange(m, m + border.size)
+            node[border] = np.arange(1, border.size + 1)
             (self.starts, self.rows, self.values), self.node = Compressed.of(A.sparse()), node
             self.shared_from = _WORTH_SHARING if A.team.size > 1 else np.inf
         self.active, self.m = np.empty(n, np.uint32), m
@@ -88,8 +90,8 @@ def _add_columns(product: GramProduct, d: Vector, z: Vector, begin: int, end: in
         for k in range(first, last):
             total += values[at(k)] * z[rows[at(k)]]
         if is_bordered and node[j]:
-            root = math.sqrt(d[j])
-            out[node[j]], total = root * total, z[node[j]] / root
+            root, place = math.sqrt(d[j]), at(product.m - 1 + node[j])
+            out[place], total = root * total, z[place] / root
         image[index], factor = total, total * d[j]
         for k in range(first, last):
             out[rows[at(k)]] += values[at(k)] * factor
@@ -122,6 +124,10 @@ def multiply(product: GramProduct, d: Vector, delta: float, z: Vector, image: Ou
         _multiply_on_team(product, d, z, image, out)
     for i in range(z.size):
         out[i] += (delta if i < product.m else -1.0) * z[i]
+    corner = product.corner
+    for k in range(corner.roots.size):
+        corner.moves[k] = corner.roots[k] * z[product.m + k]
+    add_corner(corner, product.m, out)
 
 
 @interpreted

@@ -79,13 +79,12 @@ def conjugate_gradients(
 
 
 @kernel
-def _extend(gram: Gram, room: Krylov, k: int, vector: Vector) -> float:
-    """Step k: the inverse's solution for a vector, with its image and its product. Returns vector'solution."""
+def _extend(gram: Gram, room: Krylov, k: int, vector: Vector) -> None:
+    """Step k: the inverse's solution for a vector, with its image and its product."""
     solution, image = part(room.solutions, k, vector.size), part(room.images, k, gram.product.count)
     precondition(gram, vector, solution)
     multiply(gram.product, gram.d, gram.delta, solution, image, part(room.products, k, room.goal.size))
     room.steps += 1
-    return dot(vector, solution)
 
 
 @kernel
@@ -132,14 +131,20 @@ def minimal_residual(gram: Gram, room: Krylov, rhs: Vector, tolerance: float, v:
 
     Conjugate gradients would take their step lengths from the nearly dependent rows, where the shift tells most and the
     residual least. The equations of the border are weighted so that their own tolerance counts as much as `tolerance`.
+    Their right-hand side is what `rhs` has beyond the size of v, and then zeros.
     """
-    m, size, goal, residual, errors = rhs.size, length(rhs), room.goal, room.residual, room.errors
+    m, size, goal, residual, errors = v.size, length(rhs), room.goal, room.residual, room.errors
     fill(goal, 0.0)
     assign(goal, 1.0, rhs)
-    energy = _extend(gram, room, 0, goal)
+    _extend(gram, room, 0, goal)
+    energy = dot(part(goal, 0, m), room.solutions)
+    for i in range(m, rhs.size):  # the corner is negative definite
+        energy -= goal[i] * room.solutions[i]
     if not 0 < energy < np.inf:
         return np.inf
-    weight, count, errors[0] = tolerance * size / (_BORDER_TOLERANCE * math.sqrt(energy)), 0, 1.0
+    weight, count = tolerance * size / (_BORDER_TOLERANCE * math.sqrt(energy)), 0
+    for i in range(m, rhs.size):
+        goal[i] *= weight
     for k in range(_REFINEMENTS):
         product = part(room.products, k, room.goal.size)
         for i in range(m, goal.size):
@@ -151,7 +156,8 @@ def minimal_residual(gram: Gram, room: Krylov, rhs: Vector, tolerance: float, v:
                 assign(v, 1.0, room.solutions)
                 assign(image, 1.0, room.images)
                 return length(part(residual, 0, m)) / size
-            assign(room.basis, 1 / size, goal)
+            errors[0] = length(goal) / size if rhs.size > m else 1.0
+            assign(room.basis, 1 / (errors[0] * size), goal)
         below = _orthogonalize(room, k)
         if below < 0:
             break

@@ -10,6 +10,8 @@ import numpy as np
 
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
+from glenewton.solvers.coupling import UNCOUPLED, Coupling
+from glenewton.solvers.linalg.corner import weigh
 from glenewton.solvers.linalg.costs import SOLVES_PER_STEP, STEP_OVERHEAD, dense_update_cost
 from glenewton.solvers.linalg.forms import Precedent
 from glenewton.solvers.linalg.gram import DENSE, DIAGONAL, SINGLE, Gram, choose_gram, factor, update
@@ -57,6 +59,7 @@ class NormalEquations(Record):
     gram: Gram
     room: Krylov
     zeros: Out
+    rhs: Out  # room for one of `kkt`
     exact_kind: int
     shift: float
     solves_per_factorization: float  # how many cost as much as one, with the rest of a step's fixed work
@@ -69,10 +72,13 @@ class NormalEquations(Record):
     pass_cost: float  # of one solve with it, and one product
     work: float  # that has been done
 
-    def __init__(self, A: BlockMatrix, monitor: Monitor, precedent: Precedent | None = None) -> None:
-        gram = Gram(A, exact := choose_gram(A, monitor, precedent), monitor)
+    def __init__(
+        self, A: BlockMatrix, monitor: Monitor, precedent: Precedent | None = None, coupling: Coupling = UNCOUPLED
+    ) -> None:
+        gram = Gram(A, exact := choose_gram(A, monitor, precedent, coupling), monitor)
         solves = (exact.factor_cost + 2 * STEP_OVERHEAD) / (exact.solve_cost + gram.product_cost)
-        super().__init__(gram, Krylov(gram.height, A.shape[1]), np.zeros(gram.height), gram.kind, _LEAST_SHIFT, solves)
+        room, rhs = Krylov(gram.height, A.shape[1]), np.empty(A.shape[0] + coupling.columns.size)
+        super().__init__(gram, room, np.zeros(gram.height), rhs, gram.kind, _LEAST_SHIFT, solves)
         self.factor_cost, self.pass_cost = exact.factor_cost, exact.solve_cost + gram.product_cost
         self._has_large_calls = not A.is_sparse or exact.largest_product >= SMALL_PRODUCT
         self.attach(A.team, monitor)
@@ -82,7 +88,7 @@ class NormalEquations(Record):
             self.most_updates = int(exact.factor_cost / dense_update_cost(A.shape[0]))
         if gram.kind == DENSE and solves >= _WORTH_HALVING and exact.factor_cost > _LEAST_HALVED:
             gram.kind, self.single_budget = SINGLE, int(6 + min(solves / 2, 30))
-        if (products := exact.factor_cost / (gram.product_cost + 5e4)) >= _WORTH_AVOIDING:
+        if (products := exact.factor_cost / (gram.product_cost + 5e4)) >= _WORTH_AVOIDING and not coupling.columns.size:
             gram.kind, self.diagonal_budget = DIAGONAL, int(min(1 + 2 * products, _MOST_GRADIENT_STEPS))
 
     @property
@@ -131,8 +137,18 @@ class NormalEquations(Record):
         if self.exact_kind != DENSE:
             self.gram.sparse.attach(team, monitor)
 
-    def set_weights(self, d: Vector, delta: float) -> None:
-        set_weights(self, d, delta)
+    def recouple(self, coupling: Coupling) -> bool:
+        """Take other values of the coupling. False, and no change, if they stand in other places."""
+        corner = self.gram.product.corner
+        if not coupling.has_pattern_of(corner.coupling):
+            return False
+        if not np.array_equal(coupling.values, corner.coupling.values):
+            corner.coupling = coupling
+            self.forget_factor()
+        return True
+
+    def set_weights(self, d: Vector, delta: float, scale: float = 0.0) -> None:
+        set_weights(self, d, delta, scale)
 
     def solve(self, rhs: Vector, tolerance: float) -> Solution:
         v, image = np.empty(rhs.size), np.empty(self.gram.d.size)
@@ -170,14 +186,16 @@ def _updated(normal: NormalEquations, d: Vector) -> bool:
 
 
 @kernel
-def set_weights(normal: NormalEquations, d: Vector, delta: float) -> None:
-    """Factor the matrix; or, where few weights have changed, update the factor."""
-    gram, old, changes = normal.gram, normal.gram.d, 0
+def set_weights(normal: NormalEquations, d: Vector, delta: float, scale: float) -> None:
+    """Factor the matrix; or, where few weights have changed, update the factor. `scale` is that of the coupling."""
+    gram, old, changes, corner = normal.gram, normal.gram.d, 0, normal.gram.product.corner
+    is_similar = delta == gram.delta and (scale == corner.scale or not corner.roots.size)
+    weigh(corner, d, scale)
     for j in range(d.size):
         changes += d[j] != old[j]
     normal.updates += changes
     is_cheaper = gram.kind == normal.exact_kind and changes <= normal.most_updates
-    done = delta == gram.delta and (
+    done = is_similar and (
         not changes or (is_cheaper and normal.updates <= _UPDATES_PER_FACTOR and _updated(normal, d))
     )
     assign(old, 1.0, d)

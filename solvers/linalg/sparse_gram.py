@@ -5,7 +5,8 @@ With the columns of A split into S and a border B, the matrix is
     [ S D S' + delta I    B sqrt(D) ]
     [ sqrt(D) B'          -I        ]
 
-An empty border gives the normal equations, and a border of all columns the augmented system.
+An empty border gives the normal equations, and a border of all columns the augmented system. A quadratic cost adds
+to the -I, as in `corner`.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from numpy import uint64 as at
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.linalg import costs, sharing
+from glenewton.solvers.linalg.corner import Corner
 from glenewton.solvers.linalg.forms import BothWays, Form, Transposed, transpose
 from glenewton.solvers.linalg.graph import inverse
 from glenewton.solvers.linalg.ldl import Ldl, Workspace, factor_ldl
@@ -48,13 +50,16 @@ class SparseGram(Record):
     bordering: Integers
     panel_of: Integers
     ldl: Ldl
+    corner: Corner
+    border_size: int
     is_laid_out: bool
 
     def __init__(self, form: Form, team: Team, monitor: Monitor) -> None:
-        self.form, self.team, self.monitor = form, team, monitor
+        self.form, self.team, self.monitor, self.corner = form, team, monitor, Corner(form.A.coupling)
         self.factor_cost, self.solve_cost = form.factor_cost, form.supernodes.solve_cost
         self.update_cost, width = form.supernodes.update_cost, form.supernodes.width
         self.largest_product = (width * (width + form.supernodes.below + 0.0) ** 2).max(initial=0.0)
+        self.border_size = form.border.size
         self.stage: sharing.Stage = []
 
     def attach(self, team: Team, monitor: Monitor) -> None:
@@ -120,6 +125,17 @@ def factor_sparse(gram: SparseGram, d: Vector, delta: float, shift: float) -> bo
 
 
 @kernel
+def _assemble_coupled(gram: SparseGram, position: Indices, k: int, c: int, column: int) -> None:
+    """The k-th coupled column is column c of the factor, whose values begin at `column`."""
+    coupling, roots, node, out = gram.corner.coupling, gram.corner.roots, gram.node, gram.ldl.values
+    columns, others, values, factor = coupling.columns, coupling.others, coupling.values, gram.corner.scale * roots[k]
+    for t in range(coupling.starts[k], coupling.starts[k + 1]):
+        row = node[at(columns[others[at(t)]])]
+        if row > c:
+            out[at(column + position[at(row)])] = -factor * roots[others[at(t)]] * values[at(t)]
+
+
+@kernel
 def _assemble(
     gram: SparseGram, workspace: Workspace, d: Vector, delta: float, shift: float, begin: int, end: int
 ) -> None:
@@ -133,7 +149,7 @@ def _assemble(
         gram.ldl,
     )
     first, offset, height, row_start, factor_rows = ldl.first, ldl.offset, ldl.height, ldl.row_start, ldl.rows
-    floors, out = ldl.floors, ldl.values
+    floors, out, corner = ldl.floors, ldl.values, gram.corner
     for k in range(offset[begin], offset[end]):
         out[at(k)] = 0.0
     for p in range(begin, end):
@@ -147,6 +163,10 @@ def _assemble(
                     if rows[at(t)] > c:
                         out[column + position[rows[at(t)]]] = root * values[at(t)]
                 out[column + position[c]] = floors[c] = -1.0
+                index = ldl.order[c] - (floors.size - gram.border_size)
+                if index < corner.roots.size:
+                    _assemble_coupled(gram, position, index, c, signed(column))
+                    out[column + position[c]], floors[c] = -1.0 - shift, -shift
                 continue
             for k in range(row_starts[c], row_starts[c + 1]):
                 j, entry = columns[at(k)], origins[at(k)]

@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.products import times, transposed_times
+from glenewton.solvers.linalg.kkt import solve_kkt
 from glenewton.solvers.linalg.normal_equations import set_weights, solve
 from glenewton.solvers.newton.steps_eq16 import Maximizer, begin_step
-from glenewton.solvers.problem import Errors, measure
+from glenewton.solvers.problem import Errors, add_curvature, measure
 from glenewton.solvers.runtime.jit import kernel
 from glenewton.solvers.tolerances import ROUNDING
 from glenewton.solvers.vectors import add, length, peak
 
 HOT_DELTA = 1e-11  # the same for all steps, so that one factor serves them
 _TOLERANCE = 1e-9
+_PROXIMAL = 1e-6  # the curvature that a variable with a linear cost is given
 _NOISE = 1e-10  # a smaller violation predicts no step of its own
 
 
@@ -34,13 +36,16 @@ class Refitted(NamedTuple):
 def _inspect(state: Maximizer) -> tuple[int, tuple[float, float, float]]:
     """Clip x, and set the residuals. Returns the violations and the errors."""
     problem, x, dual, residual, violations = state.problem, state.x, state.dual, state.residual, 0
-    b, c, lower, upper = problem.b, problem.c, problem.lower, problem.upper
-    transposed_times(problem.A, state.y, dual)
+    b, c, lower, upper, outside = problem.b, problem.c, problem.lower, problem.upper, state.z
     for j in range(x.size):
-        cost, inside = c[j] - dual[j], min(max(x[j], lower[j]), upper[j])
-        dual[j] = 0.0 if inside == (lower[j] if cost > 0 else upper[j]) else cost
-        violations += abs(dual[j]) > _NOISE or abs(x[j] - inside) > _NOISE
-        x[j] = inside
+        inside = min(max(x[j], lower[j]), upper[j])
+        outside[j], x[j] = abs(x[j] - inside), inside
+    transposed_times(problem.A, state.y, dual)
+    add_curvature(problem, -1.0, x, dual)
+    for j in range(x.size):
+        cost = c[j] - dual[j]
+        dual[j] = 0.0 if x[j] == (lower[j] if cost > 0 else upper[j]) else cost
+        violations += abs(dual[j]) > _NOISE or outside[j] > _NOISE
     times(problem.A, x, residual)
     for i in range(b.size):
         residual[i] = b[i] - residual[i]
@@ -59,7 +64,16 @@ def _refit(state: Maximizer) -> tuple[int, tuple[float, float, float]]:
     for j in range(x.size):
         d[j] = 1.0 if lower[j] < x[j] < upper[j] else 0.0
         dual[j] *= d[j]
-    set_weights(state.normal, d, HOT_DELTA)
+    q = state.problem.q
+    if q.size:  # then x moves the prices, so both change in one step
+        for j in range(x.size):
+            d[j] /= q[j] + _PROXIMAL
+        set_weights(state.normal, d, HOT_DELTA, 1.0)
+        solve_kkt(state.normal, state.problem.A, state.residual, dual, _TOLERANCE, image, state.direction)
+        add(x, 1.0, image)
+        add(state.y, 1.0, state.direction)
+        return _inspect(state)
+    set_weights(state.normal, d, HOT_DELTA, 0.0)
     if errors[1] > ROUNDING:
         times(state.problem.A, dual, state.gradient)
         solve(state.normal, state.gradient, _TOLERANCE, state.direction, image)

@@ -6,6 +6,10 @@
 
 D is diagonal, with 1 where z is positive and 0 elsewhere. The paper prints t = 1; here t comes from an exact line
 search. Clipping to the box takes the place of ( )+. The duals are y = p / beta.
+
+A quadratic cost of one variable only divides that entry of z by 1 + beta q. For the columns that Q couples, x'Qx / 2 is
+the maximum over u of u'Qx - u'Qu / 2. So there c becomes c + Qu, S gains the term -beta u'Qu / 2, and S is maximised
+over p and u together (the restricted Wolfe dual of Li, Sun and Toh, 2018). Its gradient in u is h = beta Q (x - u).
 """
 
 from __future__ import annotations
@@ -20,10 +24,11 @@ from glenewton.solvers.columns.products import times, transposed_times
 from glenewton.solvers.linalg.costs import CALLBACK
 from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weights, solve
 from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.newton.coupled import Coupled, coupled_direction, evaluate_coupled, weigh_coupled
 from glenewton.solvers.newton.line_search import Breakpoints, exact_step
 from glenewton.solvers.newton.null_steps import Groups, shorten
 from glenewton.solvers.newton.penalty import SOLVE_TOLERANCE, Penalty
-from glenewton.solvers.problem import BoxProblem, Errors, cost_at, measure
+from glenewton.solvers.problem import BoxProblem, Errors, add_curvature, measure
 from glenewton.solvers.runtime.jit import Out, Record, interpreted, kernel
 from glenewton.solvers.tolerances import EPSILON
 from glenewton.solvers.vectors import add, dot, fill, peak
@@ -47,6 +52,7 @@ class Maximizer(Record):
     normal: NormalEquations
     breakpoints: Breakpoints
     groups: Groups
+    coupled: Coupled
     x_k: Out
     metric: Out
     w: Out  # the metric, with the quadratic term
@@ -77,7 +83,7 @@ class Maximizer(Record):
         groups = Groups(parent=np.empty(m, np.int64), length=np.empty(m), direction=np.empty(m))
         of_columns = {name: np.empty(n) for name in ("x_k", "metric", "w", "z", "x", "dual", "d", "image")}
         of_rows = {name: np.empty(m) for name in ("y_k", "p", "y", "residual", "gradient", "direction")}
-        super().__init__(problem, normal, Breakpoints(n), groups, **of_columns, **of_rows)
+        super().__init__(problem, normal, Breakpoints(n), groups, Coupled(problem), **of_columns, **of_rows)
 
     def maximize(self, x_k: Vector, y_k: Vector, penalty: Penalty, steps: int) -> Round:
         """One round, of at most this many Newton steps."""
@@ -85,7 +91,7 @@ class Maximizer(Record):
         self.beta, self.delta, self.smoothing = penalty.beta, penalty.delta, penalty.smoothing
         self.damping, self.inner_tolerance = penalty.damping, penalty.inner_tolerance
         self.solve_tolerance = penalty.solve_tolerance
-        self.splits = penalty.splits and self.problem.A.is_sparse
+        self.splits = penalty.splits and self.problem.A.is_sparse and not self.problem.coupling.columns.size
         self.proximal_weight = penalty.delta if penalty.proximal else 0.0
         taken, errors = _maximize(self, steps)
         return Round(self.x.copy(), self.y.copy(), Errors.of(*errors), taken, penalty)
@@ -102,10 +108,15 @@ def _begin_round(state: Maximizer) -> None:
     c, q, x_k, metric = state.problem.c, state.problem.q, state.x_k, state.metric
     w, z, beta = state.w, state.z, state.beta
     transposed_times(state.problem.A, state.y_k, z)
+    add_curvature(state.problem, -1.0, x_k, z)
     for j in range(z.size):
         w[j] = 1 / (1 / metric[j] + beta * q[j]) if q.size else metric[j]
-        z[j] = x_k[j] + beta * w[j] * (z[j] - cost_at(c, q, x_k, j))
+    for j in state.problem.coupling.columns:
+        w[j] = metric[j]
+    for j in range(z.size):
+        z[j] = x_k[j] + beta * w[j] * (z[j] - c[j])
     fill(state.p, 0.0)
+    fill(state.coupled.u, 0.0)
 
 
 @kernel
@@ -119,6 +130,7 @@ def _evaluate(state: Maximizer) -> tuple[float, tuple[float, float, float]]:
         dual[j] = 0.0
         if x[j] != x_k[j]:
             dual[j], move = (x[j] - x_k[j]) / (beta * metric[j]), max(move, abs(x[j] - x_k[j]))
+    evaluate_coupled(state.coupled, problem, beta, x, x_k, state.w, dual)
     b, p, y, y_k = problem.b, state.p, state.y, state.y_k
     residual, gradient, weight = state.residual, state.gradient, state.proximal_weight
     times(problem.A, x, residual)
@@ -131,6 +143,7 @@ def _evaluate(state: Maximizer) -> tuple[float, tuple[float, float, float]]:
 @kernel
 def _search(state: Maximizer, direction: Vector, image: Vector) -> tuple[float, int]:
     slope, curvature = dot(state.gradient, direction), state.proximal_weight * dot(direction, direction)
+    slope, curvature = slope + state.coupled.slope, curvature + state.coupled.curvature
     return exact_step(state.problem, state.z, state.w, image, slope, curvature, state.breakpoints)
 
 
@@ -147,9 +160,14 @@ def _step(state: Maximizer, reach: float, tolerance: float) -> int:
     for j in range(z.size):
         share = 1.0 if z[j] == x[j] else reach / (reach + abs(z[j] - x[j])) if reach else 0.0
         d[j] = w[j] * share if lower[j] < upper[j] else 0.0
-    set_weights(state.normal, d, state.delta + state.damping * peak(state.gradient))
-    direction = state.direction
-    solve(state.normal, state.gradient, tolerance, direction, image)
+    direction, coupled, delta = state.direction, state.coupled, state.delta + state.damping * peak(state.gradient)
+    if coupled.u.size:
+        weigh_coupled(coupled, state.problem, state.beta, d)
+        set_weights(state.normal, d, delta, state.beta)
+        coupled_direction(coupled, state.problem, state.normal, state.gradient, tolerance, direction, image)
+    else:
+        set_weights(state.normal, d, delta, 0.0)
+        solve(state.normal, state.gradient, tolerance, direction, image)
     t, crossings = _search(state, direction, image)
     is_short, A = state.splits and t < _SHORT_STEP, state.normal.gram.product
     if is_short and shorten(state.problem, A, z, w, image, state.gradient, direction, state.groups):
@@ -161,6 +179,7 @@ def _step(state: Maximizer, reach: float, tolerance: float) -> int:
     for j in range(z.size):
         z[j] += t * w[j] * image[j]
     add(state.p, t, direction)
+    add(coupled.u, t, coupled.du)
     state.normal.work += state.normal.gram.product_cost + CALLBACK
     return crossings
 
@@ -172,7 +191,7 @@ def _maximize(state: Maximizer, steps: int) -> tuple[int, tuple[float, float, fl
     taken, on_last_piece, previous, weight = 0, False, np.inf, state.proximal_weight
     while True:
         move, errors = _evaluate(state)
-        size = peak(state.gradient)
+        size = max(peak(state.gradient), state.coupled.size_of_h)
         enough = _INEXACTNESS * max(weight * peak(state.p), move / state.beta) if weight else 0.0
         enough = max(enough, state.inner_tolerance * move)
         settled = size <= max(enough, EPSILON * peak(state.x)) or (on_last_piece and size > previous / 2)

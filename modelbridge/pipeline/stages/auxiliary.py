@@ -18,6 +18,7 @@ from glenewton.pipeline.stages.polishing import nearest_feasible, polished
 from glenewton.pipeline.stages.refinement import refinements
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import recession, unit_columns, widened
+from glenewton.reductions.linearization import where_linear
 from glenewton.reductions.scaling import choose_scaling, scale
 from glenewton.solvers.arrays import Farkas, Matrix, Point, Ray, Vector
 from glenewton.solvers.columns.blocks import join
@@ -69,7 +70,7 @@ def least_violations(assessor: Assessor) -> Offers:
 
 
 def best_rays(assessor: Assessor) -> Offers:
-    lp, scaling = scale(assessor.lp)
+    lp, scaling = scale(where_linear(assessor.lp))
     cone = derived(
         lp,
         row_lower=recession(lp.row_lower),

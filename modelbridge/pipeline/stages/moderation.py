@@ -16,6 +16,7 @@ from glenewton.pipeline.stages.auxiliary import optima
 from glenewton.pipeline.stages.polishing import polished
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import shifted_sides, take_columns
+from glenewton.reductions.linearization import tangent, with_level_gradient
 from glenewton.solvers.arrays import Index, Point, Vector
 from glenewton.solvers.norms import largest
 from glenewton.verify.forcing import Forced
@@ -45,7 +46,7 @@ def excess_of(assessor: Assessor, measured: Measured, of_values: bool = True) ->
     model, (x, y), none = assessor.model, measured.point, np.empty(0, np.intp)
     is_inflated = measured.is_inflated
     of_values = of_values and (is_inflated or largest(x) > _SUSPECT * model.side_scale)
-    of_prices = is_inflated or not assessor.accepts(measured) or largest(y) > _SUSPECT * largest(assessor.lp.c)
+    of_prices = is_inflated or not assessor.accepts(measured) or largest(y) > _SUSPECT * largest(assessor.costs(x))
     if not (of_values or of_prices):
         return None
     forced = Forced(model, measured.point, measured.reduced_costs)
@@ -59,7 +60,8 @@ def _primal_face(lp: LinearProgram, measured: Measured) -> LinearProgram:
     (x, y), d = measured.point, measured.reduced_costs
     side, held = facing(y, lp.row_lower, lp.row_upper), (d != 0) & (x == facing(d, lp.lower, lp.upper))
     sides = {name: np.where(y != 0, side, getattr(lp, name)) for name in ("row_lower", "row_upper")}
-    return derived(lp, lower=np.where(held, x, lp.lower), upper=np.where(held, x, lp.upper), **sides)
+    face = derived(lp, Q=None, lower=np.where(held, x, lp.lower), upper=np.where(held, x, lp.upper), **sides)
+    return with_level_gradient(face, lp.Q, x)
 
 
 def _dual_face(lp: LinearProgram, x: Vector) -> LinearProgram:
@@ -89,5 +91,5 @@ def moderation(assessor: Assessor, measured: Measured, excess: Excess) -> Iterat
     if excess.columns.size:
         x = _least(assessor, _primal_face(assessor.lp, measured), x, excess.columns)
     if excess.rows.size:
-        y = _least(assessor, _dual_face(assessor.lp, x), y, excess.rows)
+        y = _least(assessor, _dual_face(tangent(assessor.lp, x), x), y, excess.rows)
     yield polished(assessor, tidied(assessor, Point(x, y)))

@@ -124,6 +124,6 @@ def polished_multipliers(lp: LinearProgram, y: Vector, job: Job) -> Vector:
 
 def nearest_feasible(assessor: Assessor, x: Vector) -> Vector | None:
     """x, or a point very near to it, if the verifier finds that feasible."""
-    costless = Assessor(derived(assessor.lp, c=np.zeros(x.size)), assessor.job)
+    costless = Assessor(derived(assessor.lp, c=np.zeros(x.size), Q=None), assessor.job)
     measured = polished(costless, tidied(costless, Point(x, np.zeros(assessor.lp.row_lower.size))))
     return measured.point.x if costless.accepts(measured) else None

@@ -1,4 +1,4 @@
-"""Iterative refinement of a linear program, after Gleixner, Steffy and Wolter.
+"""Iterative refinement of a program, after Gleixner, Steffy and Wolter.
 
 The origin moves to the point in hand, its reduced costs become the costs, and what is still wrong is scaled up to 1.
 The core then solves for the correction. It resolves eight digits or so at a time, so each correction also leaves out
@@ -20,7 +20,7 @@ from glenewton.pipeline.job import Job
 from glenewton.pipeline.stages.core import CoreRun
 from glenewton.pipeline.stages.polishing import polished
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import take_columns
+from glenewton.reductions.array_operations import principal, take_columns
 from glenewton.reductions.chain import Chain, Reduced
 from glenewton.reductions.scaling import Scaling, choose_factors, ordinary_size, power_of_two, typical_magnitude
 from glenewton.reductions.slacks import add_slacks
@@ -54,16 +54,13 @@ class _Origin:
     mispriced: Mask
 
 
-def _approximate_optimum(scaled: LinearProgram, job: Job, q: Vector | None) -> Point | None:
-    """Some digits of the optimum of a program whose sizes are near 1. `q` adds x' diag(q) x / 2 to the cost."""
+def _approximate_optimum(scaled: LinearProgram, job: Job) -> Point | None:
+    """Some digits of the optimum of a program whose sizes are near 1."""
     job = job.for_auxiliary(scaling=False)
-    run = CoreRun.of(scaled, simplified(scaled, job) if q is None else Reduced(scaled, Chain()), job)
-    problem = run.form.problem
-    problem.is_correction = True
-    if q is None:
+    run = CoreRun.of(scaled, simplified(scaled, job) if scaled.Q is None else Reduced(scaled, Chain()), job)
+    run.form.problem.is_correction = True
+    if scaled.Q is None:
         run.core.settings = replace(job.settings, close=_ACCURACY, finish=_ACCURACY)
-    else:
-        problem.q = np.pad(q, (0, problem.c.size - q.size))
     final = run.first_final()
     return final.point() if final and final.iterate.error <= _USEFUL else None
 
@@ -72,10 +69,10 @@ class _Corrector:
     def __init__(self, assessor: Assessor) -> None:
         self._assessor, lp = assessor, assessor.lp
         self._slack_rows = np.flatnonzero(lp.row_lower != lp.row_upper)
-        self._lp = add_slacks(lp).lp
+        self._lp = add_slacks(derived(lp, Q=assessor.hessian)).lp
         rows, columns, _ = choose_factors(lp)
         self._rows, self._columns = rows, np.concatenate([columns, 1 / rows[self._slack_rows]])
-        self._weights = None if assessor.distance is None else self._with_slacks(assessor.distance.weights)
+        self._curvatures = None if self._lp.Q is None else self._lp.Q.diagonal() * self._columns**2
 
     def _with_slacks(self, values: Vector) -> Vector:
         return np.concatenate([values, np.zeros(self._slack_rows.size)])
@@ -101,14 +98,15 @@ class _Corrector:
         size = largest(origin.residuals * self._rows)
         costs = np.where(origin.mispriced, 0.0, origin.costs)
         price = ordinary_size(costs, self._columns)
-        if self._weights is not None:
-            price = max(price, size * typical_magnitude(self._weights * self._columns**2))
+        if self._curvatures is not None:
+            price = max(price, size * typical_magnitude(self._curvatures))
         highest, reach = _WINDOW * price / self._columns, _WINDOW * size * self._columns
         lower, upper = lp.lower - origin.x, lp.upper - origin.x
         room = np.where(origin.rounding * self._rows > _RESOLVED * size, origin.rounding, 0.0)
         correction = derived(
             lp,
             c=np.clip(costs, -highest, highest),
+            Q=lp.Q,
             lower=np.where(lower < -reach, -np.inf, lower),
             upper=np.where(upper > reach, np.inf, upper),
             row_lower=origin.residuals - room,
@@ -124,10 +122,10 @@ class _Corrector:
         lower, upper = np.where(held, 0.0, lp.lower - origin.x), np.where(held, 0.0, lp.upper - origin.x)
         distances, factors = np.concatenate([lower, upper]), np.tile(1 / self._columns, 2)
         size = ordinary_size(distances, factors)
-        if self._weights is not None and (curvature := (self._weights * self._columns**2)[np.argmax(errors)]):
+        if self._curvatures is not None and (curvature := self._curvatures[np.argmax(errors)]):
             size = min(size or np.inf, price / curvature)
         none = np.zeros(origin.y.size)
-        correction = derived(lp, c=origin.costs, lower=lower, upper=upper, row_lower=none, row_upper=none)
+        correction = derived(lp, c=origin.costs, Q=lp.Q, lower=lower, upper=upper, row_lower=none, row_upper=none)
         corrected = self._corrected(origin, correction, size, price)
         farthest = largest((distances * factors)[np.isfinite(distances)])
         if corrected is None and farthest > _FARTHER * size:  # at the first scale, it may have looked unbounded
@@ -140,9 +138,9 @@ class _Corrector:
         moving = np.flatnonzero(correction.lower < correction.upper)
         parts = {name: getattr(correction, name)[moving] for name in ("c", "lower", "upper")}
         scaling = Scaling(self._rows / size, self._columns[moving] * size, 1 / (size * price))
-        scaled = scaling.apply(derived(correction, A=take_columns(correction.A, moving), offset=0.0, **parts))
-        q = None if self._weights is None else self._weights[moving] * scaling.columns**2 * scaling.cost
-        if (found := _approximate_optimum(scaled, self._assessor.job, q)) is None or largest(found.x) > _RUNAWAY:
+        A, Q = take_columns(correction.A, moving), principal(correction.Q, moving)
+        scaled = scaling.apply(derived(correction, A=A, Q=Q, offset=0.0, **parts))
+        if (found := _approximate_optimum(scaled, self._assessor.job)) is None or largest(found.x) > _RUNAWAY:
             return None
         step, dy = scaling.point(found)
         x, lp, n = origin.x.copy(), self._lp, self._assessor.lp.c.size

@@ -80,11 +80,12 @@ class _SingletonRows(Undo):
 
     def point(self, point: Point) -> Point:
         x, y = self.removal.point(point)
-        d = self.prices.reduced_costs(y, 1.0)
+        prices = self.prices.at(x)
+        d = prices.reduced_costs(y, 1.0)
         # Of a reduced cost and the distance to the bound that it prices, the smaller is noise.
         values = x[self.columns]
         distance = abs(values - np.where(d > 0, self.bounds.lower, self.bounds.upper))
-        d[abs(d) * (1 + abs(values)) < distance * (1 + abs(self.prices.c))] = 0.0
+        d[abs(d) * (1 + abs(values)) < distance * (1 + abs(prices.c))] = 0.0
         self.bounds.hand_back(d, y)
         return Point(x, y)
 

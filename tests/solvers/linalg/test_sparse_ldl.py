@@ -142,7 +142,7 @@ def test_any_number_of_threads_solves_and_repeats_its_bits(threads):
             assert sparse_gram.factor_sparse(system, d, 0.1, 0.0)
             solutions.append(solved(system, rhs))
         z, image, product = solutions[0], np.empty(n), np.empty(rhs.size)
-        true = gram_product.GramProduct(BlockMatrix(A, team), system.form.border)
+        true = gram_product.GramProduct(BlockMatrix(A, team), system.form.border, system.corner)
         gram_product.select_active(true, d)
         gram_product.multiply(true, d, 0.1, z, image, product)
         gram_product.complete_image(true, d, z[:m], image)
