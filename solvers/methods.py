@@ -20,7 +20,7 @@ from glenewton.solvers.newton.penalty import Penalty
 from glenewton.solvers.newton.rounds_eq14_15 import rounds, watched
 from glenewton.solvers.newton.steps_eq16 import Maximizer
 from glenewton.solvers.problem import BoxProblem, Iterate, State
-from glenewton.solvers.tolerances import EPSILON, NEARLY_SOLVED
+from glenewton.solvers.tolerances import NEARLY_SOLVED
 from glenewton.solvers.vectors import median_size, typical_size
 
 _MOST_INTERIOR_STEPS = 400
@@ -36,6 +36,7 @@ _FINISH_RANGE = 1e6  # of beta, between the variables and over the rounds
 _FINISH_LEAP, _FINISH_SMOOTHING = 50.0, 0.03  # as in `Penalty`
 _FINISH_SETBACK = 1e3  # putting x on its bounds may raise the error this much
 _LEAST_SIZE = 1e-6
+_LEAST_BARRIER = 1e-3  # the proximal term of the finish is at least this share of a variable's own curvature
 _COLD_BETA, _WARM_BETA = 1.0, 100.0
 _FIRST_DELTA = 1e-2  # over beta squared
 _ROUND_STEPS, _NEWTON_PATIENCE = 100, 1000
@@ -147,10 +148,11 @@ class Core:
     def _finish(self, point: Central, is_last: bool) -> Iterator[Iterate]:
         """Newton rounds from an interior point that is nearly optimal. Variables near a bound take a smaller beta."""
         x_size, y_size = typical_size(point.x) + _LEAST_SIZE, median_size(point.y, point.y.copy()) + _LEAST_SIZE
-        beta, steps = _FINISH_BETA * x_size / y_size, _LAST_FINISH_STEPS if is_last else _FINISH_STEPS
         weights, q = point.weights, self.problem.q
-        if q.size:  # those of the barrier alone
-            weights = weights / np.maximum(1 - q * weights, EPSILON)
+        if q.size:  # the weights of the barrier alone; and prices that may be 0 where the costs are not
+            weights = weights / np.maximum(1 - q * weights, _LEAST_BARRIER)
+            y_size += median_size(slopes := q * point.x, slopes.copy())
+        beta, steps = _FINISH_BETA * x_size / y_size, _LAST_FINISH_STEPS if is_last else _FINISH_STEPS
         penalty = replace(
             self.settings.penalty(beta, _FINISH_DELTA),
             metric=np.clip(weights / beta, 1 / _FINISH_RANGE, 1.0),

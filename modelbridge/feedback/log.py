@@ -88,10 +88,7 @@ def _describe(lp: LinearProgram | None) -> None:
     for name, (least, most) in ranges.items():
         if most and max(most, 1.0) >= _EXTREME_RATIO * min(least, 1.0):
             # At INFO, like the rest: a host that only stores the log must stay silent.
-            _fact(
-                "Warning",
-                f"the {name[0].lower() + name[1:]} are extreme, which can cost accuracy; consider other units",
-            )
+            _fact("Warning", f"the {name.lower()} are extreme, which can cost accuracy; consider other units")
 
 
 def _magnitudes(*arrays: Vector) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from glenewton.pipeline.job import Job
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import contiguous
 from glenewton.reductions.linearization import tangent
+from glenewton.reductions.scaling import Scaling, choose_scaling
 from glenewton.solvers.arrays import Point, Vector, diagonal_matrix
 from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime.jit import Out, helper, kernel
@@ -26,7 +27,7 @@ _WHOLE, _FARTHEST_WHOLE = 1e-12, 1e-8  # how far a whole number may have strayed
 _SPOILT = 10.0  # if sweeping multiplies the error of the rows by this, the tiny values were real, as in a queue's tail
 NEAR = 1e-6  # a row or a variable this near to a bound, for its size, may belong on it
 _ON_BOUND = 1e-9  # and a priced row with an error this small does
-_SMALL = 5000  # entries of A
+_SMALL, _SMALL_QUADRATIC = 5000, 500  # entries of A; no presolve shrinks the corrections of a quadratic program
 
 
 class Distance(NamedTuple):
@@ -47,7 +48,7 @@ class Assessor:
     @property
     def is_small(self) -> bool:
         """Whether it costs little to go on towards the aim once the verifier is satisfied."""
-        return self.lp.A.size <= _SMALL
+        return self.lp.A.size <= (_SMALL if self.lp.Q is None else _SMALL_QUADRATIC)
 
     @cached_property
     def aim(self) -> float:
@@ -65,6 +66,10 @@ class Assessor:
     def costs(self, x: Vector) -> Vector:
         """The gradient. x is optimal exactly when it minimises that, as a linear cost."""
         return tangent(self.lp, x).c if self.distance is None else self.distance.weights * (x - self.distance.target)
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return choose_scaling(self.lp)
 
     @property
     def hessian(self) -> sp.csc_array | None:

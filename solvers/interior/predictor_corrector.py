@@ -15,9 +15,10 @@ from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weigh
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.problem import BoxProblem, Errors, add_curvature, measure
 from glenewton.solvers.runtime.jit import kernel
-from glenewton.solvers.vectors import add, dot, length, peak
+from glenewton.solvers.vectors import add, assign, dot, length, peak
 
 _COLD_DRIFT, _WARM_DRIFT = 30.0, 3.0  # how far, once scaled, x and z may drift; over many restarts a drift adds up
+_BLOCKED, _GROWTH = 0.4, 3.0  # the length of a short step, and what `_outgrow` multiplies by
 _MU_WITHOUT_BOUNDS = 1e-8
 _KEPT_BACK, _LEAST_KEPT_BACK = 0.05, 1e-4  # shares of the way to the boundary, for the shortest and the longest steps
 
@@ -63,6 +64,21 @@ def _linearize(path: Path) -> tuple[float, float, float]:
 
 
 @kernel
+def _outgrow(path: Path) -> None:
+    """Raise the multipliers, and the limit of their drift, if the direction would add half to the largest.
+
+    A step has one length for x and z where Q ties them. Multipliers far above their start, as on a long chain of
+    differences, would then take hundreds of short steps to reach.
+    """
+    z, dz, least = path.z, path.step.dz, peak(path.z) / 2
+    for k in range(z.size):
+        if dz[k] > least:
+            assign(z, _GROWTH, z)
+            path.drift_limit *= _GROWTH
+            return
+
+
+@kernel
 def _step(path: Path) -> tuple[bool, tuple[float, float, float]]:
     """One whole step. Returns whether it moved the point, which a spoilt step does not, and the errors after it."""
     step = path.step
@@ -77,6 +93,8 @@ def _step(path: Path) -> tuple[bool, tuple[float, float, float]]:
         add(path.slack, -primal, path.removed)
         add(path.y, dual, step.dy)
         add(path.z, dual, step.dz)
+        if path.problem.q.size and primal < _BLOCKED:
+            _outgrow(path)
     return moves, _linearize(path)
 
 
