@@ -50,17 +50,22 @@ def optimum_fault(
     tolerance: float = RESIDUAL,
     gap: float = GAP,
 ) -> str | None:
-    """x is feasible, the duals (in the user's sense) prove that nothing is better, and the value is the reference."""
+    """x is feasible, the duals (in the user's sense) prove that nothing is better, and the value is the reference.
+
+    With quadratic costs, the gradient at x takes the place of c.
+    """
     if not np.isfinite(row_duals).all():
         return "a dual is not finite"
     sign = -1 if lp.maximize else 1
-    c, y = sign * lp.c, sign * row_duals
+    bend, terms = (0.0, abs(lp.c)) if lp.Q is None else (lp.Q @ x, abs(lp.c) + abs(lp.Q) @ abs(x))
+    c, y = sign * (lp.c + bend), sign * row_duals
     row_value, wrong_sign = least(y, lp.row_lower, lp.row_upper)
     y = y - wrong_sign
     column_value, unmatched = least(c - lp.A.T @ y, lp.lower, lp.upper)
     at = np.flatnonzero(unmatched)
-    violation = abs(unmatched[at]) / (1 + abs(c[at]) + abs(lp.A[:, at]).T @ abs(y))
-    primal, dual = float(c @ x), row_value + column_value
+    violation = abs(unmatched[at]) / (1 + terms[at] + abs(lp.A[:, at]).T @ abs(y))
+    quadratic = sign * float(np.sum(x * bend)) / 2
+    primal, dual = float(c @ x) - quadratic, row_value + column_value - quadratic
     return (
         feasibility_fault(lp, x, tolerance)
         or excess("dual violation", violation.max(initial=0), tolerance)
@@ -82,7 +87,8 @@ def ray_fault(lp: LinearProgram, ray: Vector) -> str | None:
         return "the ray meets a variable's bound"
     activity = lp.A @ ray
     stopped = np.isfinite(np.where(activity > 0, lp.row_upper, lp.row_lower))
-    return _proof_fault((1 if lp.maximize else -1) * float(lp.c @ ray), activity[stopped])
+    residuals = activity[stopped] if lp.Q is None else np.append(activity[stopped], lp.Q @ ray)
+    return _proof_fault((1 if lp.maximize else -1) * float(lp.c @ ray), residuals)
 
 
 def _proof_fault(margin: float, residuals: Vector) -> str | None:

@@ -6,11 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from glenewton import LinearProgram
+from glenewton.program import program
 
 
 def changed(lp: LinearProgram, **fields: Any) -> LinearProgram:
     """The program built and validated anew, with these fields replaced."""
-    return LinearProgram(**{**vars(lp), **fields})
+    fields = vars(lp) | fields
+    return program(fields.pop("Q", None), **fields)
 
 
 def disguised(lp: LinearProgram, seed: int, decades: float = 3.0) -> LinearProgram:
@@ -19,7 +21,8 @@ def disguised(lp: LinearProgram, seed: int, decades: float = 3.0) -> LinearProgr
     m, n = lp.A.shape
     rows, columns = rng.permutation(m), rng.permutation(n)
     r, s = 10 ** rng.uniform(-decades, decades, m), 10 ** rng.uniform(-decades, decades, n)
-    return LinearProgram(
+    return program(
+        None if lp.Q is None else lp.Q[columns][:, columns].multiply(s).multiply(s[:, None]),
         lp.c[columns] * s,
         sp.diags_array(r) @ sp.csc_array(lp.A)[rows][:, columns] @ sp.diags_array(s),
         lp.row_lower[rows] * r,

@@ -68,6 +68,11 @@ class Assessor:
         return tangent(self.lp, x).c if self.distance is None else self.distance.weights * (x - self.distance.target)
 
     @cached_property
+    def cost_scale(self) -> float:
+        quadratic = self.model.quadratic
+        return quadratic.unit(self.model.side_scale) if quadratic else largest(self.lp.c)
+
+    @cached_property
     def scaling(self) -> Scaling:
         return choose_scaling(self.lp)
 
@@ -151,7 +156,7 @@ def tidied(assessor: Assessor, point: Point) -> Measured:
     y, activity = signed(model, point.y), activities(model, x)
     _drop_slack_duals(*activity, model.row_lower, model.row_upper, row_floor(model, activity.terms), y)
     clean = Point(x.copy(), y.copy())
-    dusty = _sweep(*clean, *contiguous(lp.lower, lp.upper), model.side_scale, largest(lp.c))
+    dusty = _sweep(*clean, *contiguous(lp.lower, lp.upper), model.side_scale, assessor.cost_scale)
     tidy = assessor.measure(clean)
     if not dusty or assessor.remoteness(tidy) <= 1:
         return tidy

@@ -14,6 +14,7 @@ from glenewton.solvers.columns.exact_sums import Sums, product
 from glenewton.solvers.columns.pricing import Selection
 from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.columns.store import Columns, ColumnStore, MemoryStore
+from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime.threads import Team
 
 _LEAST_UNIT = 0.1  # share of the model's unit, for a row or column whose own terms are all smaller
@@ -32,6 +33,11 @@ class Quadratic(NamedTuple):
 
     Q: sp.csc_array
     c: Vector
+
+    def unit(self, side_scale: float) -> float:
+        """That of the costs. What Q gives a variable of the model's unit counts as a cost too."""
+        steepest = largest(self.Q.data)
+        return max(largest(self.c), steepest * min(side_scale, 1.0)) or steepest
 
     def gradient(self, x: Vector) -> Sums:
         return product(self.Q, x).plus(Sums(self.c, np.zeros(x.size), abs(self.c)))

@@ -11,7 +11,6 @@ from glenewton.result import Residuals
 from glenewton.solvers.arrays import Point, Vector
 from glenewton.solvers.columns.exact_sums import Sums, dot, product, transposed_product
 from glenewton.solvers.columns.store import Columns, MemoryStore
-from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime.jit import Integers
 from glenewton.solvers.tolerances import ROUNDING
 from glenewton.verify import line_errors
@@ -105,17 +104,16 @@ def _inspect_all(model: Model, x: Vector, y: Vector) -> _BlockReport:
 
 
 def _inspect_tangent(model: Model, objective: Quadratic, x: Vector, y: Vector) -> _BlockReport:
-    """With the gradient in place of c. What Q gives a variable of the model's unit counts as a cost too."""
+    """With the gradient in place of c."""
     assert isinstance(model.store, MemoryStore)
-    sums, steepest = objective.gradient(x), largest(objective.Q.data)
+    sums = objective.gradient(x)
     gradient = sums.value
     report = _inspect_all(replace(model, store=model.store.with_costs(gradient)), x, y)
     off_bound, twice = report.off_bound, report.value.plus(dot(objective.c, x))  # the value is (gradient + c)'x / 2
     terms = off_bound.terms + (sums.terms - abs(gradient))[off_bound.columns]
-    unit = max(largest(objective.c), steepest * min(model.side_scale, 1.0)) or steepest
     return report._replace(
         value=Sums(twice.high / 2, twice.low / 2, sums.terms @ abs(x)),
-        largest_cost=max(report.largest_cost, unit),
+        largest_cost=max(report.largest_cost, objective.unit(model.side_scale)),
         off_bound=off_bound._replace(terms=terms),
     )
 

@@ -46,7 +46,8 @@ def excess_of(assessor: Assessor, measured: Measured, of_values: bool = True) ->
     model, (x, y), none = assessor.model, measured.point, np.empty(0, np.intp)
     is_inflated = measured.is_inflated
     of_values = of_values and (is_inflated or largest(x) > _SUSPECT * model.side_scale)
-    of_prices = is_inflated or not assessor.accepts(measured) or largest(y) > _SUSPECT * largest(assessor.costs(x))
+    is_suspect = largest(y) > _SUSPECT * assessor.cost_scale and largest(y) > _SUSPECT * largest(assessor.costs(x))
+    of_prices = is_inflated or is_suspect or not assessor.accepts(measured)
     if not (of_values or of_prices):
         return None
     forced = Forced(model, measured.point, measured.reduced_costs)
