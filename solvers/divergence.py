@@ -54,10 +54,10 @@ def _farkas_error(problem: BoxProblem, x: Vector, dy: Vector, g: Out) -> float:
 
 
 @kernel
-def _ray_error(problem: BoxProblem, y: Vector, dx: Vector, ray: Out, activity: Out, bend: Out) -> float:
+def _ray_error(problem: BoxProblem, x: Vector, y: Vector, dx: Vector, ray: Out, activity: Out, bend: Out) -> float:
     """The ray is dx without the moves that a bound would stop.
 
-    Returns what A ray is worth at y, and what Q ray costs along the ray, over the gain.
+    Returns what A ray is worth at y, and what Q ray is worth at x + ray, over the gain.
     """
     c, lower, upper = problem.c, problem.lower, problem.upper
     gain = terms = 0.0
@@ -68,7 +68,7 @@ def _ray_error(problem: BoxProblem, y: Vector, dx: Vector, ray: Out, activity: O
         return math.inf
     fill(bend, 0.0)
     add_curvature(problem, 1.0, ray, bend)
-    unmatched = dot(bend, ray)
+    unmatched = abs(dot(bend, x)) + dot(bend, ray)
     times(problem.A, ray, activity)
     for i in range(y.size):
         unmatched += abs(activity[i]) * (1 + abs(y[i]))
@@ -88,7 +88,7 @@ class Divergence:
         if (error := _farkas_error(self._problem, iterate.x, dy, self._columns)) < self._farkas_threshold:
             self._farkas_threshold = error / _GAIN
             return Iterate(np.zeros(dx.size), dy, iterate.errors, State.NEARLY_FARKAS)
-        error = _ray_error(self._problem, iterate.y, dx, self._columns, self._rows, self._bend)
+        error = _ray_error(self._problem, iterate.x, iterate.y, dx, self._columns, self._rows, self._bend)
         if error < self._ray_threshold:
             self._ray_threshold = error / _GAIN
             return Iterate(self._columns.copy(), np.zeros(dy.size), iterate.errors, State.NEARLY_RAY)

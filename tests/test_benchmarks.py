@@ -14,6 +14,7 @@ import numpy as np
 import problems
 import pyomo.environ as pyo
 import pytest
+import scipy.io
 import scipy.sparse as sp
 
 import glenewton
@@ -202,6 +203,10 @@ def public_sets(tmp_path, monkeypatch):
         (place := tmp_path / "lp" / folder).mkdir(parents=True)
         (place / "tiny.mps.gz").write_bytes(gzip.compress(written.read_bytes()))
         (place / "expected.tsv").write_text(f"tiny\t{'infeasible' if infeasible else lp.value}\n")
+    (place := tmp_path / "qp").mkdir()
+    rows = {"A": sp.csc_array([[1.0, 1], [1, 0], [0, 1]]), "l": [2, 0, -1e20], "u": [1e20, 1e20, 1e20]}
+    scipy.io.savemat(place / "tiny.mat", {"P": sp.csc_array([[2.0, 1], [1, 2]]), "q": [1, 1], "r": 1.0, **rows})
+    (place / "expected.tsv").write_text("tiny\t6\n")
     monkeypatch.setenv("GLENEWTON_LP_DIR", str(tmp_path / "lp"))
 
 

@@ -68,6 +68,13 @@ class Assessor:
         return tangent(self.lp, x).c if self.distance is None else self.distance.weights * (x - self.distance.target)
 
     @cached_property
+    def value_scale(self) -> float:
+        """That of the sides; or, if there are none, of the place to which a quadratic cost pulls x."""
+        if self.model.side_scale or (Q := self.hessian) is None:
+            return self.model.side_scale
+        return largest(self.costs(np.zeros(self.lp.c.size))) / (largest(Q.data) or 1.0)
+
+    @cached_property
     def cost_scale(self) -> float:
         quadratic = self.model.quadratic
         return quadratic.unit(self.model.side_scale) if quadratic else largest(self.lp.c)
@@ -156,7 +163,7 @@ def tidied(assessor: Assessor, point: Point) -> Measured:
     y, activity = signed(model, point.y), activities(model, x)
     _drop_slack_duals(*activity, model.row_lower, model.row_upper, row_floor(model, activity.terms), y)
     clean = Point(x.copy(), y.copy())
-    dusty = _sweep(*clean, *contiguous(lp.lower, lp.upper), model.side_scale, assessor.cost_scale)
+    dusty = _sweep(*clean, *contiguous(lp.lower, lp.upper), assessor.value_scale, assessor.cost_scale)
     tidy = assessor.measure(clean)
     if not dusty or assessor.remoteness(tidy) <= 1:
         return tidy

@@ -10,8 +10,10 @@ import scipy.sparse as sp
 from glenewton.program import LinearProgram
 from glenewton.reductions.array_operations import product_range
 from glenewton.solvers.arrays import Vector
+from glenewton.solvers.norms import largest
 
 _CROWDED = 1e3  # a row is crowded if variables of ordinary size would use this many times its room
+_DUST = 1e-11  # less room than this is the rounding of a side that should be 0
 _OVERFULL = 8.0  # times the room of a crowded row, from which one variable's use is too much whatever the others use
 
 
@@ -23,9 +25,9 @@ def confined_shares(lp: LinearProgram, units: Vector) -> Vector | None:
     """
     lower, upper = np.clip(lp.lower, -units, 0.0), np.clip(lp.upper, 0.0, units)
     least, _, greatest, _ = product_range(lp.A, lower, upper)
-    shares = None
+    shares, least_room = None, _DUST * min(1.0, largest(greatest - least))
     for way, room, demand in ((1, abs(lp.row_upper) - least, greatest), (-1, abs(lp.row_lower) + greatest, -least)):
-        if not (rows := np.flatnonzero((demand > _CROWDED * room) & (room > 0))).size:
+        if not (rows := np.flatnonzero((demand > _CROWDED * room) & (room > least_room))).size:
             continue
         part, room = sp.coo_array(lp.A[rows]), room[rows]
         uses = np.maximum(way * part.data * lower[part.col], way * part.data * upper[part.col])

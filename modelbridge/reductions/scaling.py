@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import clipped, product_of_sizes, with_values
+from glenewton.reductions.array_operations import FAR, clipped, product_of_sizes, with_values
 from glenewton.reductions.chain import Reduced, Undo
 from glenewton.reductions.confinement import confined_shares
 from glenewton.reductions.equilibration import matrix_factors
@@ -15,6 +15,7 @@ from glenewton.reductions.magnitudes import ordinary_range
 from glenewton.solvers.arrays import Mask, Matrix, Point, Vector
 
 _OUTLIER = 1e3  # times the median
+_STEEP = 10.0  # times the usual curvature
 _CONFINEMENT = 0.75  # power of a confined column's share that scales it; the whole would leave its cost no digits
 
 
@@ -106,10 +107,20 @@ def _size_of_x(lp: LinearProgram, rows: Vector, columns: Vector, skipped: int = 
     (least, most), units, sizes = ordinary_range(bounds.ravel()), np.concatenate([rows, 1 / columns]), abs(bounds)
     forced = abs(clipped(0.0, bounds[0], bounds[1]))
     size = typical_magnitude((forced * units)[forced >= least], skipped)
+    if not size and lp.Q is not None and not ((sizes > 0) & (sizes < FAR)).any():
+        size = typical_magnitude(lp.c / (lp.Q.diagonal() * columns)) or 1.0  # where each variable alone would go
     size = size or typical_magnitude((sizes * units)[(least <= sizes) & (sizes <= most)], skipped)
-    if not size and lp.Q is not None:  # each variable alone would go to -c / q
-        size = typical_magnitude(lp.c / (lp.Q.diagonal() * columns))
     return _nearest_power(size or 1.0)
+
+
+def _with_even_curvature(lp: LinearProgram, Q: Matrix, columns: Vector) -> Vector:
+    """A column that is far steeper than the others is scaled down. One that is in no row is scaled by Q alone."""
+    curvatures = Q.diagonal() * columns**2
+    if not (usual := typical_magnitude(curvatures)):
+        return columns
+    is_alone = product_of_sizes(lp.A, np.ones(lp.A.shape[0]), transposed=True) == 0
+    goals = np.where(is_alone, usual, np.minimum(curvatures, _STEEP * usual))
+    return columns * power_of_two(np.sqrt(np.divide(goals, curvatures, out=np.ones(goals.size), where=curvatures > 0)))
 
 
 def choose_factors(lp: LinearProgram) -> Factors:
@@ -118,6 +129,8 @@ def choose_factors(lp: LinearProgram) -> Factors:
     The side of such a row is the smallest, and says nothing of the ordinary size of x.
     """
     rows, columns = map(power_of_two, matrix_factors(lp.A))
+    if lp.Q is not None:
+        columns = _with_even_curvature(lp, lp.Q, columns)
     if (shares := confined_shares(lp, columns * _size_of_x(lp, rows, columns, skipped=1))) is None:
         return Factors(rows, columns)
     narrower = columns * power_of_two(shares**_CONFINEMENT)

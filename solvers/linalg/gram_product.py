@@ -19,7 +19,7 @@ from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.linalg import costs
 from glenewton.solvers.linalg.corner import Corner, add_corner
 from glenewton.solvers.linalg.costs import product_cost
-from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, Record, interpreted, kernel
+from glenewton.solvers.runtime.jit import Indices, Integers, Out, OutIndices, Record, interpreted, kernel, signed
 from glenewton.solvers.vectors import fill
 
 _WORTH_SHARING = 20 * costs.HANDOVER
@@ -90,7 +90,7 @@ def _add_columns(product: GramProduct, d: Vector, z: Vector, begin: int, end: in
         for k in range(first, last):
             total += values[at(k)] * z[rows[at(k)]]
         if is_bordered and node[j]:
-            root, place = math.sqrt(d[j]), at(product.m - 1 + node[j])
+            root, place = math.sqrt(d[j]), at(product.m + signed(node[j]) - 1)
             out[place], total = root * total, z[place] / root
         image[index], factor = total, total * d[j]
         for k in range(first, last):

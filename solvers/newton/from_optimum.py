@@ -52,7 +52,8 @@ class FromOptimum(Attempt):
         beta = min(max(_FIRST_MOVE / (first.mispricing or 1e-300), 1.0), Penalty.greatest_beta)
         penalty = Penalty(beta, HOT_DELTA, leap=_LEAP, least_growth=_LEAST_GROWTH, least_delta=HOT_DELTA, splits=True)
         x, y = first.x, first.y
-        if normal.work + first.violations * _PASSES_PER_VIOLATION * normal.pass_cost > maximizer.most_work:
+        singly = 0 if maximizer.problem.q.size else first.violations  # with curvature, a step mends many
+        if normal.work + singly * _PASSES_PER_VIOLATION * normal.pass_cost > maximizer.most_work:
             x, y, *_ = maximizer.maximize(x, y, penalty, _TRIAL_STEPS)  # they may lie apart, and be mended together
             if maximizer.entered_together < _TOGETHER * first.violations:
                 return

@@ -95,9 +95,8 @@ class Misfit(NamedTuple):
 def misfit(state: Maximizer, x: Vector, y: Vector) -> Misfit:
     state.x[:], state.y[:] = x, y
     _inspect(state)
-    return Misfit(
-        length(state.residual) / (length(state.x) or 1.0), length(state.dual) / (length(state.problem.c) or 1.0)
-    )
+    costs = length(state.problem.c) + (length(state.problem.curvature(state.x)) if state.problem.q.size else 0.0)
+    return Misfit(length(state.residual) / (length(state.x) or 1.0), length(state.dual) / (costs or 1.0))
 
 
 def refit(state: Maximizer, x: Vector, y: Vector) -> Refitted:
