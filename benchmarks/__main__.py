@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from benchmarks import charts, report
 from benchmarks.public import Unavailable
+from benchmarks.qp_peers import PEERS as QP_PEERS
 from benchmarks.suite import Row, Settings, Suite
 from benchmarks.suites import GROUPS, SUITES
 from benchmarks.suites.frameworks import PEERS
@@ -32,7 +33,13 @@ def _parser() -> argparse.ArgumentParser:
     add("suites", nargs="*", metavar="SUITE", help="default: all")
     add("--only", nargs="+", metavar="NAME", help="run only these instances")
     add("--no-peer", action="store_true", help="time glenewton alone")
-    add("--peers", nargs="+", default=(), choices=PEERS, help="run only these peers in the suite `models`")
+    add(
+        "--peers",
+        nargs="+",
+        default=(),
+        choices={**PEERS, **QP_PEERS},
+        help="only these, in `models` and `qp`",
+    )
     add("--peer-limit", type=float, default=Settings.peer_limit, metavar="SECONDS", help="default: %(default)g")
     add("--time-limit", type=float, default=Settings.time_limit, metavar="SECONDS", help="ours; default: %(default)g")
     add("--shrink", type=int, default=Settings.shrink, metavar="TIMES", help="shrink generated problems, for a trial")

@@ -27,7 +27,6 @@ _MOST_INTERIOR_STEPS = 400
 _PATIENCE_WHEN_WARM = 8  # steps without progress, after which a cold start is better
 _FINISH_INTERVAL = 1e3  # the fall of mu between two tries at the Newton finish
 _EARLY_FINISH = 100.0  # times the usual error, from which it is tried once the steps stop gaining
-_QF = 0
 _WORTH_FINISHING = 1e-4  # the error up to which it is tried at the end
 
 # Newton steps.
@@ -104,7 +103,6 @@ class Core:
         A start that `resumes` is an interior iterate of a similar problem. From a poor start the steps soon give up.
         """
         progress, divergence, finish_mu = None, Divergence(self.problem), np.inf
-        finish = max(self.settings.finish, _QF) if self.problem.q.size else self.settings.finish
         points = interior_points(self.problem, self.normal, self.monitor, start, resumes)
         with suppress(Breakdown):
             for point in itertools.islice(points, _MOST_INTERIOR_STEPS):
@@ -117,7 +115,7 @@ class Core:
                     yield direction
                 if start is not None and progress.idle == _PATIENCE_WHEN_WARM and error > NEARLY_SOLVED:
                     return
-                if error <= finish * (_EARLY_FINISH if progress.idle else 1) and point.mu <= finish_mu:
+                if error <= self.settings.finish * (_EARLY_FINISH if progress.idle else 1) and point.mu <= finish_mu:
                     yield from self._finish(point, is_last=False)
                     finish_mu = point.mu / _FINISH_INTERVAL
                 if progress.has_ended:

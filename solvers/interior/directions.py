@@ -46,8 +46,6 @@ def _solve_for(path: Path, step: Direction, share: float, accuracy: float) -> No
             primal = -s[k] / ds[k]
         if z[k] + dual * dz[k] < 0.0:
             dual = -z[k] / dz[k]
-    if path.problem.q.size:  # which ties the dual residual to x
-        primal = dual = min(primal, dual)
     step.primal_length, step.dual_length = primal, dual
 
 
@@ -109,8 +107,6 @@ def _recenter(path: Path, goal: float) -> None:
     for weight in (0.4, 0.7, 1.0):
         primal = _longest(s, ds, fix.ds, weight, step.primal_length)
         dual = _longest(z, dz, fix.dz, weight, step.dual_length)
-        if path.problem.q.size:
-            primal = dual = min(primal, dual)
         if primal >= step.primal_length:
             of_x, step.primal_length = weight, primal
         if dual >= step.dual_length:

@@ -67,8 +67,8 @@ def _linearize(path: Path) -> tuple[float, float, float]:
 def _outgrow(path: Path) -> None:
     """Raise the multipliers, and the limit of their drift, if the direction would add half to the largest.
 
-    A step has one length for x and z where Q ties them. Multipliers far above their start, as on a long chain of
-    differences, would then take hundreds of short steps to reach.
+    With quadratic costs they may lie far above their start, as on a long chain of differences, and would take hundreds
+    of short steps to reach. Linear programs gain nothing by this.
     """
     z, dz, least = path.z, path.step.dz, peak(path.z) / 2
     for k in range(z.size):
@@ -93,7 +93,7 @@ def _step(path: Path) -> tuple[bool, tuple[float, float, float]]:
         add(path.slack, -primal, path.removed)
         add(path.y, dual, step.dy)
         add(path.z, dual, step.dz)
-        if path.problem.q.size and primal < _BLOCKED:
+        if path.problem.q.size and min(primal, dual) < _BLOCKED:
             _outgrow(path)
     return moves, _linearize(path)
 
