@@ -85,7 +85,7 @@ class ClassicSolver(Solving, OptSolver):
         return True
 
     def has_capability(self, capability: str) -> bool:
-        return capability == "linear"
+        return capability in ("linear", "quadratic_objective")
 
     def solve(self, model: Any, **keywords: Any) -> SolverResults:
         """Solve a model. The keywords are Pyomo's settings and glenewton's options, for this call only."""

@@ -19,7 +19,7 @@ GivenOptions = str | Mapping[str, Any] | None
 class Config(PersistentBranchAndBoundConfig):
     """An option that is None here takes the default of `Options`, which also checks the values.
 
-    The base class has the settings of Pyomo's `highs`. Its gaps are met by any optimum of a linear program, and its
+    The base class has the settings of Pyomo's `highs`. Its gaps are met by any optimum of a convex program, and its
     `auto_updates` by always looking for every kind of change.
     """
 

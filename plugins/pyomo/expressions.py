@@ -1,7 +1,7 @@
-"""Read any objective or constraint through Pyomo's own visitor, and say what is wrong with one that is not linear."""
+"""Read any objective or constraint through Pyomo's own visitor, and say what is wrong with one that is refused."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from pyomo.common.errors import PyomoException
 from pyomo.core.expr import NegationExpression, SumExpression, value
 from pyomo.repn import generate_standard_repn
 
-from glenewton.plugins.pyomo.internals import expand_template, linear_walker
+from glenewton.plugins.pyomo.internals import InvalidNumber, expand_template, linear_walker
 from glenewton.validation import ModelError
 
 CONSTANT_ROW_TOLERANCE = 1e-12  # as a share of the row's terms: what summing them can have lost
@@ -23,6 +23,7 @@ class Row(NamedTuple):
     constant: float
     lower: float = -math.inf
     upper: float = math.inf
+    products: Sequence[tuple[Any, Any, float]] = ()  # of an objective: two variables, and their coefficient
 
 
 def as_float(number: Any) -> float:
@@ -46,6 +47,12 @@ def blaming(kind: str, component: Any) -> Iterator[None]:
         raise
     except (ValueError, TypeError, ArithmeticError, PyomoException) as error:
         raise ModelError(f"{kind} '{component.name}' cannot be read: {' '.join(str(error).split())}") from None
+    except AttributeError as error:  # in a nonlinear term, Pyomo takes its own mark of a bad number for an expression
+        if not isinstance(error.obj, InvalidNumber):
+            raise
+        raise ModelError(
+            f"{kind} '{component.name}' cannot be read: it has NaN, or a parameter or fixed variable that is no number"
+        ) from None
 
 
 def _finite(constant: float, kind: str, owner: Any) -> float:
@@ -54,8 +61,16 @@ def _finite(constant: float, kind: str, owner: Any) -> float:
     return constant
 
 
+def _refusal(kind: str, owner: Any, remainder: Any, degree: str, kinds: str) -> ModelError:
+    where = "".join(f" in variable '{variable.name}'" for variable in remainder.nonlinear_vars[:1])
+    return ModelError(
+        f"{kind} '{owner.name}' is not {degree}{where}, and glenewton takes only {degree} {kinds}; "
+        "fix or linearise its nonlinear terms, or choose a nonlinear solver"
+    )
+
+
 class Reader:
-    """Reads linear expressions with fixed variables as constants, and collects the others in `var_map` by `id`.
+    """Reads expressions with fixed variables as constants, and collects the others in `var_map` by `id`.
 
     Pyomo's `LinearStandardFormCompiler` rests on the same visitor, but it splits ranges, drops constant rows or raises
     on them, and cannot take every kernel model.
@@ -71,14 +86,25 @@ class Reader:
 
     def objective(self, objective: Any) -> Row:
         with blaming("objective", objective):
-            coefficients, constant = self._linear(objective.expr, "objective", objective)
+            parts, products = self._walk(objective.expr), []
+            if parts.nonlinear is not None:
+                remainder = self._add_remainder(parts, quadratic=True)
+                if remainder.nonlinear_expr is not None:
+                    raise _refusal("objective", objective, remainder, "linear or quadratic", "objectives")
+                for (left, right), number in zip(remainder.quadratic_vars, remainder.quadratic_coefs, strict=True):
+                    products.append(self._product(left, right, as_float(number), objective))
+            return Row(parts.linear, _finite(float(parts.constant), "objective", objective), products=products)
+
+    def later_objective(self, objective: Any) -> Row:
+        with blaming("objective", objective):
+            coefficients, constant = self._linear(objective.expr, "objective", objective, "objectives in 'then'")
             return Row(coefficients, _finite(constant, "objective", objective))
 
     def constraint(self, constraint: Any) -> Row:
         with blaming("constraint", constraint):
             expand_template(constraint)
             lower, body, upper = constraint.to_bounded_expression()
-            coefficients, constant = self._linear(body, "constraint", constraint)
+            coefficients, constant = self._linear(body, "constraint", constraint, "constraints")
             lower = -math.inf if lower is None else as_float(value(lower))
             upper = math.inf if upper is None else as_float(value(upper))
             if math.isinf(constant) and constant == (upper if constant > 0 else lower):
@@ -90,24 +116,30 @@ class Reader:
                     constant = nearest
             return Row(coefficients, constant, lower, upper)
 
-    def _linear(self, expression: Any, kind: str, owner: Any) -> tuple[dict[int, Any], float]:
+    def _linear(self, expression: Any, kind: str, owner: Any, kinds: str) -> tuple[dict[int, Any], float]:
         parts = self._walk(expression)
-        if parts.nonlinear is not None:
-            self._add_remainder(parts, kind, owner)
+        if parts.nonlinear is not None and not (remainder := self._add_remainder(parts, quadratic=False)).is_linear():
+            raise _refusal(kind, owner, remainder, "linear", kinds)
         return parts.linear, float(parts.constant)
 
-    def _add_remainder(self, parts: Any, kind: str, owner: Any) -> None:
+    def _add_remainder(self, parts: Any, quadratic: bool) -> Any:
         """The visitor calls a term nonlinear even if a factor of 0 removes it. Pyomo's slower reader sees that."""
-        remainder = generate_standard_repn(parts.nonlinear, quadratic=False)
-        if not remainder.is_linear():
-            raise ModelError(
-                f"{kind} '{owner.name}' is not linear, and glenewton solves linear programs only; "
-                "fix or linearise its nonlinear terms, or choose a nonlinear solver"
-            )
+        remainder = generate_standard_repn(parts.nonlinear, quadratic=quadratic)
         parts.constant += remainder.constant
         for variable, coefficient in zip(remainder.linear_vars, remainder.linear_coefs, strict=True):
             self.add(variable)
             parts.linear[id(variable)] = parts.linear.get(id(variable), 0) + coefficient
+        return remainder
+
+    def _product(self, left: Any, right: Any, number: float, objective: Any) -> tuple[Any, Any, float]:
+        if not math.isfinite(number):
+            raise ModelError(
+                f"the coefficient of '{left.name}' times '{right.name}' in objective '{objective.name}' is {number}; "
+                "it must be a finite number"
+            )
+        self.add(left)
+        self.add(right)
+        return left, right, number
 
     def _magnitude(self, expression: Any) -> float:
         """The sum of the absolute constant terms, before they cancel."""

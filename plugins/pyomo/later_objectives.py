@@ -31,7 +31,7 @@ class LaterObjectives:
         self._coefficients: list[dict[int, Any]] = []
         if self.objectives:
             reader = Reader()
-            self._coefficients = [reader.objective(each).coefficients for each in self.objectives]
+            self._coefficients = [reader.later_objective(each).coefficients for each in self.objectives]
             self.variables = list(reader.var_map.values())
         for variable in self.variables:
             if root_of(variable) is not root_of(model):

@@ -35,11 +35,11 @@ class Layout:
 
     def constants(self, numbers: Vector, values: Vector) -> Vector:
         """The sum of each row's constant terms, from the number before each variable and the variables' values."""
-        return _sums(self._constant_rows, numbers[self._constant] * values[self._constant_variables], self._rows)
+        return sums(self._constant_rows, numbers[self._constant] * values[self._constant_variables], self._rows)
 
     def entries(self, numbers: Vector, width: int) -> tuple[Vector, Vector]:
         """The costs of `width` columns, and the coefficients for `matrix`."""
-        entries, costs = _sums(self._entry_of, numbers[self._linear], self._entry_rows.size), np.zeros(width)
+        entries, costs = sums(self._entry_of, numbers[self._linear], self._entry_rows.size), np.zeros(width)
         costs[self._entry_columns[self._costs]] = entries[self._costs]
         return costs, entries[self._coefficients]
 
@@ -50,7 +50,7 @@ class Layout:
         return sp.csc_array(parts, shape=(self._rows - 1, width))
 
 
-def _sums(groups: Index, numbers: Vector, size: int) -> Vector:
+def sums(groups: Index, numbers: Vector, size: int) -> Vector:
     return np.bincount(groups, numbers, size).astype(float, copy=False)  # of no numbers, it would be integers
 
 

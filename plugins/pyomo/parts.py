@@ -1,4 +1,4 @@
-"""The active components of a model, and the refusal of those that no linear program has."""
+"""The active components of a model, and the refusal of those that no linear or quadratic program has."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -40,7 +40,7 @@ def check_model(model: Any) -> None:
         raise ModelError(f"block '{model.name}' is deactivated, so there is nothing to solve; activate it")
 
 
-def linear_parts(model: Any, later: Sequence[Any] = ()) -> Parts:
+def solvable_parts(model: Any, later: Sequence[Any] = ()) -> Parts:
     """The parts of a model that has nothing else for a solver to understand, and at most one objective.
 
     The `later` objectives do not count, so they may be active too.
@@ -63,8 +63,8 @@ def linear_parts(model: Any, later: Sequence[Any] = ()) -> Parts:
 def refusal(kind: str, component: Any) -> ModelError:
     remedy = _REMEDIES.get(kind, "deactivate it, or transform it into linear constraints")
     return ModelError(
-        f"{kind} '{component.name}' is not part of a linear program, "
-        f"and glenewton solves linear programs only; {remedy}"
+        f"{kind} '{component.name}' is not part of a linear or quadratic program, "
+        f"and glenewton solves only those; {remedy}"
     )
 
 

@@ -12,7 +12,7 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from glenewton.plugins.pyomo.classic import ClassicSolver, relevant
 from glenewton.plugins.pyomo.internals import INSTANCE
 from glenewton.plugins.pyomo.later_objectives import LaterObjectives
-from glenewton.plugins.pyomo.parts import Parts, linear_parts, refusal, singles
+from glenewton.plugins.pyomo.parts import Parts, refusal, singles, solvable_parts
 from glenewton.plugins.pyomo.solving import NAME
 from glenewton.plugins.pyomo.values_and_duals import Answer
 from glenewton.validation import ModelError
@@ -52,7 +52,7 @@ class Persistent(ClassicSolver, PersistentSolver):
         labels = relevant(keywords)
         if unknown := labels.keys() - {"symbolic_solver_labels"}:
             raise TypeError(f"set_instance has no keyword {min(unknown)!r}; give options to solve")
-        parts = linear_parts(model)
+        parts = solvable_parts(model)
         self.__dict__.update(self._without_instance() | {INSTANCE: model, "_labels": labels})
         self._add(parts)
 
@@ -68,7 +68,7 @@ class Persistent(ClassicSolver, PersistentSolver):
         self._instance("add_block")
         for each in singles(block):
             if each.active:
-                self._add(linear_parts(each))
+                self._add(solvable_parts(each))
 
     def add_constraint(self, con: Any) -> None:
         """As with other solvers, a deactivated constraint is passed over."""

@@ -1,7 +1,7 @@
 """The objective and the constraints of a model as arrays of terms, in which only changed rows are read again."""
 
 import math
-from itertools import compress, repeat
+from itertools import chain, compress, repeat
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from glenewton.plugins.pyomo.components import Components, Index, differences
 from glenewton.plugins.pyomo.formulas import ONE
 from glenewton.plugins.pyomo.internals import DEFINING_ATTRIBUTES, expand_template
-from glenewton.plugins.pyomo.terms import NotPlainError, Term, TermReader
+from glenewton.plugins.pyomo.terms import NotPlainError, Product, Term, TermReader, has_products
 from glenewton.plugins.pyomo.variables import Variables
 from glenewton.program import Vector
 
@@ -42,13 +42,51 @@ def as_terms(terms: list[Term], rows: Index, variables: Variables) -> Terms:
     return Terms(rows, variables.indices(list(map(itemgetter(0), terms))), factors, slots)
 
 
+class Products(NamedTuple):
+    """Each is factor * formula * left form * right form. A form is the sum of one row of `forms`."""
+
+    factor: Vector
+    slot: Index
+    left: Index
+    right: Index
+    forms: Terms
+    form_count: int
+
+    def numbers(self, formulas: Vector) -> tuple[Vector, Vector]:
+        """The weight of each product, and the number before the variable in each term of the forms."""
+        return self.factor * formulas[self.slot], self.forms.factor * formulas[self.forms.slot]
+
+    def mentions(self) -> Terms:
+        """For each variable of the forms, a term of 0 in the objective."""
+        variable = np.flatnonzero(np.bincount(self.forms.variable + 1)) - 1
+        return Terms(np.zeros_like(variable), variable, np.zeros(variable.size), np.full_like(variable, ONE))
+
+
+def as_products(terms: list[Term], variables: Variables) -> Products | None:
+    """From terms that have a `Product` for their variable."""
+    if not terms:
+        return None
+    products, factors, slots = zip(*terms, strict=True)
+    differs = [right is not left for left, right in products]
+    forms = [*map(itemgetter(0), products), *map(itemgetter(1), compress(products, differs))]
+    left = np.arange(len(terms))
+    right = np.where(differs, len(terms) - 1 + np.cumsum(differs), left)
+    rows = np.repeat(np.arange(len(forms)), list(map(len, forms)))
+    linear = as_terms(list(chain.from_iterable(forms)), rows, variables)
+    return Products(np.array(factors, float), np.array(slots, np.intp), left, right, linear, len(forms))
+
+
 class Rows:
-    """Row 0 is the objective, or None. A row that `TermReader` cannot read has no terms, and NaN for its sides."""
+    """Row 0 is the objective, or None. A row that `TermReader` cannot read has no terms, and NaN for its sides.
+
+    Only the objective has `products`. A constraint with one counts as unread, since its weight may be 0.
+    """
 
     def __init__(self, reader: TermReader, variables: Variables) -> None:
         self._reader, self._variables = reader, variables
         self.components = Components([])
         self.terms = as_terms([], np.zeros(0, np.intp), variables)
+        self.products: Products | None = None
         self._side_factors, self._side_slots = np.zeros((0, 2)), np.zeros((0, 2), np.intp)
         self._holders: list[Any] = []
         self._names: list[str] = []
@@ -105,6 +143,8 @@ class Rows:
                 watches += zip(set(used), repeat("valid"), repeat(True), repeat(row))
                 used.clear()
         self.terms = self.terms.joined(as_terms(terms, np.repeat(rows, counts), self._variables))
+        if self.products is not None and rows.size and rows[0] == 0:
+            self.terms = self.terms.joined(self.products.mentions())
         table = np.array(sides, dtype=float).reshape(-1, 4)
         self._side_factors[rows], self._side_slots[rows] = table[:, ::2], table[:, 1::2]
         for at, watched in enumerate((self._holders, self._names, self._seen)):
@@ -113,10 +153,14 @@ class Rows:
 
     def _read_row(self, row: int, terms: list[Term], watches: list[_Watch]) -> tuple[float, int, float, int]:
         reader, member = self._reader, self.components.members[row]
-        if row == 0:
+        if row == 0:  # it is read first, so `terms` is empty
+            self.products = None
             if member is not None:
                 watches.append((member, "expr", body := member.expr, row))
                 reader.add_terms(terms, body)
+            if reader.has_met_products:
+                self.products = as_products([term for term in terms if type(term[0]) is Product], self._variables)
+                terms[:] = [term for term in terms if type(term[0]) is not Product]
             return _FREE
         if type(member) not in DEFINING_ATTRIBUTES:
             expand_template(member)
@@ -125,5 +169,8 @@ class Rows:
         for name in names:
             watches.append((member, name, getattr(member, name), row))
         lower, body, upper = member.to_bounded_expression()
+        start = len(terms)
         reader.add_terms(terms, body)
+        if reader.has_met_products and has_products(terms[start:]):
+            raise NotPlainError
         return reader.bound(lower, -math.inf) + reader.bound(upper, math.inf)

@@ -20,7 +20,7 @@ from glenewton.plugins.pyomo.internals import NoOptimalSolutionError, mark_stale
 from glenewton.plugins.pyomo.kept import Keeper, Optimum
 from glenewton.plugins.pyomo.later_objectives import LaterObjectives
 from glenewton.plugins.pyomo.options import as_arrays, warm_start
-from glenewton.plugins.pyomo.parts import Parts, check_model, linear_parts
+from glenewton.plugins.pyomo.parts import Parts, check_model, solvable_parts
 from glenewton.plugins.pyomo.translation import Translation
 from glenewton.plugins.pyomo.values_and_duals import Answer, import_suffixes
 from glenewton.plugins.pyomo.version import changes_reported
@@ -93,7 +93,7 @@ class Solving:
         return Call(settings, options, settings["timer"] or HierarchicalTimer())
 
     def _parts(self, model: Any, later: LaterObjectives) -> Parts:
-        return linear_parts(model, later.objectives)
+        return solvable_parts(model, later.objectives)
 
     def _solve(self, model: Any, call: Call) -> Answer:
         check_model(model)

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 from pyomo.core import expr
 
@@ -15,6 +16,13 @@ from glenewton.plugins.pyomo.internals import PLAIN_PARAMETERS, PLAIN_VARIABLES,
 
 # factor * formula * variable, as (variable, factor, slot). The variable of a constant term is None.
 Term = tuple[Any, float, int]
+
+
+class Product(NamedTuple):
+    """Two sums of linear terms, not multiplied out, as the variable of a term. A square has one list twice."""
+
+    left: list[Term]
+    right: list[Term]
 
 
 class NotPlainError(Exception):
@@ -40,11 +48,16 @@ def _kind(node_type: Any) -> str:
         "product": expr.ProductExpression,
         "quotient": expr.DivisionExpression,
         "negation": expr.NegationExpression,
-        "function": (expr.PowExpression, expr.UnaryFunctionExpression),
+        "power": expr.PowExpression,
+        "function": expr.UnaryFunctionExpression,
         "condition": (expr.EqualityExpression, expr.InequalityExpression, expr.RangedExpression),
         "choice": expr.Expr_ifExpression,
     }
     return next((kind for kind, types in kinds.items() if issubclass(node_type, types)), "other")
+
+
+def has_products(terms: list[Term]) -> bool:
+    return Product in map(type, map(itemgetter(0), terms))
 
 
 def _is_variable(node: Any) -> bool:
@@ -56,6 +69,7 @@ class TermReader:
 
     def __init__(self, formulas: Formulas) -> None:
         self.used: list[Named] = []
+        self.has_met_products = False
         self._formulas = formulas
         self._named: dict[tuple[int, str], tuple[Any, Any, Named]] = {}
 
@@ -93,6 +107,8 @@ class TermReader:
         elif kind == "product":
             left, right = node.args
             self._add_product(terms, left, right, factor, slot)
+        elif kind == "power":
+            self._add_power(terms, node, factor, slot)
         elif kind == "choice":
             self._add_choice(terms, node, factor, slot)
         elif kind == "quotient":
@@ -164,7 +180,7 @@ class TermReader:
                 self.add_terms(terms, part, factor, slot)
 
     def _add_product(self, terms: list[Term], left: Any, right: Any, factor: float, slot: int) -> None:
-        """One of the two must be a number or a formula. A lone variable is the last choice, as it may be unfixed."""
+        """One of the two is a formula if it can be. A lone variable is the last choice, as it may be unfixed."""
         if not _is_variable(right) or (_is_variable(left) and left.is_variable_type()):
             left, right = right, left
         if type(left) in NUMBERS:
@@ -173,8 +189,33 @@ class TermReader:
         try:
             multiplier = self.formula(left)
         except NotPlainError:
-            multiplier, right = self.formula(right), left
+            try:
+                multiplier, right = self.formula(right), left
+            except NotPlainError:
+                self.has_met_products = True
+                terms.append((Product(self._linear_terms(left), self._linear_terms(right)), factor, slot))
+                return
         self.add_terms(terms, right, factor, self._formulas.product(slot, multiplier))
+
+    def _add_power(self, terms: list[Term], node: Any, factor: float, slot: int) -> None:
+        base, exponent = node.args
+        if type(exponent) in NUMBERS and exponent == 2:
+            form = self._linear_terms(base)
+            for variable, _, _ in form:
+                if variable is not None and not variable.fixed:
+                    self.has_met_products = True
+                    terms.append((Product(form, form), factor, slot))
+                    return
+        terms.append((None, factor, self._formulas.product(slot, self.formula(node))))
+
+    def _linear_terms(self, node: Any) -> list[Term]:
+        if type(node) in PLAIN_VARIABLES:
+            return [(node, 1.0, ONE)]
+        terms: list[Term] = []
+        self.add_terms(terms, node)
+        if has_products(terms):
+            raise NotPlainError
+        return terms
 
     def _add_choice(self, terms: list[Term], node: Any, factor: float, slot: int) -> None:
         """Both branches of an `Expr_if`, one times 1 and the other times 0."""

@@ -1,4 +1,4 @@
-"""From a Pyomo model, which stays as it is, to a `LinearProgram` in the model's names."""
+"""From a Pyomo model, which stays as it is, to a linear or quadratic program in the model's names."""
 
 import math
 from collections.abc import Sequence
@@ -14,13 +14,14 @@ from pyomo.dae import DerivativeVar
 from glenewton import validation
 from glenewton.integers import continuous
 from glenewton.plugins.pyomo.components import Components, Index, collector_paused, names_of
+from glenewton.plugins.pyomo.expansion import Expansion
 from glenewton.plugins.pyomo.expressions import CONSTANT_ROW_TOLERANCE, Reader
 from glenewton.plugins.pyomo.formulas import ONE, Formulas, as_numbers
 from glenewton.plugins.pyomo.internals import InvalidNumber
 from glenewton.plugins.pyomo.layout import Layout
-from glenewton.plugins.pyomo.parts import Parts, linear_parts
-from glenewton.plugins.pyomo.rows import Rows, Terms, as_terms
-from glenewton.plugins.pyomo.terms import Term, TermReader
+from glenewton.plugins.pyomo.parts import Parts, solvable_parts
+from glenewton.plugins.pyomo.rows import Products, Rows, Terms, as_products, as_terms
+from glenewton.plugins.pyomo.terms import Product, Term, TermReader
 from glenewton.plugins.pyomo.variables import Variables
 from glenewton.plugins.pyomo.version import changes_reported
 from glenewton.program import LinearProgram, Vector, derived, label
@@ -66,14 +67,16 @@ class Translator:
         self._constraints, self._columns, self._column_indices = Components([]), Components([]), np.zeros(0, np.intp)
         self._layout: Layout | None = None
         self._last: tuple[LinearProgram, Vector, Index] | None = None  # with its coefficients and its empty rows
+        self._expansion = Expansion()
         self._first_size: int | None = None
+        self._was_plain = self._is_outdated = False
 
     def translate(
         self, model: Any, parts: Parts | None = None, integers: str = "refuse", also: Sequence[Any] = ()
     ) -> Translation:
         """Of the given parts, or else of all that are active. The variables in `also` get columns in any case."""
         with changes_reported(), collector_paused(), np.errstate(all="ignore"):
-            self._follow(linear_parts(model) if parts is None else parts)
+            self._follow(solvable_parts(model) if parts is None else parts)
             program, objective = self._program(also), self._rows.components.members[0]
             discrete = self._variables.discrete(self._column_indices)
             discrete = discrete[program.lower[discrete] <= program.upper[discrete]]  # the others are infeasible anyway
@@ -90,7 +93,12 @@ class Translator:
         return [each for each, found in zip(variables, in_terms, strict=True) if found or id(each) in unread]
 
     def is_wasteful(self) -> bool:
-        """Variables and formulas stay when the model drops them, so start afresh once it has doubled or halved."""
+        """Variables and formulas stay when the model drops them, so start afresh once it has doubled or halved.
+
+        Do so too if the objective was read with a variable fixed that now makes it quadratic, as x does in x * y.
+        """
+        if self._is_outdated:
+            return True
         first = self._size() if self._first_size is None else self._first_size
         in_use = self._rows.terms.row.size + self._declared_indices.size
         return self._size() > 2 * first + _HARMLESS_WASTE or len(self._variables.members) > 2 * in_use + _HARMLESS_WASTE
@@ -108,7 +116,7 @@ class Translator:
 
     def _program(self, also: Sequence[Any]) -> LinearProgram:
         mentions = as_terms([(each, 0.0, ONE) for each in also], np.zeros(len(also), np.intp), self._variables)
-        terms, numbers, sides, formulas = self._evaluated()
+        terms, products, numbers, sides, formulas = self._evaluated()
         if also:
             terms, numbers = terms.joined(mentions), np.append(numbers, mentions.factor)
         layout = self._laid_out(terms)
@@ -127,54 +135,70 @@ class Translator:
             rounded = abs(nearest - constants[empty]) <= CONSTANT_ROW_TOLERANCE * magnitudes
             constants[empty[rounded]] = nearest[rounded]
         row, column = partial(label, "row", row_names), partial(label, "variable", column_names)
+        objective, Q = self._rows.components.members[0], None
+        is_maximized = objective is not None and bool(objective.sense == maximize)
+        if products is not None:
+            Q, more_costs, constant = self._expansion.of(
+                products, formulas, self._variables, self._column_indices, column, is_maximized
+            )
+            costs, constants[0] = costs + more_costs, constants[0] + constant
         validation.check_finite(costs, "cost", column)
         validation.check_finite(constants, "constant term", lambda at: row(at - 1) if at else "the objective")
-        objective = self._rows.components.members[0]
         return derived(
             checked,
+            Q=Q,
             c=validation.read_only(costs),
             row_lower=_row_bounds(sides[1:, 0], constants[1:], "row_lower", row),
             row_upper=_row_bounds(sides[1:, 1], constants[1:], "row_upper", row),
             lower=validation.as_bounds(lower, "lower", lower.size, column),
             upper=validation.as_bounds(upper, "upper", upper.size, column),
             offset=float(constants[0]),
-            maximize=objective is not None and bool(objective.sense == maximize),
+            maximize=is_maximized,
             row_names=row_names,
             column_names=column_names,
         )
 
-    def _evaluated(self) -> tuple[Terms, Vector, Vector, Vector]:
-        """The terms, the number before the variable in each, the rows' sides and the formulas' values."""
-        variables, terms = self._variables, self._rows.terms
+    def _evaluated(self) -> tuple[Terms, Products | None, Vector, Vector, Vector]:
+        """The terms and the products, the number before each term's variable, the sides and the formulas' values."""
+        variables, terms, products = self._variables, self._rows.terms, self._rows.products
         variables.update()
         formulas = self._formulas.evaluate()
         numbers, sides = terms.factor * formulas[terms.slot], self._rows.sides(formulas)
         is_finite = np.isfinite(numbers * variables.values[terms.variable])
+        if products is not None and not all(np.isfinite(part).all() for part in products.numbers(formulas)):
+            sides[0] = math.nan
         if is_finite.all() and not np.isnan(sides).any():
-            return terms, numbers, sides, formulas
+            self._was_plain = True
+            return terms, products, numbers, sides, formulas
         is_unusual = np.isnan(sides[:, 0]) | np.isnan(sides[:, 1])
         is_unusual[terms.row[~is_finite]] = True
         known = len(variables.members)
-        terms = terms.among(~is_unusual[terms.row]).joined(self._read_by_pyomo(np.flatnonzero(is_unusual), sides))
+        read_terms, read_products = self._read_by_pyomo(np.flatnonzero(is_unusual), sides)
+        terms = terms.among(~is_unusual[terms.row]).joined(read_terms)
+        products = read_products if is_unusual[0] else products
+        self._is_outdated = self._was_plain and read_products is not None
+        self._was_plain = not is_unusual[0]
         if len(variables.members) > known:
             variables.update()
             formulas = self._formulas.evaluate()
-        return terms, terms.factor * formulas[terms.slot], sides, formulas
+        return terms, products, terms.factor * formulas[terms.slot], sides, formulas
 
-    def _read_by_pyomo(self, rows: Index, sides: Vector) -> Terms:
-        """The terms of these rows as they are now. Their sides are written to `sides`."""
+    def _read_by_pyomo(self, rows: Index, sides: Vector) -> tuple[Terms, Products | None]:
+        """The terms and the products of these rows as they are now. Their sides are written to `sides`."""
         reader, members, counts = Reader(), self._rows.components.members, []
         terms: list[Term] = []
+        products: list[Term] = []
         for at in rows.tolist():
             row = reader.constraint(members[at]) if at else reader.objective(members[at])
             for key, number in row.coefficients.items():
                 terms.append((reader.var_map[key], math.nan if isinstance(number, InvalidNumber) else number, ONE))
             terms.append((None, row.constant, ONE))
+            products += [(Product([(a, 1.0, ONE)], [(b, 1.0, ONE)]), number, ONE) for a, b, number in row.products]
             counts.append(len(row.coefficients) + 1)
             sides[at] = row.lower, row.upper
         terms += [(variable, 0.0, ONE) for variable in reader.var_map.values()]  # even a coefficient of 0 is a mention
         counts[-1] += len(reader.var_map)
-        return as_terms(terms, np.repeat(rows, counts), self._variables)
+        return as_terms(terms, np.repeat(rows, counts), self._variables), as_products(products, self._variables)
 
     def _laid_out(self, terms: Terms) -> Layout:
         substituted, layout = self._variables.fixed, self._layout

@@ -316,11 +316,23 @@ FAULTS = {
     "complex side": (lambda m: m.wood.set_value(m.chairs <= holding(m, -1) ** 0.5), "'wood'"),
     "integer": (lambda m: setattr(m.chairs, "domain", pyo.Integers), "'chairs' is not continuous.*'relax'.*'fix'"),
     "binary": (lambda m: setattr(m.tables, "domain", pyo.Binary), "'tables' is not continuous"),
-    "quadratic": (lambda m: m.profit.set_value(m.chairs**2), "objective 'profit' is not linear.*nonlinear solver"),
+    "convex profit": (lambda m: m.profit.set_value(m.chairs**2), "not concave in variable 'chairs'"),
+    "saddle": (lambda m: m.profit.set_value(m.chairs * m.tables), "not concave in variable 'chairs' and .* 'tables'"),
+    "cubic": (lambda m: m.profit.set_value(-(m.tables**3)), "'profit' is not linear or quadratic in variable 'tables'"),
+    "square of a square": (lambda m: m.profit.set_value(-((m.chairs**2 + 1) ** 2)), "'profit'.*nonlinear solver"),
+    "three factors": (lambda m: m.profit.set_value(m.chairs * m.tables * m.chairs), "'profit' is not linear or quad"),
+    "nan square": (lambda m: m.profit.set_value(holding(m, math.nan) * m.chairs**2), "objective 'profit'.*NaN"),
+    "nan in a square": (lambda m: m.profit.set_value(-((m.chairs - holding(m, math.nan)) ** 2)), "'profit'.*NaN"),
+    "inf square": (lambda m: m.profit.set_value(holding(m, math.inf) * m.chairs**2), "'chairs' in objective 'profit'"),
+    "nan square in a row": (lambda m: m.wood.set_value(holding(m, math.nan) * m.chairs**2 <= 4), "'wood'.*NaN"),
+    "inf in a square": (lambda m: m.profit.set_value(-((m.chairs - holding(m, math.inf)) ** 2)), "'profit'"),
+    "unset in a square": (lambda m: m.profit.set_value(-((m.chairs - unset(m)) ** 2)), "'profit'"),
+    "huge square": (lambda m: m.profit.set_value(-((1e200 * m.chairs) ** 2)), "'chairs' is -inf"),
+    "quadratic row": (lambda m: m.wood.set_value(m.chairs**2 <= 4), "'wood' is not linear in variable 'chairs'"),
     "bilinear": (lambda m: m.wood.set_value(m.chairs * m.tables <= 4), "constraint 'wood' is not linear"),
     "nonlinear": (lambda m: m.wood.set_value(pyo.exp(m.chairs) <= 4), "constraint 'wood' is not linear"),
     "variable range": (lambda m: m.wood.set_value((m.tables, m.chairs, 4)), "'wood'"),
-    "sos": (with_sos, "'one' is not part of a linear program.*mixed-integer"),
+    "sos": (with_sos, "'one' is not part of a linear or quadratic program.*mixed-integer"),
     "disjunction": (lambda m: m.add_component("either", Disjunction(expr=[[m.chairs == 0], [m.tables == 0]])), "'eith"),
     "objectives": (lambda m: m.add_component("waste", pyo.Objective(expr=m.chairs)), "'profit' and 'waste'"),
     "nan cost": (lambda m: m.profit.set_value(math.nan * m.chairs), "'chairs' is nan"),
@@ -378,5 +390,5 @@ def test_kernel_parts_that_are_not_linear_are_refused(part):
     m = pmo.block()
     m.x, m.y, m.whole = pmo.variable(lb=0), pmo.variable(lb=0), pmo.variable(domain=pmo.Integers)
     m.part = part(m)
-    with pytest.raises(ModelError, match=r"'(part|whole)'.*linear programs only"):
+    with pytest.raises(ModelError, match=r"'(part|whole)' is not (part of a linear|linear|continuous)"):
         solve(m)

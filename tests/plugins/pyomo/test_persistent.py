@@ -145,5 +145,5 @@ def test_an_sos_constraint_is_refused():
     m.pick = pyo.Var([1, 2], bounds=(0, 1))
     m.one = pyo.SOSConstraint(var=m.pick, sos=1)
     for call in (lambda: solver.add_sos_constraint(m.one), lambda: solver.set_instance(m)):
-        with pytest.raises(ModelError, match="'one' is not part of a linear program"):
+        with pytest.raises(ModelError, match="'one' is not part of a linear or quadratic program"):
             call()
