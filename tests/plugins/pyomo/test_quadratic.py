@@ -1,5 +1,6 @@
 """Quadratic objectives: how they are read, what is kept of them, and their answers in each interface."""
 
+import inspect
 import pickle
 
 import numpy as np
@@ -230,13 +231,14 @@ def test_a_solved_model_and_its_results_can_be_pickled():
 
 
 @needs_recent_pyomo
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnknownMarkWarning")
 def test_pyomos_own_test_of_mutable_quadratic_objectives():
-    pytest.importorskip("parameterized")
     from pyomo.contrib.solver.tests.solvers import test_solvers
 
     cases = test_solvers.TestSolvers
     name = next(name for name in dir(cases) if name.startswith("test_mutable_quadratic_objective_qp_"))
-    getattr(cases, name).__wrapped__(cases(name), "glenewton", type(modern()), None)
+    body = inspect.getclosurevars(getattr(cases, name)).nonlocals["func"]  # before it was bound to another solver
+    body(cases(name), "glenewton", type(modern()), None)
 
 
 @pytest.mark.parametrize("solver", ["glenewton", "glenewton_persistent"])
