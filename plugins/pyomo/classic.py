@@ -106,7 +106,7 @@ class ClassicSolver(Solving, OptSolver):
         report_timing: bool = False,
         **keywords: Any,
     ) -> tuple[Answer, SolverResults]:
-        """Unless `attach` is set, the results never have a solution."""
+        """Unless `attach` is set, a solution in the results has only its status and gap, as with other solvers."""
         if select not in (0, -1, None):
             raise OptionError(f"option 'select' must be 0 or None, as there is only one solution, not {select!r}")
         given = merged(self.options, keywords.pop("solver_options", None), options, options_string)
@@ -125,9 +125,9 @@ class ClassicSolver(Solving, OptSolver):
                     _load(answer, imports)
                 record(answer, wanted)
             # A kernel model has no `solutions`, so Pyomo leaves the solution in the results even when it is loaded.
-            if attach and answer.x is not None and (kernel or not call.settings["load_solutions"]):
+            if answer.x is not None and (kernel or not call.settings["load_solutions"]):
                 by_name = attrgetter("name") if call.settings["symbolic_solver_labels"] else None
-                attach_solution(results, answer, wanted, labeler or by_name)
+                attach_solution(results, answer, wanted if attach else None, labeler or by_name)
         if report_timing:
             print(call.timer)
         return answer, results

@@ -61,13 +61,17 @@ def record(answer: Answer, wanted: Iterable[str]) -> None:
 
 
 def attach_solution(
-    results: SolverResults, answer: Answer, wanted: Iterable[str], labeler: Callable[[Any], str] | None
+    results: SolverResults, answer: Answer, wanted: Iterable[str] | None, labeler: Callable[[Any], str] | None
 ) -> None:
-    """For a later `model.solutions.load_from(results)`, or a kernel model's `load_solution(results.solution(0))`."""
+    """For a later `model.solutions.load_from(results)`, or a kernel model's `load_solution(results.solution(0))`.
+
+    If `wanted` is None, it has no entries at all. mpi-sppy then still reads its status.
+    """
     solution, symbols = Solution(), SymbolMap()
     for name, fact in _summary(answer).items():
         setattr(solution, name, fact)
-    for kind, pairs in _entries(answer, wanted)().items():
+    entries = {} if wanted is None else _entries(answer, wanted)()
+    for kind, pairs in entries.items():
         components, contents = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
         if labeler is None:
             labels = [f"{kind[0]}{at}" for at in range(len(pairs))]

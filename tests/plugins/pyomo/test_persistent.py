@@ -113,7 +113,7 @@ def test_loading_on_request():
     del m.dual, m.rc, m.slack
     solver = persistent(m)
     results = solver.solve(load_solutions=False, save_results=False)
-    assert (len(results.solution), m.tables.value) == (0, None)
+    assert (results.solution(0).status, len(results.solution(0).variable), m.tables.value) == ("optimal", 0, None)
     solver.load_vars([m.tables])
     solver.load_duals([m.paint])
     assert (m.chairs.value, m.tables.value, len(m.dual), m.dual[m.paint]) == (None, approx(6), 1, approx(1.5))
