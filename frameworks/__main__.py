@@ -42,12 +42,29 @@ def _switch(environments: Environments, scratch: Path) -> None:
     run(environments.python("switch"), _SCRIPTS / "switch_examples.py", next(scratch.glob("*/examples")), cwd=scratch)
 
 
+def _hedging(environments: Environments, scratch: Path) -> None:
+    """The `mpich` package puts `mpiexec` beside the interpreter."""
+    python = environments.python("newest")
+    for ranks in ("1", "2"):
+        run(
+            python.with_name("mpiexec"),
+            "-n",
+            ranks,
+            python,
+            "-m",
+            "mpi4py",
+            _SCRIPTS / "mpisppy_hedging.py",
+            cwd=scratch,
+        )
+
+
 _CHECKS = {
     "calliope": _script("newest", "calliope_national_scale.py"),
     "benders": _script("newest", "benders_farmer.py"),
     "cvxportfolio": _script("newest", "cvxportfolio_backtest.py"),
     "egret": _script("newest", "egret_lazy_limits.py"),
     "mpi-sppy": _script("newest", "mpisppy_lshaped.py"),
+    "hedging": _hedging,
     "switch": _switch,
     "pypsa": _script("pypsa", "pypsa_by_name.py"),
     "flixopt": _script("flixopt", "flixopt_heating.py"),
