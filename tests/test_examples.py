@@ -40,7 +40,14 @@ def check_pypsa_network(output, _):
     assert float(output.split()[-1]) < 1e-6  # the largest difference of prices
 
 
+def check_quadratic_dispatch(output, _):
+    """At 9:00, coal and gas share 180 MW at one marginal cost: 18 + 0.1 * 160 = 30 + 0.2 * 20. Dearer gas stays off."""
+    rows = [line.split()[1:] for line in re.findall(r"^ +9 .*", output, re.MULTILINE)]
+    assert np.array(rows, dtype=float).tolist() == [[80, 160, 20, 34, 25.8], [80, 180, 0, 36, 27.8]]
+
+
 CHECKS = {
+    "quadratic_dispatch": check_quadratic_dispatch,
     "dispatch_prices": check_dispatch_prices,
     "pypsa_network": check_pypsa_network,
     "explain_infeasible": check_explain_infeasible,
