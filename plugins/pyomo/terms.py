@@ -181,6 +181,12 @@ class TermReader:
 
     def _add_product(self, terms: list[Term], left: Any, right: Any, factor: float, slot: int) -> None:
         """One of the two is a formula if it can be. A lone variable is the last choice, as it may be unfixed."""
+        if type(left) is expr.MonomialTermExpression and type(right) in PLAIN_VARIABLES and not right.fixed:
+            coefficient, variable = left.args  # as in covariance * x * y, of which there may be very many
+            if not variable.fixed:
+                number, at = self.bound(coefficient, math.nan)
+                terms.append((self._product([(variable, number, at)], [(right, 1.0, ONE)]), factor, slot))
+                return
         if not _is_variable(right) or (_is_variable(left) and left.is_variable_type()):
             left, right = right, left
         if type(left) in NUMBERS:
@@ -192,8 +198,7 @@ class TermReader:
             try:
                 multiplier, right = self.formula(right), left
             except NotPlainError:
-                self.has_met_products = True
-                terms.append((Product(self._linear_terms(left), self._linear_terms(right)), factor, slot))
+                terms.append((self._product(self._linear_terms(left), self._linear_terms(right)), factor, slot))
                 return
         self.add_terms(terms, right, factor, self._formulas.product(slot, multiplier))
 
@@ -203,10 +208,13 @@ class TermReader:
             form = self._linear_terms(base)
             for variable, _, _ in form:
                 if variable is not None and not variable.fixed:
-                    self.has_met_products = True
-                    terms.append((Product(form, form), factor, slot))
+                    terms.append((self._product(form, form), factor, slot))
                     return
         terms.append((None, factor, self._formulas.product(slot, self.formula(node))))
+
+    def _product(self, left: list[Term], right: list[Term]) -> Product:
+        self.has_met_products = True
+        return Product(left, right)
 
     def _linear_terms(self, node: Any) -> list[Term]:
         if type(node) in PLAIN_VARIABLES:
