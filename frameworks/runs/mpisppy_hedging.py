@@ -22,9 +22,9 @@ options |= {"iter0_solver_options": {"threads": 1}, "iterk_solver_options": {"th
 hedging = PH(options, scenarios, farmer.scenario_creator, scenario_creator_kwargs=keywords)
 hedging.PH_Prep()
 hedging.Iter0()
-started = time.perf_counter()
+started = time.process_time()
 hedging.iterk_loop()
-seconds = time.perf_counter() - started
+seconds = time.process_time() - started
 
 if any(model.Total_Cost_Objective.polynomial_degree() != 2 for model in hedging.local_scenarios.values()):
     raise SystemExit("the proximal term is not quadratic")
@@ -38,10 +38,8 @@ bound = hedging.post_solve_bound()
 if MPI.COMM_WORLD.rank == 0:
     rounds = hedging._PHIter - 1
     each = 1e3 * seconds / rounds / len(hedging.local_scenarios)
-    print(
-        f"{MPI.COMM_WORLD.size} rank(s): {rounds} iterations in {seconds:.1f} s, {each:.1f} ms for a scenario in each"
-    )
-    print(f"peak memory of this rank: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB")
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"rank 0 of {MPI.COMM_WORLD.size}: {rounds} iterations, {each:.1f} ms of CPU a solve, {memory:.0f} MiB")
     whole = create_EF(scenarios, farmer.scenario_creator, scenario_creator_kwargs=keywords)
     pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(whole))
     require_agreement("expected cost", cost, pyo.value(whole.EF_Obj))
