@@ -177,7 +177,7 @@ class Translator:
         terms = terms.among(~is_unusual[terms.row]).joined(read_terms)
         products = read_products if is_unusual[0] else products
         self._is_outdated = self._was_plain and read_products is not None
-        self._was_plain = not is_unusual[0]
+        self._was_plain |= not is_unusual[0]
         if len(variables.members) > known:
             variables.update()
             formulas = self._formulas.evaluate()
