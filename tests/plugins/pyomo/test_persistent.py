@@ -113,7 +113,7 @@ def test_loading_on_request():
     del m.dual, m.rc, m.slack
     solver = persistent(m)
     results = solver.solve(load_solutions=False, save_results=False)
-    assert (len(results.solution), m.tables.value) == (0, None)
+    assert (results.solution(0).status, len(results.solution(0).variable), m.tables.value) == ("optimal", 0, None)
     solver.load_vars([m.tables])
     solver.load_duals([m.paint])
     assert (m.chairs.value, m.tables.value, len(m.dual), m.dual[m.paint]) == (None, approx(6), 1, approx(1.5))
@@ -145,5 +145,5 @@ def test_an_sos_constraint_is_refused():
     m.pick = pyo.Var([1, 2], bounds=(0, 1))
     m.one = pyo.SOSConstraint(var=m.pick, sos=1)
     for call in (lambda: solver.add_sos_constraint(m.one), lambda: solver.set_instance(m)):
-        with pytest.raises(ModelError, match="'one' is not part of a linear program"):
+        with pytest.raises(ModelError, match="'one' is not part of a linear or quadratic program"):
             call()
