@@ -10,7 +10,7 @@ from math import inf, isfinite
 import numpy as np
 import scipy.sparse as sp
 
-from glenewton.files import lp_slips
+from glenewton.files import lp_quadratic, lp_slips
 from glenewton.files import lp_syntax as syntax
 from glenewton.files.lp_syntax import Cursor, Keyword, direction, limit
 from glenewton.files.parsed import NOT_LINEAR, LineError, Notes, Parsed, first_success, replaced_bound, semi_continuous
@@ -63,6 +63,7 @@ class _Parser:
         self.heading_indent = 0
         self.columns: dict[str, int] = {}
         self.costs, self.offset = (array("i"), array("d")), 0.0
+        self.products = lp_quadratic.Products(self.cursor)
         self.row_starts, self.entries = array("q", [0]), (array("i"), array("d"))
         self.row_names: list[str | None] = []
         self.row_lower, self.row_upper = array("d"), array("d")
@@ -171,11 +172,14 @@ class _Parser:
         self.upper.append(np.nan)
         return j
 
+    def column(self, name: str, at: int) -> int:
+        j = self.columns.get(name)
+        return self.new_column(name, at) if j is None else j
+
     def variable(self) -> tuple[str, int]:
         if not (found := self.cursor.take(syntax.NAME)):
             raise self.cursor.unexpected("a variable")
-        j = self.columns.get(name := found["name"])
-        return name, self.new_column(name, found.start()) if j is None else j
+        return found["name"], self.column(found["name"], found.start())
 
     def terms(self, columns: "array[int]", values: "array[float]", in_objective: bool) -> None:
         """Append the terms of a sum, and stop before the first word that cannot continue it."""
@@ -201,6 +205,10 @@ class _Parser:
                 self.constant(value, term, in_objective)
             elif zero := cursor.sees(syntax.ZERO_QUADRATIC, end):
                 end = zero.end()
+            elif in_objective and (bracket := cursor.sees(syntax.OPENING, end)):
+                cursor.at = bracket.end()
+                self.products.take(value, self.column)
+                end = cursor.at
             elif signs:
                 cursor.at = end
                 self.refuse_products(in_objective)
@@ -227,8 +235,8 @@ class _Parser:
 
     def refuse_products(self, in_objective: bool) -> None:
         if self.cursor.sees(_PRODUCT):
-            subject = "the objective has quadratic terms, which" if in_objective else "quadratic constraints"
-            raise self.cursor.fault(f"{subject} are {NOT_LINEAR}")
+            misplaced = f"the objective's quadratic terms must be added as + {lp_quadratic.FORM}"
+            raise self.cursor.fault(misplaced if in_objective else f"quadratic constraints are {NOT_LINEAR}")
 
     def objective(self) -> Keyword | None:
         """Gives the heading that follows."""
@@ -320,6 +328,7 @@ class _Parser:
         lower[np.isnan(lower)], upper[np.isnan(upper)] = 0.0, inf
         lower[binaries], upper[binaries] = np.maximum(lower[binaries], 0.0), np.minimum(upper[binaries], 1.0)
         arguments = {
+            "Q": self.products.matrix(n),
             "c": np.bincount(np.frombuffer(self.costs[0], np.intc), np.frombuffer(self.costs[1]), n),
             "A": A,
             "row_lower": np.frombuffer(self.row_lower),
@@ -334,11 +343,13 @@ class _Parser:
         return Parsed(arguments, sorted(self.integers | self.binaries), self.notes)
 
     def note_slips(self, row_names: list[str], column_names: list[str]) -> None:
-        terms = np.zeros(len(column_names), np.intp)
+        terms = self.products.counts(len(column_names))
         for columns, _ in (self.costs, self.entries):
             np.add.at(terms, np.frombuffer(columns, np.intc), 1)
         for kind, j, text in lp_slips.in_variables(column_names, terms):
             self.note(kind, self.column_places[j], text)
+        for slip in self.products.slips(column_names, (terms == 1) & np.isnan(self.lower) & np.isnan(self.upper)):
+            self.note(*slip)
         for kind, i, text in lp_slips.in_rows(row_names):
             self.note(kind, self.row_places[i], text)
 

@@ -28,7 +28,7 @@ _OPERATOR = re.compile("[\xb7\u2022\u2715\u2716\uff0a\uff0f\xb2\xb3\xb9\u2070-\u
 
 
 class Slip(NamedTuple):
-    """The row or column at fault, and the warning. Only the first of each kind is given."""
+    """The row, column or place at fault, and the warning. Only the first of each kind is given."""
 
     kind: str
     at: int

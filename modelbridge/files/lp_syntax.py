@@ -15,6 +15,8 @@ _NAME = rf"(?![\d,{WIDE_SPACES}]|\.\d)(?:{_LETTER}|\(){_TAIL}"
 _NUMBER = r"(?>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
 _WORD_END = rf"(?!{_LETTER}|[(\[])"
 _LIMIT = rf"(?P<signs>[-+\s]*+)(?P<number>{_NUMBER}|(?i:inf(?:inity)?)){_WORD_END}"
+_COEFFICIENT = rf"(?P<signs>[-+][-+\s]*+|)(?:(?P<number>{_NUMBER})\s*+(?:\*\s*+(?={_NAME}))?)?"
+_TWO = rf"2(?:\.0*+)?{_WORD_END}"
 _COMPARISON = r"(?P<comparison>< *=|= *<|> *=|= *>|==?|<|>)"
 
 
@@ -24,7 +26,7 @@ def _word(pattern: str) -> re.Pattern[str]:
 
 NAME = _word(rf"(?P<name>{_NAME})")
 LABEL = _word(rf"(?P<name>(?:{_LETTER}|\(){_TAIL}(?:[-+*]{_TAIL})*+)\s*+:")
-TERM = _word(rf"(?P<signs>[-+][-+\s]*+|)(?:(?P<number>{_NUMBER})\s*+(?:\*\s*+(?={_NAME}))?)?(?P<name>{_NAME})?")
+TERM = _word(rf"{_COEFFICIENT}(?P<name>{_NAME})?")
 RIGHT_SIDE = _word(_COMPARISON + _LIMIT)
 LEFT_SIDE = _word(rf"{_LIMIT}\s*+{_COMPARISON}")
 COMPARISON = _word(_COMPARISON)
@@ -36,6 +38,9 @@ LINE_END = re.compile(r" *\n")
 FILE_END = _word(r"\Z")
 SIGN = _word("[-+]")
 ZERO_QUADRATIC = _word(rf"\[(?:[-+\s]*+0++\.?0*+\s++{_NAME}\s*+(?:\^\s*+2|\*\s*+{_NAME}))*+\s*+\](?:\s*+/\s*+2)?")
+OPENING, CLOSING = _word(r"\["), _word(r"\]")
+PRODUCT = _word(rf"{_COEFFICIENT}(?P<name>{_NAME})\s*+(?:\^\s*+{_TWO}|\*\s*+(?P<other>{_NAME}))")
+HALF = _word(rf"/\s*+{_TWO}")
 _HEADINGS = {
     "minimize": r"min(?:imi[sz]e|imum)?",
     "maximize": r"max(?:imi[sz]e|imum)?",

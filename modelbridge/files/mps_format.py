@@ -6,16 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from glenewton.files import mps_lines
+from glenewton.files import mps_lines, mps_quadratic
 from glenewton.files.mps_lines import Lines, Piece, Splitter, as_number, look_up_keywords, where
 from glenewton.files.mps_sections import Model
 from glenewton.files.parsed import NOT_LINEAR, LineError, Parsed, first_success
 from glenewton.validation import ModelError
 
 _PREAMBLE = ("", "NAME", "OBJSENSE", "OBJNAME", "REFROW")
-_SECTIONS_OF_PAIRS = ("COLUMNS", "RHS", "RANGES")
+_SECTIONS_OF_PAIRS = ("COLUMNS", "RHS", "RANGES", *mps_quadratic.SECTIONS)
 _UNSUPPORTED = {
-    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION"), "quadratic terms"),
     **dict.fromkeys(("SOS", "SETS"), "SOS constraints"),
     "QCMATRIX": "quadratic constraints",
     "CSECTION": "cones",
@@ -23,7 +22,8 @@ _UNSUPPORTED = {
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear costs",
 }
-_HEADINGS = dict.fromkeys((*_PREAMBLE, "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA", *_UNSUPPORTED), 0)
+_HEADINGS = dict.fromkeys((*_PREAMBLE, "ROWS", *_SECTIONS_OF_PAIRS, "BOUNDS", "ENDATA", *_UNSUPPORTED), 0)
+_WITH_A_NAME = ("OBJSENSE", *mps_quadratic.SECTIONS, *_UNSUPPORTED)  # headings that one more word may follow
 _DOLLAR_FIELD = re.compile(r"\$(?<=\s\$)")
 _DIALECTS = (mps_lines.split_free, mps_lines.split_fixed, mps_lines.split_at_ascii_spaces)
 
@@ -87,13 +87,15 @@ class _Reader:
         word, *rest = line.upper().split()
         if not rest or (word in _PREAMBLE and self.section in _PREAMBLE):
             return True
-        return len(rest) == 1 and not line[0].isspace() and (word == "OBJSENSE" or word in _UNSUPPORTED)
+        return len(rest) == 1 and not line[0].isspace() and word in _WITH_A_NAME
 
     def begin(self, heading: Lines) -> None:
         section = heading.fields(0)[0].upper()
         if self.section == "ENDATA" and section != "ENDATA":
             raise LineError(heading.number(0), f"section {section} follows ENDATA; a file must hold one model")
         self.section = section
+        if section in mps_quadratic.SECTIONS:
+            self.takers[section] = partial(self.model.take_quadratic, heading)
         if section in ("OBJSENSE", "OBJNAME") and heading.count[0] > 1:
             self.take_run(Lines(heading.piece, heading.index, heading.first + 1, heading.count - 1))
 
@@ -117,7 +119,8 @@ class _Reader:
     def is_data(self, fields: list[str]) -> bool:
         if self.section not in _SECTIONS_OF_PAIRS or len(fields) < 3:
             return False
-        return fields[1] in self.model.rows and not np.isnan(as_number(fields[2]))
+        known = self.model.columns if self.section in mps_quadratic.SECTIONS else self.model.rows
+        return fields[1] in known and not np.isnan(as_number(fields[2]))
 
     def count_before_comment(self, fields: list[str]) -> int:
         """From the third field on, $ begins a comment, unless it begins a known name.

@@ -201,15 +201,6 @@ def filled_forward(values: NDArray[Any], given: Mask, before: Any) -> NDArray[An
     return np.concatenate((np.array([before], values.dtype), values))[np.cumsum(given)]
 
 
-def repeats(keys: Index) -> Mask:
-    """Which keys equal an earlier one."""
-    repeated, ordered = np.zeros(keys.size, bool), np.sort(keys)
-    if (ordered[1:] == ordered[:-1]).any():
-        repeated[:] = True
-        repeated[np.unique(keys, return_index=True)[1]] = False
-    return repeated
-
-
 def padded(values: NDArray[Any], size: int, fill: float) -> NDArray[Any]:
     """At least `size` long."""
     return values if values.size >= size else np.concatenate((values, np.full(size - values.size, fill, values.dtype)))

@@ -10,18 +10,9 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from glenewton.files.mps_bounds import Bounds
-from glenewton.files.mps_lines import (
-    Lines,
-    Sets,
-    Words,
-    filled_forward,
-    look_up,
-    look_up_keywords,
-    padded,
-    repeats,
-    where,
-)
-from glenewton.files.parsed import LineError, Notes, Parsed
+from glenewton.files.mps_lines import Lines, Sets, Words, filled_forward, look_up, look_up_keywords, padded, where
+from glenewton.files.mps_quadratic import Quadratic
+from glenewton.files.parsed import NOT_LINEAR, LineError, Notes, Parsed, repeats
 from glenewton.solvers.arrays import Index, Mask, Vector
 from glenewton.validation import INFINITE_BOUND, ModelError
 
@@ -53,6 +44,7 @@ class Model:
         self.sets = {section: Sets(section, self.notes) for section in ("RHS", "RANGES")}
         self.sides = {"RHS": np.empty(0), "RANGES": np.empty(0)}
         self.bounds = Bounds(self.columns, self.notes)
+        self.quadratic = Quadratic(self.columns, self.notes)
         self.later_sides: list[tuple[str, Index, Vector]] = []
 
     def knows(self, name: str) -> bool:
@@ -190,6 +182,16 @@ class Model:
         self.bounds.take(lines)
         self.column = None  # no later line may continue it, as BOUNDS can add variables
 
+    def take_quadratic(self, heading: Lines, lines: Lines) -> None:
+        """The heading may name a row. Of an N row that is not the objective, these terms are dropped like the rest."""
+        section, *named = heading.fields(0)
+        if not named or named[0] == self.objective:
+            self.quadratic.take(section.upper(), lines)
+        elif (row := self.rows.get(named[0])) is None:
+            raise LineError(heading.number(0), f"row {named[0]!r} is not declared in ROWS")
+        elif self.row_codes[row] != _FREE:
+            raise LineError(heading.number(0), f"quadratic constraints, such as row {named[0]!r}, are {NOT_LINEAR}")
+
     def settled_sides(self) -> tuple[Vector, Vector]:
         """The right-hand sides and the ranges, with the later sets."""
         sides = {section: padded(values, len(self.row_codes), nan) for section, values in self.sides.items()}
@@ -225,6 +227,7 @@ class Model:
             self.notes.add("constant", self.constant_line, text)
         row_lower, row_upper = _row_bounds(codes[is_constraint], rhs[is_constraint], ranges[is_constraint])
         arguments = {
+            "Q": self.quadratic.matrix(names),
             "c": padded(np.frombuffer(self.costs), len(names), 0.0),
             "A": self.matrix(is_constraint, len(names)),
             "row_lower": row_lower,

@@ -1,9 +1,12 @@
-"""What the parsers of both formats return, and how they report a fault."""
+"""What the parsers of both formats return, and how they find and report a fault."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from glenewton.solvers.arrays import Index, Mask
 from glenewton.validation import ModelError
 
 NOT_LINEAR = "not linear; remove them, or use another solver"
@@ -11,7 +14,7 @@ NOT_LINEAR = "not linear; remove them, or use another solver"
 
 @dataclass
 class Parsed:
-    """What a file says: the arguments of `LinearProgram`, the columns that are integer, and warnings."""
+    """What a file says: the arguments of `program`, the columns that are integer, and warnings."""
 
     arguments: dict[str, Any]
     integers: list[int]
@@ -42,6 +45,15 @@ def first_success(attempts: Iterable[Callable[[], Parsed]]) -> Parsed:
         except LineError as error:
             faults.append((error.line, str(error)))  # not the error itself, which keeps the parser's arrays alive
     raise ModelError(max(faults, key=lambda fault: fault[0])[1])
+
+
+def repeats(keys: Index) -> Mask:
+    """Which keys equal an earlier one."""
+    repeated, ordered = np.zeros(keys.size, bool), np.sort(keys)
+    if (ordered[1:] == ordered[:-1]).any():
+        repeated[:] = True
+        repeated[np.unique(keys, return_index=True)[1]] = False
+    return repeated
 
 
 def semi_continuous(name: str) -> str:

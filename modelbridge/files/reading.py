@@ -1,4 +1,4 @@
-"""`read`: from a file to a `LinearProgram`."""
+"""`read`: from a file to a `LinearProgram` or a `QuadraticProgram`."""
 
 import os
 import re
@@ -10,7 +10,7 @@ from glenewton.files.mps_format import parse_mps
 from glenewton.files.parsed import Parsed
 from glenewton.integers import Continuous, relaxed
 from glenewton.options import RULES, OptionError, warn
-from glenewton.program import LinearProgram
+from glenewton.program import LinearProgram, program
 from glenewton.validation import ModelError
 
 _FIRST_LINE = re.compile(r"^[^\S\n]*([^\s*\\].*)", re.MULTILINE)  # that is not a comment in either format
@@ -30,7 +30,9 @@ Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 
 def read(path: Source, *, integers: str = "refuse", relax: bool = False, encoding: str | None = None) -> LinearProgram:
-    """Read an MPS or LP file, plain or compressed with gzip, bzip2, xz or zip. The content shows which it is.
+    """Read an MPS, QPS or LP file, plain or compressed with gzip, bzip2, xz or zip. The content shows which it is.
+
+    A file with a quadratic objective gives a `QuadraticProgram`.
 
     Args:
         path: The file, or a binary or text file object. That is read from its position to its end, and left open.
@@ -39,7 +41,7 @@ def read(path: Source, *, integers: str = "refuse", relax: bool = False, encodin
         encoding: That of a file in a legacy code page other than Windows-1252. Unicode is recognised.
 
     Raises:
-        ModelError: The file is damaged, of another kind, or not a linear program.
+        ModelError: The file is damaged, of another kind, or neither a linear nor a convex quadratic program.
         MemoryError: It would not fit in memory.
         OSError: It cannot be opened.
     """
@@ -67,7 +69,7 @@ def read_model(source: Source, integers: str, encoding: str | None, maximize: bo
         if maximize:
             parsed.arguments["maximize"] = True
             parsed.notes.pop("sense", None)
-        lp = LinearProgram(**parsed.arguments)
+        lp = program(**parsed.arguments)
     except ModelError as error:
         raise ModelError(f"{_name_of(source)}: {error}") from None
     for note in (*notes, *parsed.notes.values()):

@@ -19,6 +19,7 @@ _PEAK_PER_WORD = 100  # the closer measure, which matters when names are short a
 _CHUNK = 2**20
 _SAMPLE = 32 * 2**20  # this much text gives the compression ratio to well within a factor of two
 _LAYERS = 3  # a browser may gzip a download again; an archive can also contain itself
+_SUFFIXES = {"mps", "qps", "lp"}
 _UNKNOWN_SIZE = 2**62
 # For these methods zipfile unpacks all that it reads at once, and 40 bytes of bzip2 can hold 45 MB.
 _ZIP_STEPS = {zipfile.ZIP_BZIP2: 32, zipfile.ZIP_LZMA: 1024}
@@ -126,7 +127,7 @@ def _unzip(file: IO[bytes], size: int) -> bytes:
         ]
         if any(each.filename == "[Content_Types].xml" for each in members):
             raise ModelError("it is an Office document, not an MPS or LP file")
-        models = [each for each in members if {"mps", "lp"} & set(each.filename.lower().split(".")[1:])] or members
+        models = [each for each in members if _SUFFIXES & set(each.filename.lower().split(".")[1:])] or members
         if len(models) != 1:
             names = ", ".join(each.filename for each in models[:5]) or "nothing"
             raise ModelError(f"a zip archive must hold one model, but this one holds {names}; unpack it first")

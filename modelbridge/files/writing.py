@@ -1,4 +1,4 @@
-"""From a `LinearProgram` to an MPS or LP file, in the part of each format that all common readers agree on."""
+"""From a program to an MPS or LP file, in the part of each format that all common readers agree on."""
 
 import bz2
 import gzip
@@ -24,9 +24,11 @@ _LINE = 100  # characters; CPLEX reads no more than 560
 
 def write_program(lp: LinearProgram, path: Path) -> None:
     opener = _OPENERS.get(path.suffix.lower())
-    lines = {".mps": _mps_lines, ".lp": _lp_lines}.get((path.with_suffix("") if opener else path).suffix.lower())
+    formats = {".mps": _mps_lines, ".qps": _mps_lines, ".lp": _lp_lines}
+    lines = formats.get((path.with_suffix("") if opener else path).suffix.lower())
     if lines is None:
-        raise ValueError(f"a model file must end in .mps or .lp, and then perhaps .gz, .bz2 or .xz, but it is {path}")
+        endings = ".mps or .lp, or in .qps, and then perhaps .gz, .bz2 or .xz"
+        raise ValueError(f"a model file must end in {endings}, but it is {path}")
     with replacing(path) as draft, (opener or open)(draft, "wt", encoding="utf-8", newline="") as file:
         file.writelines(f"{line}\n" for line in lines(lp))
 
@@ -56,6 +58,12 @@ def _entries(A: Any) -> Iterator[list[tuple[int, float]]]:
     for start, end in pairwise(A.indptr.tolist()):
         pairs = zip(A.indices[start:end].tolist(), A.data[start:end].tolist(), strict=True)
         yield [pair for pair in pairs if pair[1]]
+
+
+def _triangle(lp: LinearProgram, names: list[str]) -> list[tuple[str, str, float]]:
+    """The nonzeros of Q on and below its diagonal, by columns: the names of the column and the row, and the value."""
+    columns = () if lp.Q is None else enumerate(_entries(lp.Q))
+    return [(names[j], names[i], value) for j, entries in columns for i, value in entries if i >= j]
 
 
 def _mps_lines(lp: LinearProgram) -> Iterator[str]:
@@ -89,6 +97,9 @@ def _mps_lines(lp: LinearProgram) -> Iterator[str]:
             yield f" LO {bounds} {name} {_number(low)}"
         if high < inf:
             yield f" UP {bounds} {name} {_number(high)}"
+    if triangle := _triangle(lp, columns):
+        yield "QUADOBJ"
+        yield from (f" {name} {other} {_number(value)}" for name, other, value in triangle)
     yield "ENDATA"
 
 
@@ -104,8 +115,11 @@ def _lp_lines(lp: LinearProgram) -> Iterator[str]:
     is_range = np.isfinite(lp.row_lower) & np.isfinite(lp.row_upper) & (lp.row_lower != lp.row_upper)
     lp, objective, rows, columns = _prepared(lp, is_range, for_lp)
     yield "Maximize" if lp.maximize else "Minimize"
-    terms = [*map(_term, lp.c.tolist(), columns), *([_term(lp.offset, "")] if lp.offset else [])]
-    yield from _wrapped(f" {objective}:", terms)
+    terms = list(map(_term, lp.c.tolist(), columns))
+    if triangle := _triangle(lp, columns):
+        products = (_term(q, f"{x} ^ 2") if x == y else _term(2 * q, f"{x} * {y}") for x, y, q in triangle)
+        terms += ["+ [", *products, "] / 2"]
+    yield from _wrapped(f" {objective}:", [*terms, *([_term(lp.offset, "")] if lp.offset else [])])
     yield "Subject To"
     nothing = [f"0 {columns[0]}" if columns else "0"]
     for name, entries, low, high in zip(

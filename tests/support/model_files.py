@@ -51,12 +51,19 @@ PLAN = {
     "row_names": ["hours", "demand", "blend"],
     "column_names": ["tea", "coffee", "stock"],
 }
+TRIANGLE = "QUADOBJ\n    tea       tea       -2\n    tea       coffee    0.5\n    coffee    coffee    -1\n"
+PRODUCTS = "+ [ - 2 tea ^ 2 + tea * coffee - coffee ^ 2 ] / 2"
+QUADRATIC_TEXTS = {
+    "mps": MPS.replace("ENDATA", f"{TRIANGLE}ENDATA"),
+    "lp": LP.replace("Subject To", f" {PRODUCTS}\nSubject To"),
+}
+QUADRATIC_PLAN = PLAN | {"Q": [[-2, 0.5, 0], [0.5, -1, 0], [0, 0, 0]]}
 
 
 def contents(lp):
     """A program's fields as built-in types."""
     plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in vars(lp).items()}
-    return plain | {"A": lp.A.toarray().tolist()}
+    return plain | {name: value.toarray().tolist() for name, value in plain.items() if hasattr(value, "toarray")}
 
 
 def edited(text, old, new):

@@ -229,7 +229,6 @@ def test_integers_are_relaxed_only_on_request(read):
         (TEA, " UP bnd tea\n", "'tea' is not a number"),
         (TEA, " LO bnd tea inf\n", "LO bound of variable 'tea' is inf"),
         (TEA, " SC bnd tea 4\n", "'tea' is semi-continuous"),
-        ("ENDATA", "QUADOBJ\n tea tea 2\nENDATA", "quadratic terms in section QUADOBJ"),
         ("ENDATA", "QCMATRIX hours\n tea tea 2\nENDATA", "quadratic constraints"),
         ("ENDATA", "SOS\n S1 SOS s 1\nENDATA", "SOS constraints"),
         ("ENDATA", "* ENDATA", "truncated"),

@@ -9,16 +9,17 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from hosted import HOSTS
-from model_files import PLAN, contents
+from model_files import PLAN, QUADRATIC_PLAN, contents
 from model_writers import NAMES, random_model
 from problems import changed
 
 import glenewton
-from glenewton import LinearProgram
+from glenewton import LinearProgram, QuadraticProgram
+from glenewton.program import program
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*the objective's RHS is read as a constant")
 each_format = pytest.mark.parametrize("suffix", ["mps", "lp"])
-NUMBERS = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset", "maximize")
+NUMBERS = ("Q", "c", "A", "row_lower", "row_upper", "lower", "upper", "offset", "maximize")
 AWKWARD = [
     *NAMES,
     "",
@@ -63,7 +64,11 @@ def by_highs(path):
     A = sp.csc_array((A.value_, A.index_, A.start_), shape=(lp.num_row_, lp.num_col_))
     bounds = lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_
     names = {"row_names": lp.row_names_, "column_names": lp.col_names_}
-    return LinearProgram(lp.col_cost_, A, *bounds, offset=lp.offset_, maximize=lp.sense_.name == "kMaximize", **names)
+    Q, triangle = None, peer.getModel().hessian_
+    if triangle.dim_:
+        Q = sp.csc_array((triangle.value_, triangle.index_, triangle.start_), shape=(lp.num_col_,) * 2)
+        Q = Q + sp.tril(Q, -1).T
+    return program(Q, lp.col_cost_, A, *bounds, offset=lp.offset_, maximize=lp.sense_.name == "kMaximize", **names)
 
 
 def with_ranges_split(model):
@@ -73,9 +78,18 @@ def with_ranges_split(model):
     return model | {key: [row[k] for row in rows] for k, key in enumerate(("A", "row_lower", "row_upper"))}
 
 
+def random_hessian(model, seed):
+    """Sparse, and mostly singular."""
+    rng, n = np.random.default_rng(seed), len(model["c"])
+    F = rng.uniform(0.1, 9, (2, n)) * rng.choice([-1, 0, 0, 1], (2, n))
+    F[0, rng.integers(n)] = 1
+    return ((F.T @ F + (F.T @ F).T) * (-1 if model["maximize"] else 1)).tolist()
+
+
 @each_format
-def test_seeded_models_with_awkward_names(tmp_path, suffix):
-    for seed in range(3000 if os.environ.get("GLENEWTON_THOROUGH") else 150):
+@pytest.mark.parametrize("quadratic", [False, True], ids=["linear", "quadratic"])
+def test_seeded_models_with_awkward_names(tmp_path, suffix, quadratic):
+    for seed in range(3000 if os.environ.get("GLENEWTON_THOROUGH") else 40 if quadratic else 150):
         model, rng = random_model(seed), random.Random(seed)
         model["A"] = [[0.125 if a == 1e-15 else a for a in row] for row in model["A"]]  # which HiGHS would drop
         for key in ("row_names", "column_names"):
@@ -83,9 +97,10 @@ def test_seeded_models_with_awkward_names(tmp_path, suffix):
         if seed % 3 == 0:
             model["lower"][0], model["upper"][0] = 0, -1
             model["row_lower"][:1], model["row_upper"][:1] = ([side] * bool(model["A"]) for side in (-inf, inf))
-        glenewton.write(LinearProgram(**model), path := tmp_path / f"model.{suffix}")
+        model["Q"] = random_hessian(model, seed) if quadratic else None
+        glenewton.write(program(**model), path := tmp_path / f"model.{suffix}")
         ours, expected = contents(glenewton.read(path)), with_ranges_split(model) if suffix == "lp" else model
-        assert {key: ours[key] for key in NUMBERS} == {key: expected[key] for key in NUMBERS}, seed
+        assert {key: ours.get(key) for key in NUMBERS} == {key: expected[key] for key in NUMBERS}, seed
         assert len(set(ours["row_names"])) == len(ours["row_names"])
         assert contents(by_highs(path)) == ours, seed
 
@@ -96,6 +111,12 @@ def test_a_plain_model_comes_back_whole(tmp_path, name):
     assert contents(glenewton.read(tmp_path / name)) == PLAN
     assert (b"coffee" in (tmp_path / name).read_bytes()[:150]) == (name.count(".") == 1)
     assert os.listdir(tmp_path) == [name]
+
+
+@pytest.mark.parametrize("name", ["plan.qps", "PLAN.QPS.GZ", "plan.mps", "plan.lp.xz"])
+def test_a_quadratic_model_comes_back_whole(tmp_path, name):
+    glenewton.write(QuadraticProgram(**QUADRATIC_PLAN), tmp_path / name)
+    assert contents(glenewton.read(tmp_path / name)) == QUADRATIC_PLAN
 
 
 @pytest.mark.parametrize(
