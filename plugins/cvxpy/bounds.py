@@ -66,7 +66,7 @@ def _bound_rows(layout: Layout) -> tuple[set[int], tuple[Indices, Indices, Any] 
     def is_attribute(block: tuple[Any, range]) -> bool:
         return block[0].id not in written and len(block[0].variables()) == 1
 
-    _, entries, constants, A = layout.compiled.coefficients
+    _, entries, constants, A, _ = layout.compiled.coefficients
     known = np.where(entries.varies, np.nan, entries.constant)
     by_row = sp.csc_array((known, A.indices, A.indptr), shape=A.shape).tocsr()
     counts = np.diff(by_row.indptr)  # 0 for an entry that is zero by structure

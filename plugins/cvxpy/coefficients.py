@@ -37,20 +37,44 @@ class Affine(NamedTuple):
         return np.bincount(self.positions, minlength=self.constant.size) > 0
 
 
+class Quadratic(NamedTuple):
+    """The matrix P of the objective."""
+
+    entries: Affine
+    pattern: sp.csc_array
+
+    def at(self, parameters: Vector) -> sp.csc_array:
+        """A new matrix. CVXPY lets P be a little unsymmetric; its mean with its transpose has the same x'Px."""
+        half = sp.csc_array(
+            (self.entries.at(parameters) / 2, self.pattern.indices, self.pattern.indptr), self.pattern.shape
+        )
+        return half + half.T
+
+
 class Coefficients(NamedTuple):
-    """Of the objective c'x + d and the rows Ax + b. A keeps one pattern, so a parameter of 0 gives a stored zero."""
+    """Of the objective x'Px / 2 + c'x + d and the rows Ax + b.
+
+    A keeps one pattern, so a parameter of 0 gives a stored zero.
+    """
 
     costs: Affine  # c, and then d
     entries: Affine  # the values of A
     constants: Affine  # b
     pattern: sp.csc_array  # A with every parameter at 0
+    quadratic: Quadratic | None
 
 
-def from_tensors(objective: Any, rows: Any, m: int, n: int) -> Coefficients:
-    """`objective` is the tensor of [c d], and `rows` that of [A b]. The result may share memory with them."""
+def from_tensors(P: Any, objective: Any, rows: Any, m: int, n: int) -> Coefficients:
+    """From the tensors of P (or None), of [c d] and of [A b]. The result may share memory with them."""
     costs = _dense(*_terms(objective), 0, n + 1)
     positions, terms = _terms(rows if m else sp.csc_array((0, 1)))
-    constants = _dense(positions, terms, m * n, m)
+    entries, pattern = _sparse(positions, terms, m, n)
+    quadratic = None if P is None else Quadratic(*_sparse(*_terms(P), n, n))
+    return Coefficients(costs, entries, _dense(positions, terms, m * n, m), pattern, quadratic)
+
+
+def _sparse(positions: Indices, terms: Affine, m: int, n: int) -> tuple[Affine, sp.csc_array]:
+    """The values and the pattern of the m by n matrix with which a tensor begins."""
     end = np.searchsorted(positions, m * n)
     positions, terms = positions[:end], _within(terms, 0, m * n)._replace(constant=terms.constant[:end])
     if terms.positions.size:
@@ -61,7 +85,7 @@ def from_tensors(objective: Any, rows: Any, m: int, n: int) -> Coefficients:
     narrow = np.int32 if max(m, n, positions.size) <= np.iinfo(np.int32).max else np.int64
     indices = np.remainder(positions, m, out=np.empty(positions.size, narrow), casting="unsafe")
     starts = np.searchsorted(positions, m * np.arange(n + 1)).astype(narrow)
-    return Coefficients(costs, terms, constants, sp.csc_array((terms.constant, indices, starts), shape=(m, n)))
+    return terms, sp.csc_array((terms.constant, indices, starts), shape=(m, n))
 
 
 def _terms(tensor: Any) -> tuple[Indices, Affine]:

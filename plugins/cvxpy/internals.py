@@ -8,7 +8,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import NonNeg, Zero
+from cvxpy.constraints import PSD, SOC, ExpCone, NonNeg, PowCone3D, Zero
 from cvxpy.reductions import CvxAttr2Constr, Dgp2Dcp
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.solver import Solver
@@ -42,16 +42,40 @@ def _callers() -> Iterator[FrameType]:
         yield frame
 
 
-def asking_problem() -> cp.Problem | None:
-    """The problem that is being compiled for us, if this thread's caller asked for us and not for a default.
-
-    CVXPY shows a solver only the compiled program, in which the user's variables look like its own auxiliary ones.
-    """
+def _request() -> tuple[cp.Problem | None, bool]:
+    """The problem that this thread is compiling, if any, and whether its caller asked for us and not for a default."""
     for frame in _callers():
         if frame.f_code.co_name == "get_problem_data" and isinstance(problem := frame.f_locals.get("self"), cp.Problem):
             solver = frame.f_locals.get("solver")
-            return problem if (solver.name() if isinstance(solver, Solver) else solver) == NAME else None
-    return None
+            return problem, (solver.name() if isinstance(solver, Solver) else solver) == NAME
+    return None, False
+
+
+def asking_problem() -> cp.Problem | None:
+    """The problem that is being compiled for us by name.
+
+    CVXPY shows a solver only the compiled program, in which the user's variables look like its own auxiliary ones.
+    """
+    problem, is_named = _request()
+    return problem if is_named else None
+
+
+def takes_quadratic_term() -> bool:
+    """No while CVXPY seeks a default solver; and no for a linear objective, where a yes costs a second test for DPP."""
+    problem, is_named = _request()
+    return problem is None or (is_named and problem.objective.expr.has_quadratic_term())
+
+
+class SupportedConstraints:
+    """`SUPPORTED_CONSTRAINTS`. CVXPY 1.8 has no `can_solve`, and takes each square in the objective for a cone.
+
+    So there a problem that names us is told that we take cones, and is refused later if it compiles to any.
+    """
+
+    def __get__(self, solver: object, owner: type) -> list[type]:
+        if hasattr(Solver, "can_solve") or asking_problem() is None:
+            return [Zero, NonNeg]
+        return [Zero, NonNeg, SOC, ExpCone, PSD, PowCone3D]
 
 
 def reductions_of(problem: Any) -> Sequence[Any]:
@@ -112,7 +136,7 @@ def _bounds_survive(leaf: Any) -> bool:
 
 
 class Compiled:
-    """CVXPY's compiled program: minimise c'x + d, where Ax + b is zero in the first rows and nonnegative in the rest.
+    """CVXPY's compiled program: minimise x'Px / 2 + c'x + d, with Ax + b zero in the first rows and nonnegative below.
 
     Attributes:
         constraints: In the order of their rows. One of the user's keeps its id.
@@ -135,11 +159,11 @@ class Compiled:
         self.size, self.point_id = program.x.size, program.x.id
         self.is_geometric = any(isinstance(step, Dgp2Dcp) for step in reductions)
         self.bounds_are_rows = any(isinstance(step, CvxAttr2Constr) and step.reduce_bounds for step in reductions)
-        self.is_linear = all(type(c) in (Zero, NonNeg) for c in self.constraints)
+        self.has_cones = any(type(c) not in (Zero, NonNeg) for c in self.constraints)
         kinds = (program.x.boolean_idx, program.x.integer_idx) if program.is_mixed_integer() else ((), ())
         self.booleans, others = (np.array(each, np.intp).ravel() for each in kinds)
         self.integers = np.union1d(self.booleans, others)
-        self.coefficients = from_tensors(program.q, program.A, int(program.constr_size), self.size)
+        self.coefficients = from_tensors(program.P, program.q, program.A, int(program.constr_size), self.size)
         offsets = program.param_id_to_col
         self._parameters = [(p, slice(offsets[p.id], offsets[p.id] + p.size)) for p in program.parameters]
         self._parameter_count = program.total_param_size

@@ -175,8 +175,10 @@ class Layout:
                 if variable.id in auxiliary:
                     links.setdefault(constraint.id, []).append(variable.id)
                     links.setdefault(variable.id, []).append(constraint.id)
-        costs = self.compiled.coefficients.costs
+        costs, quadratic = self.compiled.coefficients.costs, self.compiled.coefficients.quadratic
         costed = costs.varies | (costs.constant != 0)
+        if quadratic is not None:
+            costed[quadratic.pattern.indices] = True
         sources = {**{key: None for key, columns in auxiliary.items() if costed[columns].any()}, **self._positions}
         reached = list(sources)
         for key in reached:  # a breadth-first search: the list grows as it is read

@@ -14,10 +14,12 @@ from glenewton.plugins.cvxpy.internals import (
     NAME,
     Compiled,
     DeclaredBoundsOnly,
+    SupportedConstraints,
     asking_problem,
     keep_with,
     kept_with,
     reductions_of,
+    takes_quadratic_term,
     version_guard,
 )
 from glenewton.plugins.cvxpy.options import array_options
@@ -55,7 +57,8 @@ class GLENEWTON(ConicSolver):
     __module__ = "glenewton"
     BOUNDED_VARIABLES: Any = DeclaredBoundsOnly()
     MIP_CAPABLE: Any = _OnlyByName()
-    MI_SUPPORTED_CONSTRAINTS = ConicSolver.SUPPORTED_CONSTRAINTS
+    SUPPORTED_CONSTRAINTS: Any = SupportedConstraints()
+    MI_SUPPORTED_CONSTRAINTS: Any = SUPPORTED_CONSTRAINTS
 
     def __eq__(self, other: object) -> bool:
         """Instances hold nothing and are all equal, so a new one keeps the problem's compiled form and warm start."""
@@ -77,6 +80,9 @@ class GLENEWTON(ConicSolver):
 }
 """
 
+    def supports_quad_obj(self) -> bool:
+        return takes_quadratic_term()
+
     def can_solve(self, problem_form: Any) -> bool:
         able = super().can_solve(problem_form)
         if not able and (problem := asking_problem()) is not None:
@@ -93,7 +99,8 @@ class GLENEWTON(ConicSolver):
                     keep_with(problem, template)
             data = template.problem_data()
         name_bad_data(data)
-        return {**data, settings.PARAM_PROB: problem}, {key: data[key] for key in (LAYOUT, settings.C, settings.OFFSET)}
+        inverse_data = {key: data.get(key) for key in (LAYOUT, settings.P, settings.C, settings.OFFSET)}
+        return {**data, settings.PARAM_PROB: problem}, inverse_data
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
@@ -141,6 +148,8 @@ class GLENEWTON(ConicSolver):
                 layout.compiled.impose_values({variable: values[variable] for variable in layout.integer_variables})
         if result.objective is None:
             value = np.asarray(inverse_data[settings.C] @ x + inverse_data[settings.OFFSET]).item()
+            if (P := inverse_data[settings.P]) is not None:
+                value += float(x @ (P @ x)) / 2
         else:
             value = sign * result.objective
         return Solution(status, value, {layout.compiled.point_id: x}, dual_values(layout, y), stats)

@@ -1,4 +1,4 @@
-"""From a CVXPY problem to a `LinearProgram`.
+"""From a CVXPY problem to a `LinearProgram` or a `QuadraticProgram`.
 
 The rows are CVXPY's own, unchanged: `a == b` is a - b = 0, and both `a >= b` and `b <= a` are a - b >= 0, each with
 its constant moved to the right. On the way lies CVXPY's "problem data", which a caller may read and edit.
@@ -21,7 +21,7 @@ from glenewton.plugins.cvxpy.coefficients import Indices
 from glenewton.plugins.cvxpy.internals import NAME, Compiled, current_value, values_hidden
 from glenewton.plugins.cvxpy.layout import Layout, Written
 from glenewton.plugins.cvxpy.refusals import refusal
-from glenewton.program import LinearProgram, Vector
+from glenewton.program import LinearProgram, Vector, program
 
 LAYOUT = "layout"  # the one key that we add to CVXPY's problem data
 
@@ -84,7 +84,7 @@ class Template:
     def __init__(self, compiled: Compiled, problem: cp.Problem | None) -> None:
         whole = Layout(compiled, None if problem is None else Written.of(problem))
         # CVXPY's own test looks at the atoms, and misses what a reduction adds, such as FiniteSet's booleans.
-        if not compiled.is_linear or (compiled.integers.size and not whole.own_columns[compiled.integers].all()):
+        if compiled.has_cones or (compiled.integers.size and not whole.own_columns[compiled.integers].all()):
             raise refusal(problem)
         self._bounds, self._layout, self._dims = Bounds(whole), whole, compiled.dims
         self._pattern = A = compiled.coefficients.pattern
@@ -100,9 +100,9 @@ class Template:
             self._dims.nonneg = self._layout.shape[0] - self._dims.zero
 
     def problem_data(self) -> dict[str, Any]:
-        """In CVXPY's usual form: minimise c'x + offset, with Ax = b in the first `dims.zero` rows and Ax <= b below.
+        """CVXPY's form: minimise x'Px / 2 + c'x + offset, with Ax = b in the first `dims.zero` rows and Ax <= b below.
 
-        Nothing is checked yet, since parameters may still lack their values.
+        A linear objective has no P. Nothing is checked yet, since parameters may still lack their values.
         """
         compiled, A = self._layout.compiled, copy.copy(self._pattern)
         parameters, coefficients = compiled.parameter_values(), compiled.coefficients
@@ -112,6 +112,7 @@ class Template:
         _negate_inequalities(A, b, self._dims.zero)
         lower, upper = self._bounds.at(constants)
         return {
+            **({} if coefficients.quadratic is None else {settings.P: coefficients.quadratic.at(parameters)}),
             settings.C: costs[:-1],
             settings.OFFSET: costs[-1],
             settings.A: A,
@@ -129,22 +130,23 @@ def name_bad_data(data: Mapping[str, Any]) -> None:
     A parameter that has no value yet is not an error.
     """
     sides = np.concatenate([data[settings.B], data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]])
-    if np.isnan(sides).any() or not (np.isfinite(data[settings.C]).all() and np.isfinite(data[settings.A].data).all()):
+    coefficients = data[settings.C], *(data[key].data for key in (settings.A, settings.P) if key in data)
+    if np.isnan(sides).any() or not all(np.isfinite(each).all() for each in coefficients):
         written = data[LAYOUT].written
         if written is None or all(current_value(parameter) is not None for parameter in written.parameters):
-            linear_program(data)
+            program_of(data)
 
 
 def continuous_program(data: Mapping[str, Any], integers: str) -> Continuous:
     """CVXPY tries another solver after a `SolverError`, so that is what refuses integers."""
     layout = data[LAYOUT]
     try:
-        return continuous(linear_program(data), layout.compiled.integers, integers, layout.integer_values)
+        return continuous(program_of(data), layout.compiled.integers, integers, layout.integer_values)
     except IntegerError as error:
         raise cp.SolverError(str(error)) from None
 
 
-def linear_program(data: Mapping[str, Any]) -> LinearProgram:
+def program_of(data: Mapping[str, Any]) -> LinearProgram:
     """The program in the problem data, in the user's sense. If the caller has added rows, the rows have no names."""
     layout, equalities = data[LAYOUT], data[ConicSolver.DIMS].zero
     given = data[settings.A]
@@ -154,7 +156,11 @@ def linear_program(data: Mapping[str, Any]) -> LinearProgram:
     row_upper = row_lower.copy()
     row_upper[equalities:] = np.inf
     c, offset = np.asarray(data[settings.C]), np.asarray(data[settings.OFFSET]).item()
-    return LinearProgram(
+    P = data.get(settings.P)
+    return program(
+        None
+        if P is None
+        else P * (-1.0 if layout.maximize else 1.0),  # a copy, since the caller may edit the data again
         0.0 - c if layout.maximize else c,
         A,
         row_lower,

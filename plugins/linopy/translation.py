@@ -1,4 +1,4 @@
-"""From a linopy model, which stays as it is, to a `LinearProgram` in the model's names and units."""
+"""From a linopy model, which stays as it is, to a linear or quadratic program in the model's names and units."""
 
 from typing import Any, NamedTuple
 
@@ -9,11 +9,11 @@ import scipy.sparse as sp
 from glenewton.integers import continuous
 from glenewton.options import warn
 from glenewton.plugins.linopy.components import Components, name_of_entry
-from glenewton.plugins.linopy.internals import linear_terms, scaling_of
-from glenewton.program import LinearProgram, Vector
+from glenewton.plugins.linopy.internals import linear_terms, quadratic_terms, scaling_of
+from glenewton.program import LinearProgram, Vector, program
 from glenewton.validation import ModelError
 
-_ONLY_LINEAR = "and glenewton solves linear programs only"
+_ONLY_LINEAR = "and glenewton takes continuous variables and linear constraints only"
 
 
 class Translation(NamedTuple):
@@ -43,7 +43,8 @@ def translate(model: Any, integers: str) -> Translation:
     A = sp.csr_array((0, len(columns))) if matrices.A is None else matrices.A
     if (row_scaling != 1).any() or (column_scaling != 1).any():
         A = sp.diags_array(1 / row_scaling) @ A @ sp.diags_array(column_scaling)
-    program = LinearProgram(
+    lp = program(
+        _hessian(model.objective.expression, columns) if model.is_quadratic else None,
         costs_of(model.objective.expression, columns, "the objective"),
         A,
         np.where(matrices.sense == "<", -np.inf, sides),
@@ -55,15 +56,26 @@ def translate(model: Any, integers: str) -> Translation:
         column_names=columns,
     )
     discrete = np.flatnonzero((matrices.vtypes != "C") & ~((lower == upper) & (lower == np.round(lower))))
-    program, remark = continuous(program, discrete, integers, lambda: columns.current("solution")[discrete])
-    return Translation(model, program, rows, columns, row_scaling, column_scaling, remark)
+    lp, remark = continuous(lp, discrete, integers, lambda: columns.current("solution")[discrete])
+    return Translation(model, lp, rows, columns, row_scaling, column_scaling, remark)
 
 
 def costs_of(expression: Any, columns: Components, owner: str) -> Vector:
     labels, coefficients = linear_terms(expression)
+    return np.bincount(_indices(labels, columns, owner), coefficients, len(columns)).astype(float, copy=False)
+
+
+def _hessian(objective: Any, columns: Components) -> sp.csc_array:
+    labels, coefficients = quadratic_terms(objective)
+    i, j = (_indices(each, columns, "the objective") for each in labels)
+    products = sp.csc_array((coefficients, (i, j)), (len(columns), len(columns)), float)
+    return products + products.T
+
+
+def _indices(labels: Any, columns: Components, owner: str) -> Any:
     if (indices := columns.indices_of(labels)).size < labels.size:
         raise ModelError(f"{owner} has a variable that was removed from the model")
-    return np.bincount(indices, coefficients, len(columns)).astype(float, copy=False)
+    return indices
 
 
 def _warn_of_empty_rows(model: Any, rows: Components) -> None:
@@ -82,8 +94,6 @@ def _warn_of_empty_rows(model: Any, rows: Components) -> None:
 
 
 def _refuse_unsupported(model: Any) -> None:
-    if model.is_quadratic:
-        raise ModelError(f"the objective is quadratic, {_ONLY_LINEAR}")
     for name in model.variables.sos:
         raise ModelError(f"variable '{name}' has an SOS constraint, {_ONLY_LINEAR}; choose a mixed-integer solver")
     for name in model.indicator_constraints:
