@@ -30,9 +30,9 @@ def clarabel(problem):
     return twin.status, twin.value
 
 
-def cvxpy_solves(seed):
+def cvxpy_solves(seed, quadratic=False):
     """For each solve: our status, the peer's, and for an optimum our value, the peer's, and our violation."""
-    case = RandomProblem(seed)
+    case = RandomProblem(seed, quadratic)
     for _ in range(1 + bool(case.parameters)):
         case.forget_values()
         expected, value = clarabel(case.problem)
@@ -50,6 +50,10 @@ def cvxpy_solves(seed):
         case.change_parameters()
 
 
+def cvxpy_quadratic_solves(seed):
+    return cvxpy_solves(seed, quadratic=True)
+
+
 def pyomo_solves(seed):
     case, solver = RandomModel(seed), pyo.SolverFactory("glenewton")
     for _ in range(2):
@@ -65,7 +69,7 @@ def pyomo_solves(seed):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("solves", [cvxpy_solves, pyomo_solves])
+@pytest.mark.parametrize("solves", [cvxpy_solves, cvxpy_quadratic_solves, pyomo_solves])
 def test_status_value_and_feasibility(solves):
     counts, wrong = Counter(), []
     for seed in range(MODELS):

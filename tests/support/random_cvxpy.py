@@ -10,7 +10,7 @@ PARAMETRIC_BOUNDS = not cp.__version__.startswith("1.8.")
 class RandomProblem:
     """Each variable starts at a point within its attributes, and most constraints are made to hold there."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, quadratic=False):
         self.rng = np.random.default_rng(seed)
         self.declared = []  # (variable, lower, upper): what its attributes mean, written down apart from CVXPY
         self.parameters = []
@@ -22,6 +22,8 @@ class RandomProblem:
         cost = self.data(self.entries.size) @ self.entries + self.rng.normal()
         for _ in range(self.rng.integers(0, 3)):
             cost = cost + self.pick(0.1, 1, 5) * cp.sum(self.convex(2))
+        for _ in range(self.rng.integers(1, 3) if quadratic else 0):
+            cost = cost + self.squares()
         self.problem = cp.Problem(cp.Maximize(-cost) if self.chance(0.4) else cp.Minimize(cost), constraints)
 
     def forget_values(self):
@@ -39,8 +41,8 @@ class RandomProblem:
         values = self.rng.integers(-3, 4, shape) if self.chance(0.5) else self.rng.normal(size=shape)
         return values * (self.rng.random(shape) < 0.8) + 0.0
 
-    def parameter(self, value):
-        self.parameters.append(cp.Parameter(np.shape(value), value=value))
+    def parameter(self, value, **attributes):
+        self.parameters.append(cp.Parameter(np.shape(value), value=value, **attributes))
         return self.parameters[-1]
 
     def data(self, *shape):
@@ -51,7 +53,9 @@ class RandomProblem:
 
     def change_parameters(self):
         for parameter in self.parameters:
-            parameter.value = parameter.value * self.rng.uniform(0.8, 1.2, parameter.shape)
+            parameter.value = parameter.value * self.rng.uniform(
+                0.8, 1.2, () if parameter.is_psd() else parameter.shape
+            )
 
     def variable(self):
         structure = self.pick(None, None, None, "symmetric", "diag", "sparsity")
@@ -138,6 +142,26 @@ class RandomProblem:
             lambda: -cp.sum_smallest(-inner(), 3),
             lambda: cp.cvar(inner(), 0.5),
             lambda: cp.dotsort(self.affine(size), self.numbers(3)),
+        )()
+
+    def squares(self):
+        """A term of the objective."""
+        size = self.rng.integers(1, 5)
+        vectors = [variable for variable in self.entries.variables() if variable.ndim == 1]
+        x = self.data(size, self.entries.size) @ self.entries - self.data(size)
+        x = self.pick(*vectors) if vectors and self.chance(0.4) else x
+        F, weights = self.numbers(self.rng.integers(1, 5), x.size), abs(self.numbers(x.size))
+        return self.pick(
+            lambda: cp.sum_squares(self.affine(size)),
+            lambda: cp.sum_squares(self.entries - self.data(self.entries.size)),
+            lambda: self.parameter(0.7, nonneg=True) * cp.sum_squares(x),
+            lambda: self.parameter(weights, nonneg=True) @ cp.square(x),
+            lambda: weights @ cp.power(x, 2),
+            lambda: cp.sum(cp.square(cp.pos(self.convex(1)))),
+            lambda: cp.quad_form(x, self.pick(np.array, sp.csc_array)(F.T @ F), assume_PSD=True),
+            lambda: cp.quad_form(x, self.parameter(F.T @ F, PSD=True)),
+            lambda: cp.quad_over_lin(x, 3),
+            lambda: cp.sum(cp.huber(x, self.pick(0.5, 2))),
         )()
 
     def constraint(self):

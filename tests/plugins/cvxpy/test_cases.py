@@ -166,14 +166,16 @@ def test_a_finite_set_is_not_relaxed():
 def test_nonlinear_parts_are_refused():
     x, S = cp.Variable(2, name="x"), cp.Variable((2, 2), name="S", PSD=True)
     cases = [
-        (cp.norm1(x) + cp.sum_squares(x), [], "the objective has the nonlinear term quad_over_lin"),
+        (cp.sum_squares(x) + cp.norm2(x), [], r"the objective has the nonlinear term Pnorm\w*\(x, 2\)"),
+        (cp.max(cp.square(x)), [], r"the objective has the nonlinear term [pP]ower\w*\(x, 2"),
+        (cp.quad_over_lin(x, x[0]), [], "the objective has the nonlinear term quad_over_lin"),
+        (cp.sum_squares(x), [cp.sum_squares(x) <= 1], r"'constraints\[0\]' has the nonlinear term quad_over_lin"),
         (x[0], [x >= 0, (cp.sum(cp.exp(x)) <= 3).set_label("risk")], r"'risk' has the nonlinear term exp\(x\)"),
         (x[0], [cp.SOC(1, x)], r"'constraints\[0\]' is of the kind SOC"),
         (cp.trace(S), [], "variable 'S' is PSD"),
     ]
     for objective, rows, message in cases:
-        # CVXPY 1.8 refuses in its own words, without calling the solver.
-        with pytest.raises(cp.SolverError, match="support the cones" if cp.__version__.startswith("1.8.") else message):
+        with pytest.raises(cp.SolverError, match=message):
             solved(cp.Minimize(objective), rows)
 
 

@@ -52,7 +52,7 @@ def test_what_cannot_be_translated_is_named():
     with pytest.raises(cp.SolverError, match="'n' is not continuous"):
         translate(cp.Problem(cp.Minimize(n)))
     with pytest.raises(cp.SolverError, match="the objective has the nonlinear term"):
-        translate(cp.Problem(cp.Minimize(cp.square(x))))
+        translate(cp.Problem(cp.Minimize(cp.exp(x))))
     with pytest.raises(cp.error.ParameterError, match="'price'"):
         translate(cp.Problem(cp.Minimize(cp.Parameter(name="price") * x)))
 

@@ -151,9 +151,6 @@ def test_what_is_not_linear_is_refused():
     model.add_sos_constraints(shares, sos_type=1, sos_dim="k")
     with pytest.raises(ModelError, match="'shares' has an SOS constraint"):
         solve_linopy(model)
-    model.add_objective((shares * shares).sum(), overwrite=True)
-    with pytest.raises(ModelError, match="quadratic"):
-        solve_linopy(model)
     with pytest.raises(TypeError, match="expected a linopy model, not dict"):
         solve_linopy({})
 
