@@ -21,7 +21,7 @@ def clarabel(problem):
     twin = cp.Problem(problem.objective, problem.constraints)
     try:
         twin.solve(solver="CLARABEL", ignore_dpp=True)
-        if twin.status == "unbounded":
+        if twin.status.startswith("unbounded"):
             rows = cp.Problem(cp.Minimize(0 * sum(map(cp.sum, twin.variables()))), twin.constraints)
             rows.solve(solver="CLARABEL", ignore_dpp=True)
             return "unbounded" if rows.status == "optimal" else rows.status, None

@@ -96,11 +96,18 @@ def test_random_models_beside_clarabel():
             set_cost(model, products.sum() + (x * xr.DataArray(c, [columns])).sum(), sign)
             v = cp.Variable(n, bounds=[lower, upper])
             peer = cp.Problem(cp.Minimize(cp.sum_squares(F @ v) + c @ v), [A[is_used] @ v <= b[is_used]])
-            peer.solve(solver="CLARABEL")
             counts[condition := model.solve("glenewton")[1]] += 1
-            assert condition == peer.status, seed
+            try:
+                peer.solve(solver="CLARABEL")
+            except cp.SolverError:
+                counts["peer failed"] += 1
+                continue
+            assert condition == peer.status.removesuffix("_inaccurate"), seed
             if condition == "optimal":
                 assert sign * model.objective.value == pytest.approx(peer.value, rel=1e-6, abs=1e-6), seed
                 duals, expected = limits.dual.values[is_used], -sign * peer.constraints[0].dual_value
                 assert duals == pytest.approx(expected, rel=1e-3, abs=1e-3), seed
+    print(counts)
     assert counts["optimal"] >= models
+    assert counts["peer failed"] <= 0.01 * models
+    assert counts.keys() <= {"optimal", "infeasible", "unbounded", "peer failed"}
