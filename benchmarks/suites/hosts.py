@@ -14,7 +14,7 @@ from benchmarks.ours import warm_up
 from benchmarks.ratios import against_peer, versus
 from benchmarks.suite import Row, Settings, Suite
 from benchmarks.timing import Trial, fastest, time_peer
-from glenewton.plugins.cvxpy.translation import linear_program
+from glenewton.plugins.cvxpy.translation import program_of
 
 _TRANSPORT = {"transport-400x600": (400, 600)}
 
@@ -64,7 +64,7 @@ def _cvxpy(name: str, settings: Settings) -> Iterator[Row]:
     proven = multiprocessing.RawValue("d", np.nan)  # shared with the forks
 
     def our_fault(problem: cp.Problem) -> str | None:
-        lp, result = linear_program(problem.get_problem_data("GLENEWTON")[0]), problem.solver_stats.extra_stats
+        lp, result = program_of(problem.get_problem_data("GLENEWTON")[0]), problem.solver_stats.extra_stats
         if fault := checks.result_fault(lp, result, None) or _user_fault(problem, float(lp.c @ result.x + lp.offset)):
             return fault
         proven.value = problem.objective.value
