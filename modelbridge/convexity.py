@@ -41,7 +41,7 @@ def as_hessian(values: Any, size: int, name: Namer, maximize: bool) -> sp.csc_ar
 
 
 def _as_square(values: Any, size: int) -> sp.csc_array:
-    matrix = values if sp.issparse(values) else validation.as_floats(values, "Q")
+    matrix: Any = values if sp.issparse(values) else validation.as_floats(values, "Q")
     if matrix.shape == (size,):
         diagonal = validation.as_vector(matrix.toarray() if sp.issparse(matrix) else matrix, "Q")
         return diagonal_matrix(diagonal)

@@ -97,10 +97,10 @@ class Forced:
         sides = facing(ways, model.row_lower, model.row_upper)
         is_tight = ways * (activity.value - sides) <= _TIGHT * activity.terms
         ways *= (self._y == 0) & (model.row_lower < model.row_upper)
-        rows = _Sums(sp.coo_array(A), np.where(is_tight, sides, 0.0), is_tight, ways)
         if self._Q is not None:
-            slopes = _Sums(self._Q, -c, self._is_unpriced, np.zeros(c.size))
-            rows = _Sums(sp.vstack([rows.A, self._Q], format="coo"), *map(np.append, rows[1:], slopes[1:]))
+            A, sides = sp.vstack([sp.coo_array(A), self._Q]), np.append(sides, -c)
+            is_tight, ways = np.append(is_tight, self._is_unpriced), np.append(ways, np.zeros(c.size))
+        rows = _Sums(sp.coo_array(A), np.where(is_tight, sides, 0.0), is_tight, ways)
         nearest = np.clip(0.0 if model.plan is None else model.plan[self.columns], lower, upper)
         is_held = (abs(nearest) >= _COUNTS * abs(x)) | (~self._is_unpriced & (x == facing(self._d, lower, upper)))
         return _forced(rows, x, is_held | _make_up(self._value, self._mean_costs * x), model.side_scale)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from glenewton.solvers.linalg.costs import SOLVE_OVERHEAD
 from glenewton.solvers.newton.attempt import MOST_STEPS, Attempt, Start, as_iterates
 from glenewton.solvers.newton.penalty import Penalty
@@ -18,6 +20,7 @@ _HOLDS = 1e-14  # the error at which the old active set is still the right one
 _FIRST_MOVE = 10.0  # the first beta moves the worst priced variable this far
 _LEAST_GROWTH, _LEAP = 5.0, 50.0  # as in `Penalty`
 _PASSES_PER_VIOLATION = 2.5  # about what it takes to mend one
+_CURVED = 0.25  # with squares in the costs of this share of the variables, a step mends many violations
 _TRIAL_STEPS, _TOGETHER = 2, 0.3  # in which this share of too many violations must be mended
 
 
@@ -52,11 +55,12 @@ class FromOptimum(Attempt):
         beta = min(max(_FIRST_MOVE / (first.mispricing or 1e-300), 1.0), Penalty.greatest_beta)
         penalty = Penalty(beta, HOT_DELTA, leap=_LEAP, least_growth=_LEAST_GROWTH, least_delta=HOT_DELTA, splits=True)
         x, y = first.x, first.y
-        singly = 0 if maximizer.problem.q.size else first.violations  # with curvature, a step mends many
-        if normal.work + singly * _PASSES_PER_VIOLATION * normal.pass_cost > maximizer.most_work:
-            x, y, *_ = maximizer.maximize(x, y, penalty, _TRIAL_STEPS)  # they may lie apart, and be mended together
-            if maximizer.entered_together < _TOGETHER * first.violations:
-                return
+        is_curved = np.count_nonzero(maximizer.problem.q) > _CURVED * x.size
+        if is_curved or normal.work + first.violations * _PASSES_PER_VIOLATION * normal.pass_cost > maximizer.most_work:
+            if not is_curved:
+                x, y, *_ = maximizer.maximize(x, y, penalty, _TRIAL_STEPS)  # they may lie apart, and be mended together
+                if maximizer.entered_together < _TOGETHER * first.violations:
+                    return
             if not self.start_was_poor:
                 self._share = _SHARE_IF_PROMISING
                 self._limit(maximizer)
