@@ -1,4 +1,4 @@
-"""A linear programming solver for Pyomo, CVXPY and linopy, on the Golikov-Evtushenko Newton method."""
+"""A linear and quadratic programming solver for Pyomo, CVXPY and linopy, on the Golikov-Evtushenko Newton method."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu, spsolve_triangular
 
 from glenewton import validation
 from glenewton.solvers.arrays import Vector, diagonal_matrix, entry_columns
+from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.norms import largest
 from glenewton.validation import ModelError, Namer
 
@@ -35,9 +36,15 @@ def as_hessian(values: Any, size: int, name: Namer, maximize: bool) -> sp.csc_ar
         Q = _symmetric(Q, np.sqrt(abs(diagonal)), name)
     if Q.nnz and diagonal.min() <= 0:
         raise _not_convex(np.eye(1, size, int(np.argmin(diagonal))).ravel(), name, maximize)
-    if not is_diagonal and (direction := _concave_direction(Q, sign, diagonal)) is not None:
+    if not is_diagonal and (direction := _flat_direction(Q, sign, diagonal, -_CONCAVITY)) is not None:
         raise _not_convex(direction, name, maximize)
     return validation.held(Q)
+
+
+def is_definite_where_coupled(Q: sp.csc_array) -> bool:
+    """Whether no move of the variables that a semidefinite Q couples is flat, even by rounding."""
+    diagonal = Q.diagonal()
+    return _flat_direction(Q, 1.0, np.where(diagonal > 0, diagonal, _DUST), _CONCAVITY) is None
 
 
 def _as_square(values: Any, size: int) -> sp.csc_array:
@@ -48,7 +55,7 @@ def _as_square(values: Any, size: int) -> sp.csc_array:
     if matrix.shape != (size, size):
         shapes = f"({size}, {size}), or ({size},) for a diagonal"
         raise ModelError(f"Q must have shape {shapes}, but it has shape {matrix.shape}")
-    Q = validation.as_csc(matrix if sp.issparse(matrix) else sp.csc_array(matrix), "Q")
+    Q = validation.as_csc(matrix, "Q") if sp.issparse(matrix) else Compressed.of(matrix).matrix(size)
     if not Q.data.all():
         (Q := Q.copy()).eliminate_zeros()
     return Q
@@ -70,15 +77,15 @@ def _symmetric(Q: sp.csc_array, roots: Vector, name: Namer) -> sp.csc_array:
     return validation.as_csc((Q + Q.T) / 2, "Q")
 
 
-def _concave_direction(Q: sp.csc_array, sign: float, diagonal: Vector) -> Vector | None:
-    """A v with sign v'Qv < 0 beyond rounding, in the units that give Q a unit diagonal; None if there is none.
+def _flat_direction(Q: sp.csc_array, sign: float, diagonal: Vector, least: float) -> Vector | None:
+    """A direction in which sign Q, scaled to a unit diagonal, has less than this share of its greatest curvature.
 
-    Gershgorin's circles settle many matrices. Otherwise the first pivot of Cholesky's that is not positive shows v.
+    Gershgorin's circles settle many matrices. Otherwise the first pivot of Cholesky's that is not positive shows one.
     """
     columns, scales = entry_columns(Q), diagonal**-0.5
     values = np.where(Q.indices == columns, 0.0, sign * Q.data * scales[Q.indices] * scales[columns])
     radii = np.bincount(columns, abs(values), diagonal.size)
-    pivot = 1 + _CONCAVITY * (1 + radii.max())
+    pivot = 1 - least * (1 + radii.max())
     if radii.max() <= pivot:
         return None
     coupled = radii > 0

@@ -35,9 +35,9 @@ def continuous(lp: LinearProgram, columns: Index, choice: str, values: Callable[
         return relaxed(lp, columns.size)
     if choice != "fix":
         raise IntegerError(
-            f"{label('variable', lp.column_names, columns[0])} is not continuous, and glenewton takes continuous "
-            "variables only; pass integers='relax' to solve the relaxation, or integers='fix' to fix such variables at the "
-            "values that they hold, or choose a mixed-integer solver such as HiGHS"
+            f"{label('variable', lp.column_names, columns[0])} is not continuous, and glenewton solves continuous "
+            "programs only; pass integers='relax' to solve the relaxation, or integers='fix' to fix such variables at "
+            "the values that they hold, or choose a mixed-integer solver such as HiGHS"
         )
     lower, upper = lp.lower.copy(), lp.upper.copy()
     lower[columns] = upper[columns] = _whole(lp, columns, values())

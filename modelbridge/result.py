@@ -50,11 +50,11 @@ class Result:
         message: The same in a sentence, with the cause where one is known.
         x: The optimum. At a limit or when inaccurate, the best point found, if any, which may violate rows.
             None when the problem is infeasible or unbounded.
-        objective: c'x + offset when x is feasible, and otherwise None.
+        objective: Its value when x is feasible, and otherwise None.
         objective_bound: The value of the duals when they are feasible, never better than `objective`; otherwise None.
         row_values: A @ x. None when x is.
         row_duals: d objective / d bound for each row. None when x is.
-        reduced_costs: c - A' row_duals. None when x is.
+        reduced_costs: c + Qx - A' row_duals. None when x is.
         residuals: Those of x and row_duals. None when x is.
         certificate: When infeasible, Farkas multipliers of the rows, positive on a lower bound (None when one row or
             variable has crossed bounds, which the message names). When unbounded, an improving ray.

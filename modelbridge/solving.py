@@ -30,7 +30,7 @@ TO_EXPLAIN = "glenewton.explain(model) shows why."
 def solve(lp: LinearProgram, **options: Any) -> Result:
     """Solve a linear or quadratic program."""
     if not isinstance(lp, LinearProgram):
-        raise TypeError(f"solve takes a glenewton.LinearProgram or QuadraticProgram, not {type(lp).__name__}")
+        raise TypeError(f"solve takes a glenewton.QuadraticProgram or LinearProgram, not {type(lp).__name__}")
     return solve_translated(lp, options)
 
 

@@ -6,7 +6,10 @@ That set holds all the optima, if it holds one. With Qx = 0, it holds every impr
 import numpy as np
 import scipy.sparse as sp
 
+from glenewton.convexity import is_definite_where_coupled
 from glenewton.program import LinearProgram, derived
+from glenewton.reductions.array_operations import with_values
+from glenewton.reductions.magnitudes import largest_entries
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.exact_sums import product
 from glenewton.solvers.coupling import split
@@ -18,13 +21,14 @@ def tangent(lp: LinearProgram, x: Vector) -> LinearProgram:
 
 
 def with_level_gradient(lp: LinearProgram, Q: sp.csc_array | None, x: Vector) -> LinearProgram:
-    """`lp` with Qx held at its value: by fixing a variable that has a square of its own, and else by a further row."""
+    """`lp` with Qx held at its value: by fixing the variables on which Q is definite, and else by further rows."""
     if Q is None:
         return lp
     q, coupling = split(Q)
-    is_fixed, rows = q > 0, sp.csc_array(Q[:, coupling.columns].T)
-    is_fixed[coupling.columns] = False
-    rows = sp.csc_array(rows / abs(rows).max(axis=1).toarray().reshape(-1, 1)) if rows.nnz else rows
+    singular = coupling.columns[:0] if is_definite_where_coupled(Q) else coupling.columns
+    is_fixed, rows = q > 0, sp.csc_array(Q[:, singular].T)
+    is_fixed[singular] = False
+    rows = with_values(rows, rows.data / largest_entries(rows)[0][rows.indices])
     sides = product(rows, x).value
     return derived(
         lp,

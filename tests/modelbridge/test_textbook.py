@@ -15,6 +15,7 @@ from textbook.trial import NO_VERDICT, answer_fault, case_of, faults_of
 import glenewton
 from glenewton import LinearProgram, solve
 from glenewton.pipeline.stages.core import Candidate
+from glenewton.reductions.scaling import choose_factors
 from glenewton.solvers.arrays import Point
 from glenewton.solvers.monitor import Limit, Stop
 
@@ -151,3 +152,10 @@ def test_whole_numbers_are_exact():
 def test_the_tail_of_a_queue_is_resolved(seed):
     lp = built(models.queue, seed, 160)
     assert_right(lp, solve(lp))
+
+
+def test_a_side_that_is_only_dust_confines_no_variable():
+    """Such sides are left where a tool has moved the bounds of variables into the rows."""
+    lp = LinearProgram([1, -1, 1], [[1, 1, 0], [0, 1, 1]], [-np.inf, 30], [9e-13, 30])
+    assert choose_factors(lp).confined is None
+    assert choose_factors(replace(lp, row_upper=[1e-6, 30])).confined.any()

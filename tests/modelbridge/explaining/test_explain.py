@@ -301,3 +301,8 @@ def test_no_host_is_imported():
         "assert not {'pyomo', 'cvxpy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
+
+
+def test_a_model_with_dust_is_explained_without_it():
+    lp = glenewton.LinearProgram([1, 1], [[1, 1e-17], [0, 1]], [2, 0], upper=1)
+    assert {bound.name for bound in glenewton.explain(lp).conflict} == {"row 0", "x0"}

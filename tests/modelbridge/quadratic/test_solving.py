@@ -145,6 +145,17 @@ class TestChoosing:
         assert solve(replace(self.TIED, upper=[1, 1, 9]), check_unique=True).unique
         assert solve(replace(self.TIED, Q=self.TIED.Q + 1e-5 * sp.eye_array(3)), check_unique=True).unique
 
+    def test_an_ill_conditioned_optimum_is_still_unique(self):
+        U = np.linalg.qr(np.random.default_rng(0).normal(size=(40, 40)))[0]
+        qp = QuadraticProgram(U * np.geomspace(1, 1e-9, 40) @ U.T, U[:, 0], **FREE)
+        assert solve(qp, min_norm=True, check_unique=True).unique
+
+    def test_the_least_norm_of_a_least_squares_fit_is_the_pseudoinverse(self):
+        rng = np.random.default_rng(0)
+        X, y = rng.normal(size=(20, 60)) * 10 ** rng.uniform(-2, 2, 60), rng.normal(size=20)
+        result = solve(QuadraticProgram(X.T @ X, -X.T @ y, **FREE), min_norm=True)
+        assert result.x == pytest.approx(np.linalg.pinv(X) @ y, abs=1e-10)
+
 
 def test_explain_names_a_conflict_and_a_ray_without_curvature():
     names = {"row_names": ["demand"], "column_names": ["a", "b", "c"]}
@@ -190,3 +201,10 @@ def test_the_log_shows_the_whole_objective(capsys):
     solve(QuadraticProgram([2.0, 2.0], [-4, 0], [[1, 1]], 3), verbose=True)
     last_step = [line for line in capsys.readouterr().out.splitlines() if " newton " in line and "e+" in line][-1]
     assert float(last_step.split()[2]) == pytest.approx(-3.5, abs=1e-5)
+
+
+def test_a_file_keeps_even_a_tiny_square(tmp_path):
+    (path := tmp_path / "tiny.lp").write_text(
+        "Minimize\n gain: - 3 y + [ 6e-13 y ^ 2 ] / 2\nSubject To\n y >= 1\nEnd\n"
+    )
+    assert solve(glenewton.read(path)).objective == pytest.approx(-7.5e12)

@@ -22,7 +22,7 @@ BORDERS = {"normal": slice(0), "bordered": slice(0, None, 5), "augmented": slice
 def form(request, monkeypatch):
     """Make every factorisation use one form. The value builds its exact inverse."""
 
-    def build(A, monitor, precedent):
+    def build(A, monitor, precedent, coupling):
         if request.param == "dense":
             return DenseGram(A)
         border = np.arange(A.shape[1])[BORDERS[request.param]].copy()

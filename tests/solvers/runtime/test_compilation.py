@@ -31,7 +31,7 @@ LARGE_SOLVE = """
 """
 
 
-def bordered(A, monitor, precedent):
+def bordered(A, monitor, precedent, coupling):
     return sparse_gram.SparseGram(forms.bordered(forms.both_ways(A.sparse()), np.arange(3), monitor), A.team, monitor)
 
 
