@@ -36,7 +36,7 @@ def test_a_step_solves_the_system_for_each_scale_and_set_of_weights(m):
 
 @pytest.mark.parametrize("algorithm", ["newton", "interior"])
 def test_the_interpreter_gives_the_same_bits(monkeypatch, algorithm):
-    programs = [small_qp(seed) for seed in range(12)]
+    programs = [small_qp(seed) for seed in range(10, 30)]
     assert any(not qp.row_lower.size and split(qp.Q)[1].columns.size for qp in programs)
     jit._library.compile_all()
     compiled = [probes.bits(glenewton.solve(qp, algorithm=algorithm)) for qp in programs]
