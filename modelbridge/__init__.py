@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-import _glenewton_hook
+import _glenewton_hook.past_pyomo
 from _glenewton_hook.unavailable import reason as _reason
 from glenewton import pickling
+from glenewton.compilation import compile as compile
 from glenewton.distributed.column_block import ColumnBlock
 from glenewton.distributed.solve_blocks import solve_blocks
 from glenewton.explaining.explanation import Explanation
@@ -18,6 +19,7 @@ from glenewton.reductions.standard_form import StandardForm, to_standard_form
 from glenewton.result import Result, Status
 from glenewton.solving import solve
 from glenewton.validation import ModelError
+from glenewton.version import VERSION as _VERSION
 
 if TYPE_CHECKING:
     from glenewton.plugins.cvxpy.solver import GLENEWTON as GLENEWTON
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
     from glenewton.plugins.sensitivity import plot_value, sensitivity
     from glenewton.plugins.write import write
 
+__version__ = _VERSION
+# `compile` is left out, or `from glenewton import *` would hide the built-in function.
 __all__ = [
     "ColumnBlock",
     "Explanation",
@@ -62,7 +66,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, "GLENEWTON", *(name for name in globals() if name.startswith("__"))})
+    return sorted({*__all__, "GLENEWTON", "compile", *(name for name in globals() if name.startswith("__"))})
 
 
 pickling.install(globals()[name] for name in __all__ if name in globals())

@@ -1,4 +1,4 @@
-"""The command `glenewton solve model.mps`."""
+"""The commands `glenewton solve model.mps` and `glenewton compile`."""
 
 import argparse
 import difflib
@@ -35,7 +35,8 @@ _SOLVER_OPTIONS = [option for option in fields(Options) if option.metadata["rule
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     try:
-        return _solve(*_parse(arguments))
+        given, options = _parse(arguments)
+        return _compile() if given.command == "compile" else _solve(given, options)
     except KeyboardInterrupt:
         _complain("interrupted")
         return _EXIT_CODES[Status.interrupted]
@@ -44,6 +45,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, MemoryError, ImportError) as error:
         _complain(f"error: {str(error) or 'out of memory'}")
     return _FAILED
+
+
+def _compile() -> int:
+    glenewton.compile()
+    _show("All kernels are compiled and cached.\n")
+    return 0
 
 
 def _solve(given: argparse.Namespace, options: dict[str, Any]) -> int:
@@ -97,7 +104,8 @@ def _complain(text: str) -> None:
 def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, dict[str, Any]]:
     """The arguments, and the solver's options among them. Exits on a mistake, before any work is done."""
     parser = argparse.ArgumentParser(prog="glenewton", description="A linear programming solver.", allow_abbrev=False)
-    solve = parser.add_subparsers(dest="command", required=True).add_parser(
+    commands = parser.add_subparsers(dest="command", required=True)
+    solve = commands.add_parser(
         "solve",
         help="solve an MPS or LP file",
         description="Solve an MPS or LP file, plain or compressed.",
@@ -106,10 +114,14 @@ def _parse(arguments: Sequence[str] | None) -> tuple[argparse.Namespace, dict[st
         epilog=_exit_code_help(),
         allow_abbrev=False,
     )
+    purpose = "Fill the cache of compiled kernels, so that no later process waits for the compiler."
+    commands.add_parser("compile", help="fill the cache of compiled kernels", description=purpose)
     for each in (parser, solve):
         each.add_argument("--version", action="version", version=f"glenewton {VERSION}")
     flags = [flag for action in _add_arguments(solve) for flag in action.option_strings]
     given, unknown = parser.parse_known_args(arguments)
+    if given.command == "compile":
+        return parser.parse_args(arguments), {}
     if unknown:
         word = next((word for word in unknown if word.startswith("-")), unknown[0]).partition("=")[0]
         nearest = difflib.get_close_matches(word, flags, n=1)

@@ -1,3 +1,3 @@
 """The version of glenewton. It is written here, as a vendored or bundled copy has no package metadata."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -1,13 +1,13 @@
 """The clock and the step count of one solve, shared by all its phases."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
 from glenewton.solvers.arrays import Point
+from glenewton.solvers.runtime.clock import Stopwatch
 
 
 class Limit(StrEnum):
@@ -53,13 +53,13 @@ class Monitor:
     budget: float = math.inf
     observers: list[Callable[[Step], object]] = field(default_factory=list)
     history: list[Step] = field(default_factory=list)
-    started: float = field(default_factory=time.perf_counter)
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
     valuation: Valuation | None = None
     objective: float | None = None  # at the latest step, if the valuation is of that step's problem
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.started
+        return self.stopwatch.seconds
 
     def check_time(self) -> None:
         if self.seconds >= self.time_limit:

@@ -1,6 +1,5 @@
 """The steps of an explanation, each of which keeps what it has found if the time runs out."""
 
-from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +15,7 @@ from glenewton.program import LinearProgram
 from glenewton.result import Status
 from glenewton.solvers.arrays import Mask, Vector
 from glenewton.solvers.monitor import Limit, Monitor, Stop
-from glenewton.solvers.runtime.threads import Team
+from glenewton.solvers.runtime.threads import team_of
 
 
 @dataclass
@@ -34,7 +33,7 @@ class Findings:
 
 def inquire(subject: Subject, hard: Mask, seconds: float) -> Findings:
     findings = Findings()
-    with closing(Team(1)) as team, np.errstate(all="ignore"):
+    with team_of(1) as team, np.errstate(all="ignore"):
         try:
             _investigate(subject, hard, Session(Monitor(seconds), team, np.random.default_rng(0)), findings)
         except (Stop, KeyboardInterrupt) as stop:

@@ -57,6 +57,9 @@ class Subject:
     def written(self, side: int, index: int) -> Written:
         return Written(float(self.bounds[side, index]))
 
+    def keep_written(self) -> None:
+        """From now on, `written` must not follow changes to the model."""
+
     def attained(self, result: Result, side: int, index: int) -> float | None:
         """The value at an optimum of a variable, or of what a constraint compares with this side as it is written."""
         if result.status is not Status.optimal or result.x is None or result.row_values is None:

@@ -15,6 +15,7 @@ from glenewton.result import Result, Stage
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.scans import size_range
 from glenewton.solvers.monitor import Monitor, Step
+from glenewton.version import VERSION
 
 __all__ = ["Stored", "is_watched", "presolve", "reporting", "stage", "summary", "to_streams"]
 
@@ -71,9 +72,9 @@ def _fact(name: str, text: str) -> None:
 
 def _describe(lp: LinearProgram | None) -> None:
     if lp is None:
-        _fact("glenewton", "a problem in column blocks")
+        _fact("glenewton", f"{VERSION}: a problem in column blocks")
         return
-    _fact("glenewton", f"{'maximize' if lp.maximize else 'minimize'}, {size_of(lp)}")
+    _fact("glenewton", f"{VERSION}: {'maximize' if lp.maximize else 'minimize'}, {size_of(lp)}")
     ranges = {
         "Coefficients": _magnitudes(lp.A if isinstance(lp.A, np.ndarray) else lp.A.data),
         "Costs": _magnitudes(lp.c),

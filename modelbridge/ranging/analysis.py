@@ -1,7 +1,7 @@
 """The steps of a sensitivity report, each of which keeps what it has found if the time runs out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -14,15 +14,18 @@ from glenewton.explaining.wording import CAUSES
 from glenewton.feedback import progress
 from glenewton.pipeline.reporting import limit_of
 from glenewton.program import LinearProgram
+from glenewton.ranging.entries import LazyEntries, made_in_time
+from glenewton.ranging.kernels import DUAL, PRIMAL
 from glenewton.ranging.pair import Unproved
-from glenewton.ranging.parametric import COST, Pivoting
+from glenewton.ranging.parametric import COST, Pivoting, same_slope
 from glenewton.ranging.report import Entry, Sensitivity
 from glenewton.ranging.slopes import Search, Slopes
 from glenewton.ranging.start import Start, start_from
 from glenewton.reductions.sense import minimization
 from glenewton.result import Result, Status
-from glenewton.solvers.arrays import Mask
+from glenewton.solvers.arrays import Index, Mask
 from glenewton.solvers.monitor import Monitor, Stop
+from glenewton.solvers.runtime import blas
 from glenewton.solving import solve
 
 
@@ -55,18 +58,24 @@ def analyze(subject: Subject, wanted: Mask, seconds: float) -> Sensitivity:
     if solved := result.status is Status.optimal:
         pivoting = Pivoting(clock, wanted.shape[1])
         try:
-            with np.errstate(all="ignore"), progress.status_line() as line, suppress(Unproved):
+            with np.errstate(all="ignore"), blas.one_thread(), progress.status_line() as line, suppress(Unproved):
                 Search(found, optimum_of(lp, result, pivoting), pivoting).run(wanted, partial(_show, line, clock))
         except (Stop, KeyboardInterrupt) as stop:
             limit = limit_of(stop)
-    entries = [_entry(subject, found, result, kind, index) for index, kind in np.argwhere(wanted.T).tolist()]
+    objective, (indices, kinds) = result.objective if solved else None, np.nonzero(wanted.T)
+    is_row, is_cost = indices < subject.rows, kinds == COST
+    tables: list[Sequence[Entry]] = [
+        _table(subject, found, result, kinds[own], indices[own]) for own in (is_row, ~is_row & ~is_cost, is_cost)
+    ]
+    message = _message(objective, found, kinds, indices, CAUSES[limit])
+    try:
+        for k, table in enumerate(tables):
+            tables[k] = made_in_time(table, Monitor(0.0) if limit is Status.interrupted else clock)
+    except (Stop, KeyboardInterrupt):
+        subject.keep_written()
+    constraints, bounds, costs = tables
     return Sensitivity(
-        status=result.status,
-        message=_message(result.objective if solved else None, entries, CAUSES[limit]),
-        objective=result.objective if solved else None,
-        constraints=tuple(each for each in entries if each.kind == "constraint"),
-        bounds=tuple(each for each in entries if each.kind == "variable" and each.side != "cost"),
-        costs=tuple(each for each in entries if each.side == "cost"),
+        status=result.status, message=message, objective=objective, constraints=constraints, bounds=bounds, costs=costs
     )
 
 
@@ -81,6 +90,10 @@ def as_written(subject: Subject, kind: int, index: int) -> tuple[Written, Any]:
         return Written(float(subject.lp.c[index - subject.rows]), negated=subject.lp.maximize), "cost"
     written = subject.written(kind, index)
     return written, "both" if subject.bounds[LOWER, index] == subject.bounds[UPPER, index] else written.side(kind)
+
+
+def _table(subject: Subject, found: Slopes, result: Result, kinds: Index, indices: Index) -> LazyEntries:
+    return LazyEntries(kinds.size, lambda k: _entry(subject, found, result, int(kinds[k]), int(indices[k])))
 
 
 def _entry(subject: Subject, found: Slopes, result: Result, kind: int, index: int) -> Entry:
@@ -108,16 +121,19 @@ def _known(value: float) -> float | None:
     return None if math.isnan(value) else value + 0.0
 
 
-def _message(objective: float | None, entries: list[Entry], cause: str) -> str:
+def _message(objective: float | None, found: Slopes, kinds: Index, indices: Index, cause: str) -> str:
     if objective is None:
         return f"It is not known whether the model has an optimum, so no price is known: {cause}."
     lines = [f"The optimal value is {objective:.10g}."]
-    if not entries:
+    if not kinds.size:
         lines.append(
             "No side, bound or cost was selected. Inactive constraints and fixed or unused variables have none."
         )
-    if split := sum(entry.unique is False for entry in entries):
-        lines.append(f"The left and right prices differ in {split} of {len(entries)} entries, which are marked *.")
-    if unknown := sum(not entry.known for entry in entries):
-        lines.append(f"A price or a limit is unknown in {unknown} of {len(entries)} entries: {cause}.")
+    slopes, limits = found.slopes[kinds, :, indices], found.limits[kinds, :, indices]
+    differ = (slopes[:, 0] < slopes[:, 1]) | (slopes[:, 0] > slopes[:, 1])
+    axes = np.where(kinds[differ] == COST, DUAL, PRIMAL)
+    if split := axes.size - sum(map(same_slope, axes.tolist(), *slopes[differ].T.tolist())):
+        lines.append(f"The left and right prices differ in {split} of {kinds.size} entries, which are marked *.")
+    if unknown := np.count_nonzero((np.isnan(slopes) | np.isnan(limits)).any(axis=1)):
+        lines.append(f"A price or a limit is unknown in {unknown} of {kinds.size} entries: {cause}.")
     return "\n".join(lines)

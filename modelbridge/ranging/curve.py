@@ -19,6 +19,7 @@ from glenewton.ranging.report import Entry
 from glenewton.ranging.start import Start
 from glenewton.result import Status
 from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.runtime import blas
 from glenewton.solving import solve
 from glenewton.validation import ModelError
 
@@ -59,7 +60,7 @@ def curve_of(subject: Subject, kind: int, index: int, window: tuple[float, float
     try:
         if result.status is not Status.optimal or result.objective is None:
             raise Unproved
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), blas.one_thread():
             start = optimum_of(subject.lp, result, pivoting)
             left, right = (
                 list(_stretches(start, kind, index, way * int(written.sign), way * (end - written.value), pivoting))

@@ -6,8 +6,7 @@ import numpy as np
 
 from glenewton.choosing.crossover import ratio_test
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.linalg.sparse_lu import analysis_kernel
-from glenewton.solvers.runtime.jit import Out
+from glenewton.solvers.runtime.jit import Out, analysis_kernel
 from glenewton.solvers.tolerances import NEGLIGIBLE_RATE, RATE_ERROR
 
 PRIMAL, DUAL = 0, 1  # the two axes: values, and reduced costs

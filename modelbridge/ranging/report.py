@@ -1,5 +1,6 @@
 """What `sensitivity` returns, and how it prints."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -62,14 +63,14 @@ class Sensitivity:
     status: Status
     message: str
     objective: float | None = None
-    constraints: tuple[Entry, ...] = ()
-    bounds: tuple[Entry, ...] = ()
-    costs: tuple[Entry, ...] = ()
+    constraints: Sequence[Entry] = ()
+    bounds: Sequence[Entry] = ()
+    costs: Sequence[Entry] = ()
 
     @property
     def complete(self) -> bool:
         """Whether the model has an optimum, and every price and limit is known."""
-        return self.status is Status.optimal and all(e.known for e in self.constraints + self.bounds + self.costs)
+        return self.status is Status.optimal and all(e.known for name in _TABLES for e in getattr(self, name))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the host's objects."""
@@ -83,7 +84,7 @@ class Sensitivity:
                 name.title(),
                 name,
                 "<><>>>>><",
-                list(map(_cells, entries)),
+                [*map(_cells, shown := entries[:most]), *[()] * (len(entries) - len(shown))],  # the rest is counted
                 ("name", "solution", "", value, *_PRICES, ""),
                 most,
             )

@@ -22,6 +22,7 @@ from glenewton.reductions.scaling import Scaling, power_of_two, scaled_matrix, w
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Index, Mask, Point, Vector
 from glenewton.solvers.columns.exact_sums import product, transposed_product
+from glenewton.solvers.runtime import blas
 from glenewton.solvers.tolerances import ROUNDING
 
 HUGE = 1e6
@@ -74,6 +75,7 @@ def _dense_columns(A: sp.csc_array, columns: Index) -> tuple[Index, Vector]:
     return rows, block
 
 
+@blas.one_thread()
 def _multiples(block: Vector, free: Mask) -> Vector | None:
     """N such that block (I + N) is well conditioned; None if the block is. Free columns are the first to be kept."""
     preference = 1.0 + free

@@ -25,6 +25,7 @@ class CvxpySubject(Subject):
         self._spans: dict[Any, Any] = {variable: [] for variable in problem.variables()}
         self._spans |= translation.rows | {v: self.rows + columns for v, columns in translation.columns.items()}
         self._owners = {index: owner for owner, indices in self._spans.items() for index in map(int, indices)}
+        self._constant_sides = {constraint: _constant_side(constraint) for constraint in translation.rows}
 
     def part(self, index: int) -> Part:
         part, owner = super().part(index), self._owners[index]
@@ -35,16 +36,8 @@ class CvxpySubject(Subject):
         """A constraint's bound is its constant side. If it has none, it is 0, on the left side minus the right."""
         if index >= self.rows:
             return super().written(side, index)
-        constraint, position = self._owners[index], self.part(index).index
-        if not isinstance(constraint, Equality | Inequality):
-            return Written(0.0)
-        left, right = constraint.args
-        negated = isinstance(constraint, Inequality)  # the row of a <= b is b - a, and that of a == b is a - b
-        if right.is_constant():
-            return Written(_entry(right, constraint.shape, position), negated)
-        if left.is_constant():
-            return Written(_entry(left, constraint.shape, position), not negated)
-        return Written(0.0, negated)
+        values, negated = self._constant_sides[self._owners[index]]
+        return Written(0.0 if values is None else float(values[self.part(index).index]), negated)
 
     def indices_of(self, item: Any, option: str) -> Iterable[int] | None:
         if not isinstance(item, cp.Constraint | cp.Expression):
@@ -57,6 +50,15 @@ class CvxpySubject(Subject):
         return self._spans[item]
 
 
-def _entry(constant: Any, shape: tuple[int, ...], position: Any) -> float:
-    values = constant.value
-    return float(np.broadcast_to(values.toarray() if sp.issparse(values) else values, shape)[position])
+def _constant_side(constraint: Any) -> tuple[Any, bool]:
+    """Its present values, if there is one, and whether the rows have the opposite sign."""
+    if not isinstance(constraint, Equality | Inequality):
+        return None, False
+    left, right = constraint.args
+    negated = isinstance(constraint, Inequality)  # the row of a <= b is b - a, and that of a == b is a - b
+    for side, is_negated in ((right, negated), (left, not negated)):
+        if side.is_constant():
+            values = side.value
+            values = values.toarray() if sp.issparse(values) else np.array(values)
+            return np.broadcast_to(values, constraint.shape), is_negated
+    return None, negated

@@ -8,7 +8,6 @@ from pyomo.core import Constraint, Var, value
 from pyomo.core.base.component import ComponentBase
 from pyomo.core.kernel.base import ICategorizedObject
 
-from glenewton.explaining.bounds import LOWER
 from glenewton.explaining.explanation import Part
 from glenewton.explaining.subject import Subject, Written
 from glenewton.options import OptionError
@@ -23,6 +22,7 @@ class PyomoSubject(Subject):
         super().__init__(translation.program, translation.remark)
         self._model, self._members = model, translation.rows.members + translation.columns.members
         self._index_by_id = {id(member): index for index, member in enumerate(self._members)}
+        self._kept_sides: list[tuple[Any, Any]] = []
         # A variable fixed outside its bounds has its value for one bound. The rows rely on that value.
         for index, variable in enumerate(translation.columns.members, self.rows):
             if variable.fixed:
@@ -34,8 +34,14 @@ class PyomoSubject(Subject):
     def written(self, side: int, index: int) -> Written:
         if index >= self.rows:
             return super().written(side, index)
-        lower, _, upper = self._members[index].to_bounded_expression()
-        return Written(as_float(value(lower if side == LOWER else upper)))
+        return Written(as_float((self._kept_sides[index] if self._kept_sides else self._sides(index))[side]))
+
+    def keep_written(self) -> None:
+        self._kept_sides = list(map(self._sides, range(self.rows)))
+
+    def _sides(self, row: int) -> tuple[Any, Any]:
+        lower, _, upper = self._members[row].to_bounded_expression()
+        return lower if lower is None else value(lower), upper if upper is None else value(upper)
 
     def indices_of(self, item: Any, option: str) -> Iterable[int] | None:
         """An inactive constraint, or a variable that is fixed or unused, has no index and needs none."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -168,7 +169,7 @@ class BlockMatrix(Record):
             A = sp.csc_array(A)
         blocks = [_densified(block) for block in split(A, team.size)]
         self.shape: tuple[int, int] = (A.shape[0], A.shape[1])
-        self.team, self._whole = team, None
+        self.team, self._whole, self._entries = team, None, A.size
         self._parts = list(zip(blocks, spans_of([block.shape[1] for block in blocks]), strict=True))
         self.counts = np.concatenate([block.counts() for block in blocks])
         if A.size < 2**31 and all(isinstance(block, SparseBlock) for block in blocks):
@@ -215,6 +216,14 @@ class BlockMatrix(Record):
             return self._whole
         return sp.csc_array(self.take(np.arange(self.shape[1])))
 
+    def most_sums(self, size: int) -> int:
+        """The threads that may each have a sum of this size. Beyond two, their sums take no more room than A does."""
+        return min(self.team.size, max(2, self._entries // max(size, 1)))
+
+    def partial_sums(self, size: int) -> int:
+        """The threads that do, when the sum goes block by block."""
+        return min(self.most_sums(size), len(self._parts))
+
     def _sum(
         self, shape: tuple[int, ...], add: Callable[[Block, slice, Vector], None], dtype: Precision = np.float64
     ) -> Vector:
@@ -224,7 +233,7 @@ class BlockMatrix(Record):
                 add(block, span, out)
             return out
 
-        total, *others = self.team.share(partial_sum, self._parts)
+        total, *others = self.team.share(partial_sum, self._parts, self.most_sums(math.prod(shape)))
         for other in others:
             total += other
         return total

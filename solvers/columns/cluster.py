@@ -4,10 +4,10 @@ A kept block is the value of a task that calls its source, so Dask itself rebuil
 each worker thread one task for many kept blocks. A block that its worker has no room for is loaded anew in each pass.
 """
 
-import asyncio
 import concurrent.futures
 import logging
 import math
+import pickle
 import time
 import uuid
 from collections import defaultdict, deque
@@ -52,6 +52,14 @@ def _work(task: Callable[..., R], orders: Sequence[_Order], *blocks: Loaded) -> 
 
 def _load_and_work(source: Source, task: Callable[..., R], order: _Order) -> list[R]:
     return _work(task, [order], source())
+
+
+def _sealed(call: Callable[..., R]) -> Callable[..., R]:
+    """The call, unpickled only as it runs. Where Dask itself fails to unpickle a task, it shuts the worker down."""
+    from distributed.protocol.pickle import dumps
+
+    content = dumps(call)
+    return lambda *inputs: pickle.loads(content)(*inputs)  # which travels by value, and needs no import of ours
 
 
 @contextmanager
@@ -164,10 +172,12 @@ class ClusterStore:
     def _submit(self, name: str, call: Callable[..., Any], blocks: Sequence[int], *inputs: Any, **where: Any) -> Any:
         self._check_client()
         with _naming(blocks):
-            return self._client.submit(call, *inputs, key=f"glenewton-{name}-{uuid.uuid4().hex}", **where)
+            return self._client.submit(_sealed(call), *inputs, key=f"glenewton-{name}-{uuid.uuid4().hex}", **where)
 
     def _start(self, name: str, call: Callable[..., Any], blocks: Sequence[int], *inputs: Any, **where: Any) -> None:
         """Submit a task with one value for each block. The client's loop fetches them, so no wait here is endless."""
+        import asyncio  # slow to import, and Dask has it loaded
+
         future = self._submit(name, call, blocks, *inputs, **where)
         fetch = asyncio.run_coroutine_threadsafe(_value(future, blocks), self._client.loop.asyncio_loop)
         self._awaited[fetch] = future, blocks

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import math
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 from numpy import uint64 as at
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
 from glenewton.solvers.columns.kernels import add_dense_gram
+from glenewton.solvers.linalg import tiled_cholesky
 from glenewton.solvers.linalg.costs import dense_cost
 from glenewton.solvers.linalg.native_blas import new_handle, potrf, require_buffers, trsv
+from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime import memory
 from glenewton.solvers.runtime.jit import Out, OutIntegers, Record, interpreted, kernel
-from glenewton.solvers.runtime.threads import threaded_blas
+from glenewton.solvers.runtime.threads import Team
 from glenewton.solvers.vectors import assign, fill
 
-_SMALL, _THREADED_ROWS = 200, 2000  # rows
+_SMALL = 200  # rows
 
 
 class DenseGram(Record):
@@ -36,14 +37,18 @@ class DenseGram(Record):
 
     def __init__(self, A: BlockMatrix) -> None:
         m = A.shape[0]
-        super().__init__(A=A, m=m, handle=new_handle(), is_serial=A.is_one_block and m < _THREADED_ROWS)
+        super().__init__(A=A, m=m, handle=new_handle(), is_serial=A.is_one_block and m < tiled_cholesky.TILED_FROM)
         self.factor_cost, self.solve_cost = dense_cost(m) + np.minimum(A.counts**2.0 / 2, m**2 / 30).sum(), m**2 / 4
         self.largest_product = m**3
         self.single: Any = None
+        self.monitor = Monitor()
         if self.is_serial:
             memory.require(8 * m**2, f"the dense factorisation of {m} rows")
             require_buffers(1)
             self.matrix = np.empty(m * m)
+
+    def attach(self, team: Team, monitor: Monitor) -> None:
+        self.A.team, self.monitor = team, monitor
 
 
 @interpreted
@@ -52,21 +57,21 @@ def _factor_on_team(gram: DenseGram, d: Vector, delta: float, shift: float) -> b
     gram.single = None
     if not gram.is_serial:
         gram.matrix = np.empty(0)
-    memory.require(8 * m**2 * (1 + team.size), f"the dense factorisation of {m} rows")
-    # Dense blocks call NumPy's BLAS on each thread, which has buffers of its own.
-    require_buffers(1 + team.size if m > _SMALL else 1, beside=8 * m**2 * team.size)
+    sums = gram.A.partial_sums(m**2)
+    memory.require(8 * m**2 * (1 + sums), f"the dense factorisation of {m} rows")
+    # Dense blocks call NumPy's BLAS, which has buffers of its own.
+    threads = max(sums, tiled_cholesky.threads_for(m, team))
+    require_buffers(1 + threads if m > _SMALL else 1, beside=8 * m**2 * sums)
     matrix = gram.A.gram(d, precision)
     diagonal = matrix.reshape(-1)[:: m + 1]
     diagonal[:] = diagonal * (1 + shift) + delta
-    with threaded_blas(team) if m >= _THREADED_ROWS else nullcontext():
-        factor, failure = lapack.get_lapack_funcs("potrf", dtype=precision)(
-            matrix.astype(precision, copy=False).T, lower=True, clean=False, overwrite_a=True
-        )
+    factor = matrix.astype(precision, copy=False).T
+    is_definite = tiled_cholesky.factor_in_place(factor, team, gram.monitor)
     if gram.is_single:
         gram.single = factor
     else:
         gram.matrix = factor.ravel(order="F")
-    return not failure
+    return is_definite
 
 
 @interpreted

@@ -104,7 +104,8 @@ def _multiply_on_team(product: GramProduct, d: Vector, z: Vector, image: Out, ou
 
     team, active = product.A.team, product.active[: product.count]
     if product.starts.size:
-        entries = np.arange(1, team.size) * product.values.size // team.size
+        threads = product.A.most_sums(z.size)
+        entries = np.arange(1, threads) * product.values.size // threads
         cuts = active.searchsorted(product.starts.searchsorted(entries.astype(np.uint32)).astype(np.uint32)).tolist()
         out[:] = sum(team.share(share, list(itertools.pairwise([0, *cuts, active.size]))))
     else:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import ctypes
 import functools
-import mmap
 
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack, lapack
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.runtime.jit import Out, OutIntegers, call_native, helper, signed
-from glenewton.solvers.runtime.memory import size_text
+from glenewton.solvers.runtime.memory import require_addresses
 
 _BUFFER_BYTES = 34 * 2**20  # what OpenBLAS maps for each thread that calls it
 # The slots in a handle. Fortran takes every argument by address, so constants and sizes need a slot too.
@@ -27,13 +26,14 @@ def new_handle() -> OutIntegers:
 @functools.cache
 def _first_handle() -> OutIntegers:
     handle = np.zeros(_SIZES + 6, np.int64)
-    handle[[_GEMM, _GEMV, _TRSV, _POTRF]] = [_address(routine) for routine in ("dgemm", "dgemv", "dtrsv", "dpotrf")]
+    handle[[_GEMM, _GEMV, _TRSV, _POTRF]] = list(map(routine_address, ("dgemm", "dgemv", "dtrsv", "dpotrf")))
     handle[[_PLAIN, _TRANSPOSED, _LOWER, _UNIT_STRIDE]] = *b"NTL", 1
     handle.view(np.float64)[[_ONE, _MINUS_ONE]] = 1.0, -1.0
     return handle
 
 
-def _address(routine: str) -> int:
+@functools.cache
+def routine_address(routine: str) -> int:
     capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[routine]
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
@@ -44,21 +44,14 @@ def require_buffers(threads: int, beside: int = 0) -> None:
     """Raise MemoryError unless BLAS could map its buffers, `beside` more bytes. OpenBLAS would end the process."""
     _claim_first_buffer()
     if threads > 1:
-        _require_addresses((threads - 1) * _BUFFER_BYTES + beside)
+        require_addresses((threads - 1) * _BUFFER_BYTES + beside, "the factorisation")
 
 
 @functools.cache
 def _claim_first_buffer() -> None:
     """OpenBLAS keeps it for good. It maps more only when calls overlap, which cannot be brought about at will."""
-    _require_addresses(_BUFFER_BYTES)
+    require_addresses(_BUFFER_BYTES, "the factorisation")
     lapack.dpotrf(np.ones((1, 1)))
-
-
-def _require_addresses(nbytes: int) -> None:
-    try:
-        mmap.mmap(-1, nbytes, access=mmap.ACCESS_COPY).close()
-    except OSError as error:
-        raise MemoryError(f"the factorisation needs about {size_text(nbytes)} more memory than is available") from error
 
 
 @helper

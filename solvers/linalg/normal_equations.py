@@ -128,8 +128,7 @@ class NormalEquations(Record):
         if self._has_large_calls:
             team.limit_blas()
         self.gram.A.team, self.gram.monitor = team, monitor
-        if self.exact_kind != DENSE:
-            self.gram.sparse.attach(team, monitor)
+        self.gram.exact.attach(team, monitor)
 
     def set_weights(self, d: Vector, delta: float) -> None:
         set_weights(self, d, delta)

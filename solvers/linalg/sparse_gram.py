@@ -28,7 +28,7 @@ from glenewton.solvers.runtime.jit import Indices, Integers, Out, Record, interp
 from glenewton.solvers.runtime.threads import Team
 from glenewton.solvers.vectors import fill
 
-_WORTH_SHARING = 20 * costs.HANDOVER  # the cost of a factorisation
+_WORTH_SHARING = 20 * costs.HANDOVER  # the cost of a factorisation, for each helper
 
 
 class SparseGram(Record):
@@ -78,7 +78,7 @@ def _renumbered(A: BothWays, order: Integers, column_of: Integers) -> tuple[Indi
 def _lay_out(gram: SparseGram) -> None:
     form, A, m = gram.form, gram.form.A, gram.form.A.by_rows.starts.size - 1
     memory.require(form.supernodes.nbytes + 40 * A.values.size, f"the sparse factorisation of {m} rows")
-    threads = gram.team.size if form.factor_cost > _WORTH_SHARING else 1
+    threads = int(min(gram.team.size, 1 + form.factor_cost // _WORTH_SHARING))
     layout = lay_out(form.graph, form.supernodes, threads)
     gram.monitor.check_time()
     require_buffers(threads)  # which also leaves room for the stacks of the helpers

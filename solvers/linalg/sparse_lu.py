@@ -22,12 +22,12 @@ from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.monitor import Monitor
 from glenewton.solvers.runtime.jit import (
     Indices,
-    Library,
     Out,
     OutBytes,
     OutIndices,
     OutIntegers,
     Record,
+    analysis_kernel,
     helper,
     interpreted,
     kernel,
@@ -43,9 +43,6 @@ _TOUCHED = 1e-300  # the least term, which marks a row as listed in the pattern
 _LONG, _SAMPLE = 32, 8  # once a solution is dense, only one in `_SAMPLE` of the etas this long has its terms tracked
 _UNDERCOUNT = 1.5  # a column that has this many times the open rows that it was listed with is listed again
 _BATCH = 5_000_000  # operations between two looks at the clock
-
-analysis_kernel = Library(allocates=True).kernel
-"""Marks a kernel that no solve needs. These are compiled apart, so that a solve never waits for them."""
 
 
 class _Elimination(Record):

@@ -1,67 +1,73 @@
-"""From a kernel's source to machine code, by way of the cache. Importing this module imports numba."""
+"""From a kernel's source to machine code, by way of the cache."""
 
-import functools
 import inspect
+import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any
 
-import numba
-from numba.core import event
-
-from glenewton.solvers.runtime import lowering
-from glenewton.solvers.runtime.cache import CacheFiles
+from glenewton.solvers.runtime import memory
+from glenewton.solvers.runtime.cache import Cache
+from glenewton.solvers.runtime.fingerprint import fingerprint, names_in
 from glenewton.solvers.runtime.marks import HELPERS, INTERPRETED, Source, call_native, part
 
-
-def compile_kernel(source: Source, on_miss: Callable[[], None], allocates: bool) -> Source:
-    """Load a kernel from the cache, or else call `on_miss` and compile it."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return source
-
-    class Miss(event.Listener):
-        def on_start(self, _: Any) -> None:
-            on_miss()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    signature, dependencies = lowering.argument_types(source), b"".join(sorted(set(_teach_callees(source, on_miss))))
-    build = functools.partial(numba.njit, nogil=True, **lowering.OPTIONS | {"_nrt": allocates})
-    with event.install_listener("numba:compile", Miss()):
-        try:
-            dispatcher = build(cache=True)(source)
-            cache = CacheFiles(Path(str(dispatcher.stats.cache_path)), source, dependencies)
-            cache.remove_damaged()
-            dispatcher.compile(signature)
-        except (RuntimeError, OSError):  # neither the installation nor the user's cache folder is writable
-            return build([signature])(source)
-    if dispatcher.stats.cache_misses:
-        cache.sign()
-    dispatcher.disable_compile()
-    return dispatcher
+# The address space that each step takes, with a margin. LLVM ends the process if it runs short.
+_IMPORT_BYTES, _LOAD_BYTES, _COMPILE_BYTES = 260 * 2**20, 16 * 2**20, 96 * 2**20
 
 
-def _teach_callees(source: Source, on_miss: Callable[[], None]) -> Iterator[bytes]:
-    """Make known to numba what a function calls by name. Yields whatever of that its machine code depends on."""
-    yield _text_of(lowering.__file__)
-    named = [source.__globals__.get(name) for name in source.__code__.co_names]
-    yield repr([value for value in named if isinstance(value, int | float | tuple)]).encode()  # numba freezes these
-    for callee in filter(inspect.isfunction, named):
-        if callee is call_native:
-            lowering.teach_native_calls(call_native)
+class Compiler:
+    """Making one imports numba. `on_miss` is called before each kernel that has to be compiled."""
+
+    def __init__(self, on_miss: Callable[[], None] = lambda: None) -> None:
+        if "numba" not in sys.modules:
+            memory.require_addresses(_IMPORT_BYTES, "loading numba")
+        from glenewton.solvers.runtime import internals
+
+        self._numba, self._description = internals, internals.description()
+        self.cache, self.on_miss = Cache(), on_miss
+
+    def lacks(self, source: Source, allocates: bool) -> bool:
+        """Whether the kernel would have to be compiled."""
+        return not self._numba.is_disabled() and self.cache.read(self._name(source, allocates)) is None
+
+    def load(self, source: Source, allocates: bool) -> Source:
+        """The kernel as machine code, after the kernels that it calls."""
+        if self._numba.is_disabled():
+            return source
+        callees = list(_callees(source, set()))
+        kernels = {each: each.load_kernel(self) for each in callees if hasattr(each, "load_kernel")}
+        name = self._name(source, allocates)
+        if content := self.cache.read(name):
+            memory.require_addresses(_LOAD_BYTES, "loading the kernels")
+            return self._numba.from_bytes(source, name, content)
+        memory.require_addresses(_COMPILE_BYTES, "compiling the kernels")
+        self.on_miss()
+        for callee in callees:
+            self._teach(callee, kernels.get(callee))
+        dispatcher = self._numba.compiled(source, name, allocates)
+        if content := self._numba.to_bytes(dispatcher):
+            self.cache.write(name, content)
+        return dispatcher
+
+    def _name(self, source: Source, allocates: bool) -> str:
+        return f"{source.__name__}-{fingerprint(source, f'{self._description} {allocates}')}"
+
+    def _teach(self, callee: Source, machine_code: Source | None) -> None:
+        if machine_code is not None:
+            self._numba.teach_kernel(callee, machine_code)
+        elif callee is call_native:
+            self._numba.teach_native_calls(call_native)
         elif callee is part:
-            lowering.teach_parts(part)
+            self._numba.teach_parts(part)
         elif callee in INTERPRETED:
-            yield lowering.teach_interpreted(callee).encode()
-        elif load := getattr(callee, "load_kernel", None):
-            yield lowering.teach_kernel(callee, load(on_miss)).encode()
-        elif callee in HELPERS and callee is not source:
-            lowering.teach_helper(callee)
-            yield _text_of(inspect.getfile(callee))
-            yield from _teach_callees(callee, on_miss)
+            self._numba.teach_interpreted(callee)
+        elif callee in HELPERS:
+            self._numba.teach_helper(callee)
 
 
-@functools.cache
-def _text_of(file: str) -> bytes:
-    return Path(file).read_bytes()
+def _callees(source: Source, seen: set[Source]) -> Iterator[Source]:
+    """The functions that it calls by bare names, itself or through helpers."""
+    for callee in map(source.__globals__.get, names_in(source.__code__)):
+        if inspect.isfunction(callee) and callee not in seen:
+            seen.add(callee)
+            yield callee
+            if callee in HELPERS:
+                yield from _callees(callee, seen)

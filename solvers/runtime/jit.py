@@ -15,13 +15,16 @@ from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
 from typing import Any
 
+from glenewton.solvers.runtime import clock
+from glenewton.solvers.runtime.compiler import Compiler
 from glenewton.solvers.runtime.marks import P, R, Source, call_native, helper, interpreted, part, signed
 from glenewton.solvers.runtime.processes import python_process
 from glenewton.solvers.runtime.records import Indices, Integers, Out, OutBytes, OutIndices, OutIntegers, Record
 from glenewton.solvers.runtime.threads import cores
 
 __all__ = ["Indices", "Integers", "Library", "Out", "OutBytes", "OutIndices", "OutIntegers", "Record"]
-__all__ += ["call_native", "helper", "interpreted", "is_compiled", "kernel", "note_solve", "part", "signed"]
+__all__ += ["analysis_kernel", "call_native", "helper", "interpreted", "kernel", "part", "signed"]
+__all__ += ["fill_cache", "is_compiled", "note_solve"]
 
 _TINY = 600  # entries in the largest argument
 _INTERPRETER_SECONDS = 2.0  # a process that has spent this long on tiny problems is better off compiling
@@ -29,15 +32,12 @@ _LOOP = 5  # solves, from which it is better off loading the kernels, if they ar
 _POLL_SECONDS = 0.1  # a wait without a timeout is deaf to Ctrl-C on some systems
 _SECOND_COMPILER = """
 import gc, glenewton
-from glenewton.solvers.runtime.jit import _library
+from glenewton.solvers.runtime.jit import Compiler, _library
 gc.disable()
+compiler = Compiler()
 for source in reversed(_library.sources):
-    _library.load(source, lambda: None)
+    _library.load(source, compiler)
 """
-
-
-class _NotCached(Exception):
-    pass
 
 
 class _Interpreting(threading.local):
@@ -51,13 +51,13 @@ class Library:
     compiles, another process runs its `second_compiler`, a script that fills the cache from the other end.
     """
 
-    lock = threading.Lock()
-    notice_given = False
+    lock = threading.RLock()  # its holder may start a process, and so come to the hook for forks below
 
     def __init__(self, tiny: int = _TINY, allocates: bool = False, second_compiler: str = "") -> None:
         self.tiny, self._allocates, self._second_compiler = tiny, allocates, second_compiler
         self.sources: list[Source] = []
-        self.compiled: dict[Source, Source] = {}
+        self.compiled: dict[Source, Source] = {}  # those in use
+        self._loaded: dict[Source, Source] = {}  # also those of an unfinished batch, and those that others call
         self.interpreted_seconds, self.solves = 0.0, 0
         self._interpreting, self._interrupted = _Interpreting(), False
 
@@ -78,7 +78,7 @@ class Library:
             return source(*args)
         if self.solves >= _LOOP and not self.compiled:
             self.solves = -(2**62)  # one look is enough
-            with suppress(_NotCached):
+            with suppress(MemoryError):  # the interpreter will do
                 self._wait_for(self.sources, compiles=False)
         tiny = all(getattr(argument, "size", 1) <= self.tiny for argument in args)
         if self.compiled or not tiny or self.interpreted_seconds > _INTERPRETER_SECONDS:
@@ -96,27 +96,35 @@ class Library:
         """All at once, so that there is one wait and one notice."""
         self._wait_for(self.sources)
 
-    def load(self, source: Source, on_miss: Callable[[], None]) -> Source:
-        """The compiled kernel. The caller holds the lock."""
-        if source not in self.compiled:
-            from glenewton.solvers.runtime import compiler
+    def is_cached(self, compiler: Compiler) -> bool:
+        return not any(compiler.lacks(source, self._allocates) for source in self.sources)
 
-            self.compiled[source] = compiler.compile_kernel(source, on_miss, self._allocates)
-        return self.compiled[source]
+    def load(self, source: Source, compiler: Compiler) -> Source:
+        """The compiled kernel. The caller holds the lock."""
+        if source not in self._loaded:
+            self._loaded[source] = compiler.load(source, self._allocates)
+        return self._loaded[source]
 
     def _load_all(self, pending: list[Source], missed: threading.Event, compiles: bool) -> None:
+        """Put all of them to use, or none: a tiny problem waits for the rest once some are in use."""
+
         def on_miss() -> None:
-            if not compiles:
-                raise _NotCached
-            if not missed.is_set() and self._second_compiler and len(pending) > 1 and cores() > 1:
+            can_share = self._second_compiler and compiler.cache.writable and len(pending) > 1
+            if not missed.is_set() and can_share and cores() > 1:
                 with suppress(OSError):
-                    processes.enter_context(python_process(self._second_compiler))
+                    held.enter_context(python_process(self._second_compiler))
             missed.set()
 
         # The lock covers the import too: two threads that import parts of numba can deadlock.
-        with Library.lock, ExitStack() as processes:
-            for source in pending:
-                self.load(source, on_miss)
+        if not Library.lock.acquire(blocking=compiles):
+            return
+        with ExitStack() as held:
+            held.callback(Library.lock.release)
+            compiler = Compiler(on_miss)
+            if compiles or self.is_cached(compiler):
+                batch = {source: self.load(source, compiler) for source in pending}
+                if pending:  # it is emptied when the wait is given up
+                    self.compiled |= batch
 
     def _wait_for(self, sources: Sequence[Source], compiles: bool = True) -> None:
         """Compile in another thread: inside numba, a KeyboardInterrupt may be lost or leave it half imported."""
@@ -130,19 +138,17 @@ class Library:
                 outcome.set_exception(error)
 
         try:
-            try:
-                threading.Thread(target=work, name="numba for glenewton", daemon=False).start()
-            except RuntimeError:  # no thread is to be had
-                work()
-            while not (wait([outcome], _POLL_SECONDS).done or missed.is_set()):
-                pass
-            if missed.is_set() and not Library.notice_given:
-                Library.notice_given = True
-                logging.getLogger("glenewton").warning(
-                    "glenewton is compiling its kernels. This takes up to half a minute, once for each installation."
-                )
-            while not wait([outcome], _POLL_SECONDS).done:
-                pass
+            with clock.this_thread.clock.paused():
+                try:
+                    threading.Thread(target=work, name="numba for glenewton", daemon=False).start()
+                except RuntimeError:  # no thread is to be had
+                    work()
+                while not (wait([outcome], _POLL_SECONDS).done or missed.is_set()):
+                    pass
+                if missed.is_set():
+                    _give_notice()
+                while not wait([outcome], _POLL_SECONDS).done:
+                    pass
         except BaseException:
             self._interrupted = True
             pending.clear()
@@ -150,8 +156,26 @@ class Library:
         outcome.result()
 
 
-_library = Library(second_compiler=_SECOND_COMPILER)
+@functools.cache
+def _give_notice() -> None:
+    logging.getLogger("glenewton").warning(
+        "glenewton is compiling its kernels. This takes up to half a minute, once for each installation."
+    )
+
+
+_library, _analysis = Library(second_compiler=_SECOND_COMPILER), Library(allocates=True)
 kernel = _library.kernel
+analysis_kernel = _analysis.kernel  # for those that no solve needs, so that a solve never waits for them
+
+
+def fill_cache() -> None:
+    """Compile the kernels of every imported module. Raises OSError if the cache lacks any of them afterwards."""
+    for library in (_library, _analysis):
+        library.compile_all()
+    compiler = Compiler()
+    if not (_library.is_cached(compiler) and _analysis.is_cached(compiler)):
+        tried = " or ".join(map(str, compiler.cache.folders))
+        raise OSError(f"the kernels could not be stored in {tried}; set NUMBA_CACHE_DIR to a writable folder with room")
 
 
 def note_solve() -> None:

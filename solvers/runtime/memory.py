@@ -1,5 +1,6 @@
 """How much memory is left, so that a job too large is refused before it starts."""
 
+import mmap
 import sys
 
 import psutil
@@ -31,3 +32,11 @@ def require(nbytes: float, what: str) -> None:
     """Raise MemoryError, with both sizes, unless `what` fits."""
     if nbytes > _ALWAYS_GRANTED and nbytes > (room := available()):
         raise MemoryError(f"{what} needs about {size_text(nbytes)} of memory, but only {size_text(room)} is available")
+
+
+def require_addresses(nbytes: int, what: str) -> None:
+    """Raise MemoryError unless this much can be mapped. For native code that would end the process instead."""
+    try:
+        mmap.mmap(-1, nbytes, access=mmap.ACCESS_COPY).close()
+    except OSError as error:
+        raise MemoryError(f"{what} needs about {size_text(nbytes)} more memory than is available") from error

@@ -4,7 +4,10 @@ Passing a dozen arrays one by one is slow to call, slow to compile and hard to r
 """
 
 import ctypes
+import functools
+import inspect
 import sys
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, TypeAlias, dataclass_transform
 
 import numpy as np
@@ -42,6 +45,20 @@ def kind_of(annotation: str, module: str) -> Kind:
     """What an annotation in this module stands for."""
     numbers: dict[str, Kind] = {"int": int, "float": float, "bool": bool}
     return ARRAYS.get(annotation) or numbers.get(annotation) or vars(sys.modules[module])[annotation]
+
+
+@functools.cache
+def argument_kinds(function: Callable[..., Any]) -> list[Kind]:
+    return [kind_of(each.annotation, function.__module__) for each in inspect.signature(function).parameters.values()]
+
+
+@functools.cache
+def layout_of(kind: Kind) -> str:
+    """All that machine code relies on when it reads a value of this kind."""
+    if isinstance(kind, ArrayKind):
+        return f"{kind.dtype.str} {'out' if kind.writable else 'in'}"
+    fields = kind.fields.values() if issubclass(kind, Record) else ()
+    return f"{kind.__name__}({', '.join(f'{each.offset} {each.name} {layout_of(each.kind)}' for each in fields)})"
 
 
 class Field:

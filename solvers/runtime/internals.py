@@ -1,33 +1,101 @@
-"""What numba is taught: records, and calls from a kernel to C, to another kernel and to the interpreter.
+"""The only module that imports numba, many of whose private names it uses. `pyproject.toml` bounds numba's version.
 
-This module imports numba, so it is itself imported only when something is to be compiled.
+It teaches numba records, and calls from a kernel to C, to another kernel and to the interpreter. It also turns machine
+code into bytes and back. It is imported only when a kernel is to be loaded.
 """
 
 import functools
 import inspect
+import pickle
+import sys
 import zlib
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
 from llvmlite import binding, ir
 from numba import extending, types
-from numba.core import cgutils, imputils
+from numba.core import cgutils, compiler, imputils, registry, serialize
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.typing import templates
 
-from glenewton.solvers.runtime.records import ArrayKind, Kind, Record, kind_of
+from glenewton.solvers.runtime.fingerprint import code_fingerprint
+from glenewton.solvers.runtime.marks import Source
+from glenewton.solvers.runtime.records import ArrayKind, Kind, Record, argument_kinds, kind_of, layout_of
 
-OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE", "USING_SVML")
+_OWN_CODE = code_fingerprint(sys._getframe().f_code)
 _WORD = ir.IntType(64)
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
+def is_disabled() -> bool:
+    return bool(vars(numba.config)["DISABLE_JIT"])
+
+
+@global_compiler_lock
+def description() -> str:
+    """What shapes machine code, beside its source: versions, settings, the processor, and this module."""
+    versions = sys.implementation.name, sys.version_info, numba.__version__, llvmlite.__version__, np.__version__
+    settings = [vars(numba.config)[name] for name in _SETTINGS]
+    return repr((versions, settings, registry.cpu_target.target_context.codegen().magic_tuple(), _OWN_CODE))
+
+
+def compiled(source: Source, symbol: str, allocates: bool) -> Any:
+    """A dispatcher for the one signature. Other kernels can link to it by the `symbol`."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS | {"_nrt": allocates})(source)
+    dispatcher.compile(argument_types(source))
+    return _published(dispatcher, symbol)
+
+
+@global_compiler_lock
+def to_bytes(dispatcher: Any) -> bytes | None:
+    """None if the code holds an address of this process."""
+    (result,) = dispatcher.overloads.values()
+    if result.library.has_dynamic_globals:
+        return None
+    (name, kind, (object_code, bitcode)), *rest = result._reduce()
+    return serialize.dumps([(name, kind, (object_code, _only_names(bitcode, result.fndesc))), *rest])
+
+
+def _only_names(bitcode: bytes, descriptor: Any) -> bytes:
+    """numba keeps bitcode for inlining, and to learn what the object code defines. Only the second is needed."""
+    names = ir.Module()
+    defined = [each.name for each in binding.parse_bitcode(bitcode).global_variables if "NumbaEnv" in each.name]
+    for name in (descriptor.llvm_func_name, descriptor.llvm_cpython_wrapper_name, *defined):
+        ir.GlobalVariable(names, _WORD, name).initializer = _WORD(0)
+    return binding.parse_assembly(str(names)).as_bitcode()
+
+
+@global_compiler_lock
+def from_bytes(source: Source, symbol: str, content: bytes) -> Any:
+    """As `compiled`. numba's own cache would first import all that it can compile, which takes longer than loading."""
+    argument_types(source)  # so that records know their types
+    dispatcher = numba.njit(source)
+    rtsys.initialize(dispatcher.targetctx)
+    dispatcher.add_overload(compiler.CompileResult._rebuild(dispatcher.targetctx, *pickle.loads(content)))
+    return _published(dispatcher, symbol)
+
+
+@global_compiler_lock
+def _published(dispatcher: Any, symbol: str) -> Any:
+    (result,) = dispatcher.overloads.values()
+    binding.add_symbol(symbol, result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+    dispatcher.symbol = symbol
+    dispatcher.disable_compile()
+    return dispatcher
+
+
 class RecordType(types.Type):
-    """A pointer to a record's table. Its name covers the layout, so a cached kernel never meets another one."""
+    """A pointer to a record's table. numba tells types apart by name, so the name covers the layout."""
 
     def __init__(self, record: type[Record]) -> None:
         self.members = {name: (field.offset, type_of(field.kind)) for name, field in record.fields.items()}
-        super().__init__(f"{record.__name__}_{zlib.crc32(repr(self.members).encode()):x}")
+        super().__init__(f"{record.__name__}_{zlib.crc32(layout_of(record).encode()):x}")
 
 
 @functools.cache
@@ -41,8 +109,7 @@ def type_of(kind: Kind) -> Any:
 
 
 def argument_types(source: Callable[..., Any]) -> tuple[Any, ...]:
-    parameters = inspect.signature(source).parameters.values()
-    return tuple(type_of(kind_of(parameter.annotation, source.__module__)) for parameter in parameters)
+    return tuple(map(type_of, argument_kinds(source)))
 
 
 @extending.register_model(RecordType)
@@ -106,7 +173,7 @@ def _teach(function: Callable[..., Any], signature: Any, generate: Callable[...,
 
 @functools.cache
 def teach_helper(function: Callable[..., Any]) -> None:
-    extending.register_jitable(**OPTIONS)(function)
+    extending.register_jitable(**_OPTIONS)(function)
 
 
 @functools.cache
@@ -138,12 +205,9 @@ def teach_native_calls(call_native: Callable[..., Any]) -> None:
 
 
 @functools.cache
-def teach_kernel(function: Callable[..., Any], dispatcher: Any) -> str:
-    """Link by name, where numba would copy the callee into each caller and optimise it again. Returns the name."""
-    (compiled,) = dispatcher.overloads.values()
-    signature = compiled.signature
-    name = f"{function.__module__}.{function.__name__}.{zlib.crc32(str(signature).encode()):x}"
-    binding.add_symbol(name, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+def teach_kernel(function: Callable[..., Any], dispatcher: Any) -> None:
+    """Link by name, where numba would copy the callee into each caller and optimise it again."""
+    (signature,), name = dispatcher.nopython_signatures, dispatcher.symbol
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         convention, result = context.call_conv, signature.return_type
@@ -156,11 +220,10 @@ def teach_kernel(function: Callable[..., Any], dispatcher: Any) -> str:
         return value
 
     _teach(function, signature, generate)
-    return name
 
 
 @functools.cache
-def teach_interpreted(function: Callable[..., Any]) -> str:
+def teach_interpreted(function: Callable[..., Any]) -> None:
     """A call takes the GIL and goes to `function.from_kernel`. An exception unwinds the kernels on the way."""
     returned = inspect.signature(function).return_annotation
     result = types.none if returned == "None" else type_of(kind_of(returned, function.__module__))
@@ -186,7 +249,6 @@ def teach_interpreted(function: Callable[..., Any]) -> str:
         return context.cast(builder, builder.load(number), types.float64, result)
 
     _teach(function, signature, generate)
-    return f"{function.__module__}.{function.__name__}{signature}"
 
 
 def _boxed(context: Any, builder: Any, python: Any, kind: Any, value: Any) -> Any:
