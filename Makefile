@@ -9,8 +9,10 @@ TREE := build/tree
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
 
+# The kernels come first, or each of pytest's processes would compile them all.
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m glenewton compile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
 
 # Editors, mypy and import-linter read folders. This lays out links to the source as it is installed.
 links:

@@ -30,7 +30,10 @@ from benchmarks.suites.projection import least_norm_fault
 from benchmarks.timing import Timing, fastest, repeated, time_peer
 from benchmarks.variants import changed, dual_of
 
-pytestmark = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the harness forks, and reads /proc")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the harness forks, and reads /proc"),
+]
 
 # min x + y with x + y >= 2: the optima are a segment, and the row's dual is 1.
 SEGMENT = glenewton.LinearProgram([1, 1], np.ones((1, 2)), row_lower=2)

@@ -65,7 +65,7 @@ def _factor_on_team(gram: DenseGram, d: Vector, delta: float, shift: float) -> b
     matrix = gram.A.gram(d, precision)
     diagonal = matrix.reshape(-1)[:: m + 1]
     diagonal[:] = diagonal * (1 + shift) + delta
-    factor = matrix.astype(precision, copy=False).T
+    factor: Any = matrix.astype(precision, copy=False).T
     is_definite = tiled_cholesky.factor_in_place(factor, team, gram.monitor)
     if gram.is_single:
         gram.single = factor

@@ -78,7 +78,7 @@ class _Tiles:
     def _call(self, routine: str, *arguments: Any) -> None:
         """Fortran takes every argument by its address."""
         dtype = self._matrix.dtype
-        types = {int: np.intc, float: dtype, bytes: "S1"}
+        types: dict[type, Any] = {int: np.intc, float: dtype, bytes: "S1"}
         arrays = [each if isinstance(each, np.ndarray) else np.array(each, types[type(each)]) for each in arguments]
         prefix = "s" if dtype == np.float32 else "d"
         call_native(routine_address(prefix + routine), tuple(each.ctypes.data for each in arrays))

@@ -56,7 +56,7 @@ class _Holders:
 
     def enter(self) -> Limits:
         """Returns the limits that were the calling thread's own."""
-        own = {}
+        own: Limits = {}
         with self.lock:
             for library in _libraries().lib_controllers:
                 if (limit := library.get_num_threads() or 1) > 1 and self._lower(library):

@@ -9,17 +9,18 @@ from contextlib import suppress
 from pathlib import Path
 
 _CHECKSUM_BYTES = 4
+_FOLDER = "glenewton-kernels"  # not the package's name, which Python could import in its place
 
 
 def _candidates() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "glenewton")
+        yield Path(chosen, _FOLDER)
     if os.path.isfile(__file__):  # and not in an archive
         yield Path(__file__).parent / "__pycache__" / "kernels"
     usual = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
     own = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME") or os.path.expanduser(usual)
     if os.path.isabs(own):  # a container's user may have no home
-        yield Path(own, "glenewton")
+        yield Path(own, _FOLDER)
 
 
 def _can_write(folder: Path) -> bool:

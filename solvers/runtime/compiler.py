@@ -10,7 +10,7 @@ from glenewton.solvers.runtime.fingerprint import fingerprint, names_in
 from glenewton.solvers.runtime.marks import HELPERS, INTERPRETED, Source, call_native, part
 
 # The address space that each step takes, with a margin. LLVM ends the process if it runs short.
-_IMPORT_BYTES, _LOAD_BYTES, _COMPILE_BYTES = 260 * 2**20, 16 * 2**20, 96 * 2**20
+_IMPORT_BYTES, _LOAD_BYTES, _COMPILE_BYTES = 210 * 2**20, 16 * 2**20, 64 * 2**20
 
 
 class Compiler:

@@ -47,7 +47,8 @@ def description() -> str:
 
 def compiled(source: Source, symbol: str, allocates: bool) -> Any:
     """A dispatcher for the one signature. Other kernels can link to it by the `symbol`."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS | {"_nrt": allocates})(source)
+    options: dict[str, Any] = {**_OPTIONS, "nogil": True, "_nrt": allocates}
+    dispatcher = numba.njit(**options)(source)
     dispatcher.compile(argument_types(source))
     return _published(dispatcher, symbol)
 
@@ -93,7 +94,7 @@ def _published(dispatcher: Any, symbol: str) -> Any:
 class RecordType(types.Type):
     """A pointer to a record's table. numba tells types apart by name, so the name covers the layout."""
 
-    def __init__(self, record: type[Record]) -> None:
+    def __init__(self, record: Any) -> None:
         self.members = {name: (field.offset, type_of(field.kind)) for name, field in record.fields.items()}
         super().__init__(f"{record.__name__}_{zlib.crc32(layout_of(record).encode()):x}")
 

@@ -30,13 +30,16 @@ def python_process(
     """One that imports what this one does, and ends with the block or this process. OSError if none can start."""
     if getattr(sys, "frozen", False) or not os.path.basename(sys.executable or "").lower().startswith("python"):
         raise OSError("the executable is an application that embeds Python")
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-c", _WATCHER.format(pid=os.getpid()) + script, *arguments],
-        stdin=stdin or subprocess.DEVNULL,
-        stdout=stdout or subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
-    )
+    try:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _WATCHER.format(pid=os.getpid()) + script, *arguments],
+            stdin=stdin or subprocess.DEVNULL,
+            stdout=stdout or subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
+        )
+    except (RuntimeError, TypeError) as error:  # no fork as Python shuts down; gevent's, only on the main thread
+        raise OSError(str(error)) from error
     try:
         yield process
     finally:

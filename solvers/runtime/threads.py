@@ -3,13 +3,13 @@
 import functools
 import math
 import os
-import queue
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from glenewton.solvers.runtime import blas, cgroups, clock
 
@@ -17,6 +17,7 @@ SHORT_VECTOR, SMALL_PRODUCT = 9000, 64**3  # entries, and multiplications, that 
 
 T = TypeVar("T")
 R = TypeVar("R")
+_Job: TypeAlias = tuple[Callable[[], Any], Future[Any]]
 
 
 @functools.lru_cache(maxsize=1)
@@ -31,6 +32,22 @@ def cores() -> int:
     return math.ceil(min(count, _quota_in(int(time.monotonic())))) if count > 1 else 1
 
 
+class _Jobs:
+    """A queue on `threading` alone: gevent can patch `queue` and leave the threads, which then cannot use it."""
+
+    def __init__(self) -> None:
+        self._waiting: deque[_Job | None] = deque()
+        self._count = threading.Semaphore(0)
+
+    def put(self, job: _Job | None) -> None:
+        self._waiting.append(job)
+        self._count.release()
+
+    def get(self) -> _Job | None:
+        self._count.acquire()
+        return self._waiting.popleft()
+
+
 class Team:
     """The calling thread and `size - 1` helpers, which start when first needed.
 
@@ -40,7 +57,7 @@ class Team:
     def __init__(self, size: int = 1, blas_limit: ExitStack | None = None) -> None:
         self.size, self._blas_limit, self._limits_blas = size, blas_limit, False
         self._helpers: list[threading.Thread] = []
-        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = queue.SimpleQueue()
+        self._jobs = _Jobs()
 
     def limit_blas(self) -> None:
         """From now until the solve ends, since BLAS is about to get calls that it would share among its own threads."""

@@ -62,7 +62,7 @@ def test_a_solve_prints_its_outcome_and_writes_nothing(run, text):
 def test_version_and_help(run, capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["--version"])
-    assert capsys.readouterr().out == f"glenewton {version('glenewton')}\n"
+    assert capsys.readouterr().out == f"glenewton {version('glenewton')}\n" == f"glenewton {glenewton.__version__}\n"
     code, out, _ = run(LP, "--help")
     assert code == 0
     assert "Exit codes: 0 optimal; 1 unreadable" in " ".join(out.split())

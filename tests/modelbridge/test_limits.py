@@ -126,6 +126,7 @@ def test_a_factorization_that_cannot_fit_is_refused_with_both_sizes(monkeypatch,
         glenewton.solve(lp, presolve=False)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on address space is Linux's")
 def test_refusal_under_a_real_memory_cap(tmp_path):
     script = """

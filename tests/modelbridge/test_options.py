@@ -156,5 +156,5 @@ def test_help_lists_each_option_and_dir_each_public_name():
     text = " ".join(pydoc.render_doc(glenewton.solve).split())
     for option in dataclasses.fields(Options):
         assert f"{option.name}={option.default!r}: {option.metadata['meaning']}" in text
-    assert {name for name in dir(glenewton) if name[0] != "_"} == {*glenewton.__all__, "GLENEWTON"}
+    assert {name for name in dir(glenewton) if name[0] != "_"} == {*glenewton.__all__, "GLENEWTON", "compile"}
     assert all(hasattr(glenewton, name) for name in dir(glenewton))

@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from glenewton import OptionError, plot_value, sensitivity
+from glenewton.ranging import analysis
 
 INF = math.inf
 
@@ -82,3 +83,27 @@ def test_the_table_shows_the_solution_beside_each_bound_as_it_was_written():
         ]
         assert lines[9] == "x 4 <= 4 0 -2 -2 6.333333333"
         assert lines[-2:] == ["name solution cost down to left price right price up to", "x 4 -2 -inf 4 4 0"]
+
+
+def pyomo_with_a_parameter():
+    model = pyo.ConcreteModel()
+    model.x, model.need = pyo.Var(), pyo.Param(initialize=3, mutable=True)
+    model.enough, model.cost = pyo.Constraint(expr=model.x + 1 >= model.need), pyo.Objective(expr=model.x)
+    return model, model.need
+
+
+def cvxpy_with_a_parameter():
+    x, need = cp.Variable(), cp.Parameter(value=3)
+    return cp.Problem(cp.Minimize(x), [x + 1 >= need]), need
+
+
+@pytest.mark.parametrize("make", [pyomo_with_a_parameter, cvxpy_with_a_parameter])
+def test_entries_that_are_made_later_show_the_model_as_it_was(make, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(analysis, "made_in_time", interrupted)
+    model, need = make()
+    report = sensitivity(model)
+    need.value = 7
+    assert [row[1:] for row in rows(report.constraints)] == [("lower", 3, -INF, 1, 1, INF)]

@@ -7,6 +7,7 @@ import threading
 import time
 from functools import partial
 
+import cloudpickle
 import cvxpy as cp
 import numpy as np
 import problems
@@ -21,6 +22,7 @@ from benchmarks.generator import generate, generate_blocks
 from glenewton import ModelError, OptionError
 from glenewton.solvers.columns.cluster import ClusterStore
 
+pytestmark = pytest.mark.slow
 GENERATED = generate(8, 6000, 0.5)
 WIDE = GENERATED.lp
 
@@ -53,7 +55,7 @@ def submitted(client, monkeypatch):
     sizes, submit = [], client.submit
 
     def recording(call, *inputs, **options):
-        sizes.append(len(pickle.dumps(call)))
+        sizes.append(len(cloudpickle.dumps(call)))
         return submit(call, *inputs, **options)
 
     monkeypatch.setattr(client, "submit", recording)
@@ -112,6 +114,18 @@ def test_what_moves_does_not_grow_with_the_columns(client, submitted, monkeypatc
         assert result.objective == pytest.approx(problem.value, rel=1e-9)
         moved.append(np.array([max(submitted), max(returned[:-1])]))  # the last pass returns the reduced costs
     assert (moved[1] < 4 * moved[0]).all()
+
+
+def test_a_loader_that_the_workers_cannot_import_is_named_and_kills_none(client, tmp_path, monkeypatch):
+    (tmp_path / "late_loaders.py").write_text("def load(loader): return loader()")
+    monkeypatch.syspath_prepend(tmp_path)  # after the workers have started
+    from late_loaders import load
+
+    loaders, processes = cut(WIDE, 4), client.run(os.getpid)
+    with pytest.raises(ModelError, match=r"block 2: .*No module named 'late_loaders'"):
+        solve_cut(WIDE, [*loaders[:2], partial(load, loaders[2]), loaders[3]], client=client, time_limit=100)
+    assert_generated_optimum(solve_cut(WIDE, loaders, client=client))
+    assert client.run(os.getpid) == processes
 
 
 def test_a_killed_workers_blocks_are_rebuilt(client, tmp_path):

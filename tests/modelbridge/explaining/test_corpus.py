@@ -12,6 +12,7 @@ from glenewton import explain
 FILES = sorted(Path(os.environ.get("GLENEWTON_LP_DIR", ""), "infeasible").glob("*.mps.gz"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*some solvers")  # the reader's remarks on MPS conventions
 @pytest.mark.parametrize("name", [file.name.removesuffix(".mps.gz") for file in FILES])
 def test_the_conflict_is_infeasible_and_the_repair_feasible(name):

@@ -53,7 +53,7 @@ def test_the_log_shows_size_ranges_steps_and_outcome(capsys):
     out, err = capsys.readouterr()
     lines = out.splitlines()
     assert lines[:6] == [
-        "glenewton     maximize, 2 rows, 2 columns, 4 stored coefficients",
+        f"glenewton     {glenewton.__version__}: maximize, 2 rows, 2 columns, 4 stored coefficients",
         "Coefficients  2e-02 to 3e+02",
         "Costs         3e+00 to 2e+01",
         "Row bounds    4e+00 to 6e+03",

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from problems import changed, corpus, disguised, infeasible_lp, random_lp, unbounded_lp
 
 import glenewton
@@ -208,6 +209,34 @@ def test_a_limit_keeps_what_is_proved(stop, cause, monkeypatch):
     assert numbers(report)[known] == pytest.approx(full[known])
     assert (report.status, report.complete, cause in report.message) == ("optimal", False, True)
     assert "  unknown" in report.to_text()
+
+
+@pytest.mark.parametrize("stop", [Stop(Limit.time_limit), KeyboardInterrupt()])
+def test_a_limit_during_the_report_leaves_entries_to_be_made_as_they_are_read(stop, monkeypatch):
+    lp, made, entry = dispatch(3), [], analysis._entry
+    whole = sensitivity(lp)
+
+    def stopping(*arguments):
+        made.append(arguments)
+        if len(made) == len(whole.constraints) + 3:
+            raise stop
+        return entry(*arguments)
+
+    monkeypatch.setattr(analysis, "_entry", stopping)
+    report = sensitivity(lp)
+    assert (len(made), len(report.costs)) == (len(whole.constraints) + 3, len(whole.costs))
+    assert (report.costs[-1], report.bounds[1:3]) == (whole.costs[-1], whole.bounds[1:3])
+    assert (entries(report), report.to_dict(), str(report)) == (entries(whole), whole.to_dict(), str(whole))
+    assert pickle.loads(pickle.dumps(report)) == report == whole
+
+
+def test_a_large_report_stops_at_its_time_limit(monkeypatch):
+    made, entry, n = [], analysis._entry, 50_000
+    monkeypatch.setattr(analysis, "_entry", lambda *arguments: made.append(None) or entry(*arguments))
+    report = sensitivity(glenewton.LinearProgram(np.ones(n), sp.eye_array(n), 1), time_limit=0)
+    assert f"and {n - 40} more" in str(report)
+    assert (len(report.costs), report.costs[n - 1].name, report.complete) == (n, f"x{n - 1}", False)
+    assert len(made) < n / 10
 
 
 def test_no_time_gives_names_but_no_prices():

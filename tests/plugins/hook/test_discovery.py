@@ -7,6 +7,7 @@ import textwrap
 
 import pytest
 
+pytestmark = pytest.mark.slow
 HOSTS = "import cvxpy as cp, pyomo.environ as pyo"
 MODELS = """
 x = cp.Variable()

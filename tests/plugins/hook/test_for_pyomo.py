@@ -2,6 +2,7 @@
 
 import pickle
 
+import probes
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
@@ -59,3 +60,25 @@ def test_the_multiple_big_m_transformation_drops_a_disjunct_that_we_prove_infeas
     serial = {"threads": 1} if "threads" in pyo.TransformationFactory("gdp.mbigm").CONFIG else {}
     pyo.TransformationFactory("gdp.mbigm").apply_to(m, solver=classic(), **serial)
     assert [each.indicator_var.fixed for each in m.choice.disjuncts] == [False, False, True]
+
+
+def test_a_first_solve_leaves_scipys_other_subpackages_until_pyomo_needs_them(tmp_path):
+    script = """
+        import sys
+        import pyomo.environ as pyo
+
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(bounds=(1, 2))
+        model.cost = pyo.Objective(expr=model.x)
+        pyo.SolverFactory("glenewton").solve(model)
+        assert model.x.value == 1
+        assert "scipy.sparse" in sys.modules and "scipy.stats" not in sys.modules
+
+        import numpy as np
+        from pyomo.common.dependencies import scipy, scipy_available
+        from pyomo.common.numeric_types import native_numeric_types
+
+        assert np.float64 in native_numeric_types
+        assert scipy_available and scipy.stats.norm.cdf(0) == 0.5
+    """
+    probes.run_python(script, tmp_path)

@@ -123,7 +123,7 @@ def small_pieces(monkeypatch):
     """Make small matrices take the paths of large ones: several panels, stages and pieces, on every thread."""
     monkeypatch.setattr(supernodes, "PANEL_WIDTH", 20)
     monkeypatch.setattr(schedule, "_WORTH_A_STAGE", 3e3)
-    monkeypatch.setattr(sparse_gram, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(sparse_gram, "_WORTH_SHARING", 1)
     monkeypatch.setattr(gram_product, "_WORTH_SHARING", 0)
     monkeypatch.setattr(costs, "HANDOVER", -1)
     monkeypatch.setattr(costs, "BETWEEN_CHECKS", 2e3)

@@ -2,33 +2,31 @@
 
 import _thread
 import os
+import re
 import shutil
 import signal
+import sys
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import probes
 import problems
+import psutil
 import pytest
 
 import glenewton
+from glenewton import command
 from glenewton.solvers.linalg import forms, normal_equations, sparse_gram
-from glenewton.solvers.runtime import compiler, jit
+from glenewton.solvers.monitor import Monitor
+from glenewton.solvers.runtime import cache, clock, compiler, jit
+from glenewton.solvers.runtime.threads import Team
 
 ROOT = Path(__file__).parents[3]
-LARGE_SOLVE = """
-    import sys
-    import numpy as np
-    import glenewton
-
-    rng = np.random.default_rng(0)
-    for _ in range(2):
-        lp = glenewton.LinearProgram(rng.random(1500), rng.random((20, 1500)), row_lower=1)
-        assert glenewton.solve(lp).status == "optimal"
-    assert "numba" in sys.modules
-    print(glenewton.__file__)
-"""
 
 
 def bordered(A, monitor, precedent):
@@ -66,9 +64,13 @@ def test_a_tiny_model_imports_neither_numba_nor_a_host(tmp_path):
     assert run.stdout == run.stderr == ""
 
 
-@pytest.mark.parametrize("cached", [True, False])
+@pytest.mark.parametrize("cached", ["all", "some", "none"])
 def test_a_loop_of_tiny_models_loads_the_kernels_but_waits_for_no_compiler(tmp_path, cached):
-    jit._library.compile_all()
+    glenewton.compile()
+    (tmp_path / cache._FOLDER).mkdir()
+    for folder in cache.Cache().folders if cached == "some" else ():
+        for file in folder.glob(f"{jit._library.sources[0].__name__}-*"):
+            shutil.copy(file, tmp_path / cache._FOLDER)
     script = """
         import glenewton
         from glenewton.solvers.runtime import jit
@@ -77,8 +79,8 @@ def test_a_loop_of_tiny_models_loads_the_kernels_but_waits_for_no_compiler(tmp_p
             assert glenewton.solve(glenewton.LinearProgram([1, 2], [[1, 1]], side)).objective == side
         print(jit.is_compiled())
     """
-    run = probes.run_python(script, tmp_path, **{} if cached else {"NUMBA_CACHE_DIR": os.fspath(tmp_path)})
-    assert (run.stdout.strip(), run.stderr) == (str(cached), "")
+    run = probes.run_python(script, tmp_path, **{} if cached == "all" else {"NUMBA_CACHE_DIR": os.fspath(tmp_path)})
+    assert (run.stdout.strip(), run.stderr) == (str(cached == "all"), "")
 
 
 def test_a_large_program_is_built_and_checked_without_numba(tmp_path):
@@ -97,36 +99,33 @@ def test_a_large_program_is_built_and_checked_without_numba(tmp_path):
     probes.run_python(script, tmp_path)
 
 
-def test_a_later_process_loads_the_kernels_in_silence(tmp_path):
-    jit._library.compile_all()
-    assert probes.run_python(LARGE_SOLVE, tmp_path).stderr == ""
+def test_after_the_command_no_kernel_in_the_source_needs_the_compiler(tmp_path, capsys):
+    """This fails if `import glenewton` does not import a module that has kernels."""
+    assert command.main(["compile"]) == 0
+    assert "cached" in capsys.readouterr().out
+    files = (file for folder in ("modelbridge", "solvers", "plugins") for file in (ROOT / folder).rglob("*.py"))
+    marks = sum(len(re.findall(r"^@\w*kernel$", file.read_text(encoding="utf-8"), re.MULTILINE)) for file in files)
+    script = """
+        import numpy as np
+        import glenewton
+        from glenewton.solvers.runtime import jit
 
-
-def test_a_read_only_install_compiles_and_says_so_once(tmp_path):
-    """A file stands where each cache folder would go, which stops even a user who ignores file modes."""
-    package, blocked = tmp_path / "glenewton", tmp_path / "blocked"
-    for source, place in [("modelbridge", package), ("solvers", package / "solvers"), ("plugins", package / "plugins")]:
-        shutil.copytree(ROOT / source, place, ignore=shutil.ignore_patterns("__pycache__"))
-    for path in [blocked, *(module.parent / "__pycache__" for module in package.rglob("__init__.py"))]:
-        path.touch()
-    before = set(package.rglob("*"))
-    caches = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"], os.fspath(blocked))
-    one_kernel = """
-    import sys
-    import numpy as np
-    from glenewton.solvers import vectors
-    from glenewton.solvers.runtime.jit import _library
-    _library.sources = [vectors.median_size.__wrapped__]  # which calls others; all of them would make the test slow
-    for _ in range(2):
-        assert vectors.median_size(np.arange(1000.0), np.empty(1000)) == 500
-    assert "numba" in sys.modules
-    print(sys.modules["glenewton"].__file__)
+        print(len(jit._library.sources + jit._analysis.sources))
+        rng = np.random.default_rng(0)
+        lp = glenewton.LinearProgram(rng.random(1500), rng.random((20, 1500)), row_lower=1)
+        assert glenewton.sensitivity(lp, of=0).complete
+        assert jit.is_compiled() and jit._analysis.compiled
     """
-    run = probes.run_python(one_kernel, tmp_path, **caches)
-    assert Path(run.stdout.strip()).parent.samefile(package)
-    assert len(run.stderr.splitlines()) == 1
-    assert "compiling" in run.stderr
-    assert set(package.rglob("*")) == before
+    run = probes.run_python(script, tmp_path)
+    assert (int(run.stdout), run.stderr) == (marks, "")
+
+
+def test_compile_says_if_no_folder_takes_the_kernels(tmp_path, monkeypatch, capsys):
+    glenewton.compile()
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(cache, "_candidates", lambda: [tmp_path / "file"])
+    assert command.main(["compile"]) == 1
+    assert "NUMBA_CACHE_DIR" in capsys.readouterr().err
 
 
 def test_two_threads_may_need_the_compiler_at_once(tmp_path):
@@ -142,48 +141,117 @@ def test_two_threads_may_need_the_compiler_at_once(tmp_path):
     assert probes.run_python(script, tmp_path).stdout.strip() == "4000.0"
 
 
-def own_library(folder, step=1, factor=1):
-    """Two kernels, one of which uses a helper and a constant from other files. Returns a script that calls it."""
-    marks = "from __future__ import annotations\nfrom glenewton.solvers.runtime import jit\n"
-    (folder / "stepping.py").write_text(f"{marks}@jit.helper\ndef step(x): return x + {step}\n")
-    (folder / "constants.py").write_text(f"K = {factor}\n")
-    kernels = "@library.kernel\ndef first(x: int): return K * step(x)\n@library.kernel\ndef second(x: int): return x\n"
-    imports = "from constants import K\nfrom stepping import step\n"
-    (folder / "own.py").write_text(f"{marks}{imports}library = jit.Library(tiny=0)\n{kernels}")
-    return "import own; print(own.first(1))"
+@pytest.mark.slow
+def test_the_users_own_numba_code_compiles_meanwhile(tmp_path):
+    """It is no miss of ours, so there is no notice."""
+    glenewton.compile()
+    script = """
+        import threading
+        import glenewton, numba, problems
+
+        def solve():
+            for side in range(1, 8):
+                glenewton.solve(glenewton.LinearProgram([1, 2], [[1, 1]], side))
+            print(glenewton.solve(problems.covering_lp(0, 20, 1500)).status)
+
+        numba.njit(lambda x: x)(1)
+        (thread := threading.Thread(target=solve)).start()
+        while thread.is_alive():
+            assert numba.njit(lambda x: [x + 1])(1) == [2]
+    """
+    run = probes.run_python(script, tmp_path)
+    assert (run.stdout.strip(), run.stderr) == ("optimal", "")
 
 
-def test_a_damaged_or_stale_cache_heals(tmp_path):
-    cache = tmp_path / "cache"
+def test_the_second_compiler_may_start_by_a_fork(tmp_path):
+    """gevent's `Popen` forks, and so runs the hooks for forks. A `preexec_fn` does the same."""
+    script = """
+        from __future__ import annotations
+        import functools, subprocess
+        from glenewton.solvers.runtime import jit
 
-    def run(script):
-        done = probes.run_python(script, tmp_path, NUMBA_CACHE_DIR=os.fspath(cache), PYTHONDONTWRITEBYTECODE="1")
-        return done.stdout.strip(), "compiling" in done.stderr
+        def one(x: int): return x
+        def two(x: int): return 2 * x
 
-    script = own_library(tmp_path)
-    assert run(script) == ("2", True)
-    (index,), (code,) = cache.rglob("own.second*.nbi"), cache.rglob("own.first*.nbc")
-    index.write_bytes(b"")
-    content = code.read_bytes()
-    code.write_bytes(content[:200] + bytes(600) + content[800:])  # still a pickle, but no longer machine code
-    assert run(script) == ("2", True)
-    assert run(script) == ("2", False)
-    assert run(own_library(tmp_path, step=5)) == ("6", True)
-    assert run(own_library(tmp_path, step=5, factor=7)) == ("42", True)
+        mark = lambda: open("forked", "w")
+        subprocess.Popen.__init__ = functools.partialmethod(subprocess.Popen.__init__, preexec_fn=mark)
+        jit.cores, library = lambda: 2, jit.Library(tiny=0, second_compiler="pass")
+        print([kernel(1) for kernel in list(map(library.kernel, [one, two]))])
+    """
+    assert probes.run_python(script, tmp_path, NUMBA_CACHE_DIR=os.fspath(tmp_path)).stdout.strip() == "[1, 2]"
+    assert (tmp_path / "forked").exists()
+
+
+def test_a_helper_process_ends_when_its_parent_dies(tmp_path):
+    script = """
+        import os, time
+        from glenewton.solvers.runtime.processes import python_process
+
+        with python_process("open('started', 'w'); import time; time.sleep(200)") as child:
+            while not os.path.exists("started"):
+                assert child.poll() is None
+                time.sleep(0.01)
+            print(child.pid, flush=True)
+            os._exit(0)
+    """
+    child, deadline = int(probes.run_python(script, tmp_path).stdout), time.monotonic() + 60
+    with suppress(psutil.NoSuchProcess):
+        while psutil.Process(child).status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on address space is Linux's")
+def test_too_little_memory_for_numba_is_a_memory_error(tmp_path):
+    glenewton.compile()
+    script = """
+        import resource
+        import glenewton, problems, psutil
+
+        lp, used, refused = problems.covering_lp(0, 20, 1500), psutil.Process().memory_info().vms, 0
+        for spare in range(60, 900, 20):
+            resource.setrlimit(resource.RLIMIT_AS, (used + spare * 2**20, resource.getrlimit(resource.RLIMIT_AS)[1]))
+            try:
+                print(glenewton.solve(lp, threads=1).status, refused > 0)
+                break
+            except MemoryError:
+                refused += 1
+    """
+    assert probes.run_python(script, tmp_path).stdout.split() == ["optimal", "True"]
+
+
+@pytest.mark.parametrize("waiter", [0, 1], ids=["caller", "helper"])
+def test_the_compiler_spends_no_time_of_the_solve_that_waits_for_it(monkeypatch, waiter):
+    library, now = jit.Library(tiny=0), [0.0]
+    kernel = library.kernel(lambda x: x)
+
+    def slow_compiler(_, source, allocates):
+        now[0] += 30
+        return source
+
+    monkeypatch.setattr(compiler.Compiler, "load", slow_compiler)
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(clock.this_thread, "clock", clock.Clock())
+    with ThreadPoolExecutor(1) as pool, closing(Team(2)) as team:
+        own, unrelated = Monitor(), pool.submit(Monitor).result()
+        now[0] += 1
+        team.share(lambda share: share == [waiter] and kernel(1), [0, 1])
+    now[0] += 2
+    assert (own.seconds, unrelated.seconds) == (3, 33)
 
 
 def test_ctrl_c_is_heard_while_the_compiler_works(monkeypatch):
     library, heard, compiled = jit.Library(tiny=0), threading.Event(), []
     first, _, third = (library.kernel(lambda x, k=k: x + k) for k in range(3))
 
-    def slow_compiler(source, *_):
+    def slow_compiler(_, source, allocates):
         if not compiled:
             _thread.interrupt_main()
             assert heard.wait(60)
         compiled.append(source(0))
         return source
 
-    monkeypatch.setattr(compiler, "compile_kernel", slow_compiler)
+    monkeypatch.setattr(compiler.Compiler, "load", slow_compiler)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     try:
         with pytest.raises(KeyboardInterrupt):

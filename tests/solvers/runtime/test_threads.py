@@ -1,16 +1,24 @@
 """Threads: their number, their effect on the process, and reproducible sums."""
 
 import os
+import sys
 import threading
+import tracemalloc
 
 import numba
+import numpy as np
 import probes
 import problems
 import pytest
+import scipy.linalg
 import threadpoolctl
 
 import glenewton
-from glenewton.solvers.runtime.threads import Team, cores, team_of, threaded_blas
+from glenewton.reductions import conditioning
+from glenewton.solvers.linalg import native_blas, normal_equations
+from glenewton.solvers.runtime import memory
+from glenewton.solvers.runtime import threads as thread_module
+from glenewton.solvers.runtime.threads import Team, cores
 
 
 def blas_threads():
@@ -61,12 +69,6 @@ def test_the_process_keeps_its_settings(own_limit, threads):
         assert settings() == before
 
 
-@pytest.mark.parametrize(("own_limit", "team_size", "expected"), [(1, 4, 1), (2, 4, 2), (3, 2, 2), (2, 1, 1)])
-def test_a_large_factorization_stays_within_the_callers_blas_limit(own_limit, team_size, expected):
-    with threadpoolctl.threadpool_limits(own_limit), team_of(None), threaded_blas(Team(team_size)):
-        assert set(blas_threads()) <= {expected}
-
-
 @pytest.mark.parametrize(("rows", "expected"), [(10, 2), (100, 1)])
 def test_blas_is_left_alone_until_a_call_is_large_enough_for_its_threads(rows, expected):
     lp, seen = problems.covering_lp(0, rows, 300), set()
@@ -77,15 +79,105 @@ def test_blas_is_left_alone_until_a_call_is_large_enough_for_its_threads(rows, e
         assert (seen, set(blas_threads())) == ({expected}, {2})
 
 
-def test_a_blas_without_threads_sets_no_limit(tmp_path):
-    script = """
-        import scs, scipy.linalg, threadpoolctl
+def test_a_small_model_with_a_large_entry_limits_blas_for_its_qr(monkeypatch):
+    seen, qr = set(), scipy.linalg.qr
+    monkeypatch.setattr(conditioning.scipy.linalg, "qr", lambda *a, **k: seen.update(blas_threads()) or qr(*a, **k))
+    times = 1.7e9 + np.arange(12.0)
+    lp = glenewton.LinearProgram([12, times.sum()], np.c_[np.ones(12), times], np.sin(times), lower=None)
+    with threadpoolctl.threadpool_limits(2):
+        assert glenewton.solve(lp).status == "optimal"
+        assert (seen, set(blas_threads())) == ({1}, {2})
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the mock stands on libm")
+@pytest.mark.parametrize("default", [16, 1])
+def test_a_limit_that_belongs_to_each_thread(tmp_path, default):
+    """As MKL's does. Each helper sets its own, and each of two overlapping solves gets its own back."""
+    script = f"""
+        import threading, threadpoolctl
         from glenewton.solvers.runtime import threads
 
-        with threadpoolctl.threadpool_limits(2), threads.team_of(None):
-            print(threads._blas.callers_limit)
+        own = threading.local()
+
+        def limit(*_):
+            return getattr(own, "limit", {default})
+
+        class PerThread(threadpoolctl.LibController):
+            user_api, internal_api, filename_prefixes = "blas", "mock", ("libm.so", "libm-")
+            get_num_threads, get_version = limit, lambda _: "1"
+
+            def set_num_threads(self, limit):
+                own.limit = limit
+
+        threadpoolctl.register(PerThread)
+        threads.cores, own.limit = lambda: 2, 8
+        begun, ended, seen = threading.Event(), threading.Event(), []
+
+        def other():
+            own.limit = 4
+            with threads.team_of(2):
+                seen.append(limit())
+                begun.set()
+                ended.wait(60)
+            seen.append(limit())
+
+        with threads.team_of(2) as team:
+            assert team.share(limit, [0, 1]) == [1, 1]
+            (thread := threading.Thread(target=other)).start()
+            assert begun.wait(60)
+        ended.set()
+        thread.join()
+        assert (limit(), seen) == (8, [1, 4])
     """
-    assert probes.run_python(script, tmp_path).stdout.strip() == "2"
+    probes.run_python(script, tmp_path)
+
+
+def test_a_solve_outlives_the_main_thread(tmp_path):
+    script = """
+        import threading
+
+        def work():
+            threading.main_thread().join()
+            import glenewton, problems
+            from glenewton.solvers.runtime import threads
+
+            threads.cores, helped = lambda: 2, []
+            watch = lambda _: helped.extend(each for each in threading.enumerate() if each.name == "glenewton")
+            lp = problems.covering_lp(0, 250, 6000, per_column=40)
+            print(glenewton.solve(lp, callback=watch).status, any(helped))
+
+        threading.Thread(target=work).start()
+    """
+    assert probes.run_python(script, tmp_path).stdout.split() == ["optimal", "True"]
+
+
+def test_a_solve_that_gets_no_thread_has_the_same_bits(large, monkeypatch):
+    monkeypatch.setattr(thread_module, "cores", lambda: 2)
+    helped = glenewton.solve(large)
+
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert probes.bits(glenewton.solve(large)) == probes.bits(helped)
+
+
+@pytest.mark.parametrize(("rows", "columns", "per_column"), [(2000, 4000, 40), (2000, 10_000, 100), (6000, 9000, 2)])
+def test_memory_follows_the_work_and_not_the_cores(monkeypatch, rows, columns, per_column):
+    lp, asked, peaks = problems.covering_lp(0, rows, columns, per_column), [], []
+    monkeypatch.setattr(normal_equations, "_WORTH_AVOIDING", np.inf)
+    monkeypatch.setattr(memory, "require", lambda nbytes, _: asked.append(nbytes))
+    monkeypatch.setattr(native_blas, "require_addresses", lambda nbytes, _: asked.append(nbytes))
+    for count in (16, 256):
+        monkeypatch.setattr(thread_module, "cores", lambda count=count: count)
+        tracemalloc.start()
+        try:
+            assert glenewton.solve(lp, algorithm="interior", presolve=False, iteration_limit=1).iterations == 1
+            peaks.append((max(asked), tracemalloc.get_traced_memory()[1]))
+        finally:
+            tracemalloc.stop()
+    assert peaks[1] == pytest.approx(peaks[0], rel=0.2)
+    assert max(peaks[1]) < 500e6
 
 
 def test_the_process_keeps_its_settings_after_an_error(large):
