@@ -11,6 +11,7 @@ from glenewton import validation
 from glenewton.solvers.arrays import Vector, diagonal_matrix, entry_columns
 from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.norms import largest
+from glenewton.solvers.runtime import blas
 from glenewton.validation import ModelError, Namer
 
 # With Q scaled to a unit diagonal, what rounding may have done:
@@ -100,6 +101,7 @@ def _flat_direction(Q: sp.csc_array, sign: float, diagonal: Vector, least: float
     return None if found is None else np.where(coupled, found[place], 0.0)
 
 
+@blas.one_thread()
 def _dense_direction(matrix: Vector) -> Vector | None:
     if not (failed := dpotrf(matrix, clean=False)[1]):
         return None

@@ -61,7 +61,7 @@ class Result:
         unique: With `check_unique`, whether the optimum is unique. None when that is not known.
         alternative: Another optimum, when `unique` is False.
         history: Every step taken.
-        seconds: Wall time of the solve.
+        seconds: Wall time of the solve, without any wait for the compiler.
         stages: What ran, in order.
     """
 

@@ -134,8 +134,7 @@ class NormalEquations(Record):
         if self._has_large_calls:
             team.limit_blas()
         self.gram.A.team, self.gram.monitor = team, monitor
-        if self.exact_kind != DENSE:
-            self.gram.sparse.attach(team, monitor)
+        self.gram.exact.attach(team, monitor)
 
     def recouple(self, coupling: Coupling) -> bool:
         """Take other values of the coupling. False, and no change, if they stand in other places."""
