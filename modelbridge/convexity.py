@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu, spsolve_triangular
 from glenewton import validation
 from glenewton.solvers.arrays import Vector, diagonal_matrix, entry_columns
 from glenewton.solvers.columns.compressed import Compressed
+from glenewton.solvers.columns.exact_sums import product
 from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime import blas
 from glenewton.validation import ModelError, Namer
@@ -83,21 +84,20 @@ def _flat_direction(Q: sp.csc_array, sign: float, diagonal: Vector, least: float
 
     Gershgorin's circles settle many matrices. Otherwise the first pivot of Cholesky's that is not positive shows one.
     """
-    columns, scales = entry_columns(Q), diagonal**-0.5
-    values = np.where(Q.indices == columns, 0.0, sign * Q.data * scales[Q.indices] * scales[columns])
-    radii = np.bincount(columns, abs(values), diagonal.size)
+    counts, scales, own = np.diff(Q.indptr), diagonal**-0.5, Q.diagonal()
+    radii = (product(Q, scales).terms - abs(own) * scales) * scales
     pivot = 1 - least * (1 + radii.max())
     if radii.max() <= pivot:
         return None
-    coupled = radii > 0
-    size, place, off = int(coupled.sum()), np.cumsum(coupled) - 1, values != 0
-    entries = values[off], (place[Q.indices[off]], place[columns[off]])
-    if size <= _DENSE_SIZE or Q.nnz >= _DENSE_SHARE * size**2:
-        matrix = pivot * np.eye(size)
-        matrix[entries[1]] = entries[0]
+    coupled = counts > (own != 0)
+    size, place, scales = int(coupled.sum()), np.cumsum(coupled) - 1, scales[coupled]
+    block = Compressed.of(Q).select(np.flatnonzero(coupled), place).matrix(size)
+    block.data *= sign * np.repeat(scales, counts[coupled]) * scales[block.indices]
+    if size <= _DENSE_SIZE or block.nnz >= _DENSE_SHARE * size**2:
+        np.fill_diagonal(matrix := block.toarray(), pivot)
         found = _dense_direction(matrix)
     else:
-        found = _sparse_direction(sp.csc_array(entries, (size, size)) + pivot * sp.eye_array(size, format="csc"))
+        found = _sparse_direction(block + diagonal_matrix(pivot - block.diagonal()))
     return None if found is None else np.where(coupled, found[place], 0.0)
 
 

@@ -76,7 +76,7 @@ class Forced:
         self.columns = np.flatnonzero((point.x != 0) | (abs(reduced_costs) <= _TIGHT * largest(point.y)))
         self._model, self._used = model, model.select(self.columns)
         self._x, self._y, self._d = point.x[self.columns], point.y, reduced_costs[self.columns]
-        self._Q = model.quadratic.Q[:, self.columns][self.columns] if model.quadratic else None
+        self._Q = model.quadratic.among(self.columns) if model.quadratic else None
         self._gradient = self._used.c if self._Q is None else self._used.c + self._Q @ self._x
         self._mean_costs = (self._used.c + self._gradient) / 2
         self._value = float(self._mean_costs @ self._x)

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from _glenewton_hook.unavailable import reason
 
-_DESCRIPTION = "The glenewton linear programming solver"
+_DESCRIPTION = "The glenewton linear and quadratic programming solver"
 _CLASSIC = "pyomo.opt"
 # The module that holds a `SolverFactory` and a name in it; then our module and class, and the oldest Pyomo for them.
 _SOLVERS = {

@@ -155,7 +155,8 @@ def polished(assessor: Assessor, measured: Measured) -> Measured:
                 break
             measured = _stepped(assessor, measured)
             best = min(best, measured, key=assessor.remoteness)
-            if not assessor.remoteness(measured) < before / _GAIN:
+            is_dear = assessor.lp.Q is not None and assessor.is_enough(measured)  # each Newton step has a new analysis
+            if is_dear or not assessor.remoteness(measured) < before / _GAIN:
                 break
     return best
 
