@@ -22,6 +22,8 @@ from glenewton.verify.model import Model, Quadratic, facing, image, row_floor, s
 _PLAIN, _MOST_PLAIN = 1e5, 1e7
 # The most of the gap that rounding may excuse. Duals so large that it hides more prove nothing.
 _SHARE_OF_VALUE, _SHARE_OF_COST_TERMS = 1e-4, 1e-13
+# The most that may cancel in a gradient, as a multiple of the largest cost. More rounding would hide whole costs.
+_MOST_CANCELLED = 1e9
 
 
 class Measured(NamedTuple):
@@ -110,11 +112,12 @@ def _inspect_tangent(model: Model, objective: Quadratic, x: Vector, y: Vector) -
     gradient = sums.value
     report = _inspect_all(replace(model, store=model.store.with_costs(gradient)), x, y)
     off_bound, twice = report.off_bound, report.value.plus(dot(objective.c, x))  # the value is (gradient + c)'x / 2
-    terms = off_bound.terms + (sums.terms - abs(gradient))[off_bound.columns]
+    largest_cost = max(report.largest_cost, objective.unit(model.side_scale))
+    cancelled = np.minimum((sums.terms - abs(gradient))[off_bound.columns], _MOST_CANCELLED * largest_cost)
     return report._replace(
         value=Sums(twice.high / 2, twice.low / 2, sums.terms @ abs(x)),
-        largest_cost=max(report.largest_cost, objective.unit(model.side_scale)),
-        off_bound=off_bound._replace(terms=terms),
+        largest_cost=largest_cost,
+        off_bound=off_bound._replace(terms=off_bound.terms + cancelled),
     )
 
 
@@ -164,7 +167,7 @@ def _forced_terms(model: Model, point: Point, report: _BlockReport, plain: _Term
     columns, x = plain.columns.copy(), np.zeros(plain.columns.size)
     _, listed, known = np.intersect1d(report.off_bound.columns, forced.columns, True, return_indices=True)
     columns[listed], x[listed] = np.maximum(columns[listed], forced.column_terms(values, prices)[known]), values[known]
-    rows = forced.row_terms(values)
+    columns, rows = np.minimum(columns, report.off_bound.terms), forced.row_terms(values)
     return _Terms(np.maximum(plain.rows, rows), columns, max(plain.gap, float(prices @ rows + columns @ x)))
 
 

@@ -109,10 +109,27 @@ class TestTheVerifier:
     def test_a_size_that_the_costs_force_has_its_rounding_excused(self):
         assert self.accepts(QuadraticProgram([3.0], [-1e12]), [1e12 / 3])
 
+    def test_the_rounding_of_huge_squares_hides_no_linear_cost(self):
+        """The cost is (x[0] - x[1] - x[2])^2 / 2 + x[2], and x[1] is fixed."""
+        qp = QuadraticProgram(np.outer(*[[1, -1, -1]] * 2), [0, 0, 1], lower=[0, 2e15, 0], upper=[None, 2e15, None])
+        assert self.accepts(qp, [2e15, 2e15, 0])
+        assert not self.accepts(qp, [2e15 + 1e10, 2e15, 1e10])
+
     def test_a_ray_must_have_no_curvature(self):
         for bend, is_ray in ((0, True), (1e-10, False)):
             qp = QuadraticProgram([[1, -1], [-1, 1 + bend]], [-1, -1])
             assert Verifier.of(qp, Team(), 1e-9).is_ray(np.ones(2)) is is_ray
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_squared_differences_of_timestamps(seed):
+    """Each event would like to follow the last by its own interval. The first and the last are fixed."""
+    wishes, D = np.random.default_rng(seed).uniform(10, 100, 9), np.diff(np.eye(10), axis=0)
+    lower, upper = np.full(10, -np.inf), np.full(10, np.inf)
+    lower[[0, -1]] = upper[[0, -1]] = 1.7e9, 1.7e9 + 400
+    result = solve(QuadraticProgram(D.T @ D, -wishes @ D, lower=lower, upper=upper))
+    assert result.status == "optimal"
+    assert D @ result.x == pytest.approx(wishes + (400 - wishes.sum()) / 9, abs=1e-5)
 
 
 def test_a_slight_curvature_bounds_the_program():
