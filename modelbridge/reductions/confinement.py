@@ -23,11 +23,13 @@ def confined_shares(lp: LinearProgram, units: Vector) -> Vector | None:
     A row's room is its side, plus what variables of ordinary size can offset. In a crowded row, a variable that would
     use far more than both an equal part of the room and the least use of any other is confined to that equal part.
     """
-    lower, upper = np.clip(lp.lower, -units, 0.0), np.clip(lp.upper, 0.0, units)
+    lower, upper = np.minimum(np.maximum(lp.lower, -units), 0.0), np.minimum(np.maximum(lp.upper, 0.0), units)
     least, _, greatest, _ = product_range(lp.A, lower, upper)
-    shares, least_room = None, _DUST * min(1.0, largest(greatest - least))
+    shares = None
     for way, room, demand in ((1, abs(lp.row_upper) - least, greatest), (-1, abs(lp.row_lower) + greatest, -least)):
-        if not (rows := np.flatnonzero((demand > _CROWDED * room) & (room > least_room))).size:
+        if (rows := (demand > _CROWDED * room).nonzero()[0]).size:
+            rows = rows[room[rows] > _DUST * min(1.0, largest(greatest - least))]
+        if not rows.size:
             continue
         part, room = sp.coo_array(lp.A[rows]), room[rows]
         uses = np.maximum(way * part.data * lower[part.col], way * part.data * upper[part.col])

@@ -1,5 +1,7 @@
 """Scaling of rows, columns, costs and bounds, by powers of two so that it rounds nothing."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +15,8 @@ from glenewton.reductions.confinement import confined_shares
 from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.magnitudes import ordinary_range
 from glenewton.solvers.arrays import Mask, Matrix, Point, Vector
+from glenewton.solvers.runtime.jit import Out, kernel, part
+from glenewton.solvers.vectors import nth_least
 
 _OUTLIER = 1e3  # times the median
 _STEEP = 10.0  # times the usual curvature
@@ -70,14 +74,25 @@ def power_of_two(values: Vector) -> Vector:
     return np.exp2(np.minimum(np.maximum(np.rint(np.log2(values)), -300), 300))
 
 
+@kernel
+def _typical_magnitude(sizes: Out, skipped: int) -> float:
+    count = 0
+    for k in range(sizes.size):
+        if 0 < sizes[k] < math.inf:
+            sizes[count] = sizes[k]
+            count += 1
+    if count <= skipped:
+        return 0.0
+    median, squares, kept = nth_least(part(sizes, 0, count), (count - 1 + skipped) // 2), 0.0, 0
+    for k in range(count):
+        if sizes[k] <= _OUTLIER * median:
+            squares, kept = squares + (sizes[k] / median) * (sizes[k] / median), kept + 1
+    return median * math.sqrt(squares / kept)
+
+
 def typical_magnitude(values: Vector, skipped: int = 0) -> float:
     """The root mean square of the nonzero sizes, without those so far above the median that they stand for infinity."""
-    sizes = abs(values)
-    if (sizes := sizes[(sizes > 0) & (sizes < np.inf)]).size <= skipped:
-        return 0.0
-    sizes.partition(middle := (sizes.size - 1 + skipped) // 2)
-    shares = sizes[sizes <= _OUTLIER * sizes[middle]] / sizes[middle]
-    return float(sizes[middle] * math.sqrt(shares @ shares / shares.size))
+    return float(_typical_magnitude(abs(values), skipped))
 
 
 def ordinary_size(values: Vector, factors: Vector) -> float:

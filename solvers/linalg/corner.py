@@ -11,7 +11,7 @@ import numpy as np
 from numpy import uint64 as at
 
 from glenewton.solvers.arrays import Vector
-from glenewton.solvers.coupling import Coupling
+from glenewton.solvers.coupling import UNCOUPLED, Coupling
 from glenewton.solvers.runtime.jit import Out, Record, kernel
 
 
@@ -23,6 +23,13 @@ class Corner(Record):
 
     def __init__(self, coupling: Coupling) -> None:
         super().__init__(coupling, roots=np.zeros(coupling.columns.size), moves=np.empty(coupling.columns.size))
+
+
+NO_CORNER = Corner(UNCOUPLED)  # all linear programs share it, as nothing that they write to it is read
+
+
+def corner_of(coupling: Coupling) -> Corner:
+    return Corner(coupling) if coupling.columns.size else NO_CORNER
 
 
 @kernel

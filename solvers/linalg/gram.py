@@ -6,8 +6,8 @@ import numpy as np
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
-from glenewton.solvers.coupling import UNCOUPLED, Coupling
-from glenewton.solvers.linalg.corner import Corner
+from glenewton.solvers.coupling import Coupling
+from glenewton.solvers.linalg.corner import NO_CORNER
 from glenewton.solvers.linalg.costs import dense_cost, product_cost
 from glenewton.solvers.linalg.dense_gram import DenseGram, factor_dense, solve_dense, update_dense
 from glenewton.solvers.linalg.forms import Precedent, both_ways, choose_form, complete_form
@@ -47,7 +47,7 @@ class Gram(Record):
     def __init__(self, A: BlockMatrix, exact: DenseGram | SparseGram, monitor: Monitor) -> None:
         (m, n), self.A, self.exact, self.monitor = A.shape, A, exact, monitor
         if isinstance(exact, DenseGram):
-            self.dense, self.kind, border, corner = exact, DENSE, _NO_BORDER, Corner(UNCOUPLED)
+            self.dense, self.kind, border, corner = exact, DENSE, _NO_BORDER, NO_CORNER
         else:
             self.sparse, self.kind, border, corner = exact, SPARSE, exact.form.border, exact.corner
         self.product_cost = product_cost(A.counts.sum(), m, n) + (0 if A.is_one_block else 5e4)

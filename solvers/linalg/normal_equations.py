@@ -139,6 +139,8 @@ class NormalEquations(Record):
     def recouple(self, coupling: Coupling) -> bool:
         """Take other values of the coupling. False, and no change, if they stand in other places."""
         corner = self.gram.product.corner
+        if coupling is corner.coupling:
+            return True
         if not coupling.has_pattern_of(corner.coupling):
             return False
         if not np.array_equal(coupling.values, corner.coupling.values):

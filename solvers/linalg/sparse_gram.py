@@ -18,7 +18,7 @@ from numpy import uint64 as at
 
 from glenewton.solvers.arrays import Vector
 from glenewton.solvers.linalg import costs, sharing
-from glenewton.solvers.linalg.corner import Corner
+from glenewton.solvers.linalg.corner import Corner, corner_of
 from glenewton.solvers.linalg.forms import BothWays, Form, Transposed, transpose
 from glenewton.solvers.linalg.graph import inverse
 from glenewton.solvers.linalg.ldl import Ldl, Workspace, factor_ldl
@@ -55,7 +55,7 @@ class SparseGram(Record):
     is_laid_out: bool
 
     def __init__(self, form: Form, team: Team, monitor: Monitor) -> None:
-        self.form, self.team, self.monitor, self.corner = form, team, monitor, Corner(form.A.coupling)
+        self.form, self.team, self.monitor, self.corner = form, team, monitor, corner_of(form.A.coupling)
         self.factor_cost, self.solve_cost = form.factor_cost, form.supernodes.solve_cost
         self.update_cost, width = form.supernodes.update_cost, form.supernodes.width
         self.largest_product = (width * (width + form.supernodes.below + 0.0) ** 2).max(initial=0.0)

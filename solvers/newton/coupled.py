@@ -16,8 +16,6 @@ from glenewton.solvers.runtime.jit import Out, Record, kernel
 
 
 class Coupled(Record):
-    """Without coupled columns its vectors are empty, and its numbers stay 0."""
-
     u: Out  # less x_k
     du: Out
     lag: Out  # x - u
@@ -28,9 +26,11 @@ class Coupled(Record):
     slope: float  # what du adds to the slope of S, and to its curvature
     curvature: float
 
-    def __init__(self, problem: BoxProblem) -> None:
-        n = problem.c.size if problem.coupling.columns.size else 0
+    def __init__(self, n: int) -> None:
         super().__init__(**{name: np.zeros(n) for name in ("u", "du", "lag", "h", "bend", "kept")})
+
+
+NONE_COUPLED = Coupled(0)  # problems without coupled columns share it, as its numbers then stay 0
 
 
 @kernel

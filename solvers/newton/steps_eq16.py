@@ -24,7 +24,7 @@ from glenewton.solvers.columns.products import times, transposed_times
 from glenewton.solvers.linalg.costs import CALLBACK
 from glenewton.solvers.linalg.normal_equations import NormalEquations, set_weights, solve
 from glenewton.solvers.monitor import Monitor
-from glenewton.solvers.newton.coupled import Coupled, coupled_direction, evaluate_coupled, weigh_coupled
+from glenewton.solvers.newton.coupled import NONE_COUPLED, Coupled, coupled_direction, evaluate_coupled, weigh_coupled
 from glenewton.solvers.newton.line_search import Breakpoints, exact_step
 from glenewton.solvers.newton.null_steps import Groups, shorten
 from glenewton.solvers.newton.penalty import SOLVE_TOLERANCE, Penalty
@@ -81,9 +81,10 @@ class Maximizer(Record):
     def __init__(self, problem: BoxProblem, normal: NormalEquations, monitor: Monitor) -> None:
         (m, n), self.monitor = problem.A.shape, monitor
         groups = Groups(parent=np.empty(m, np.int64), length=np.empty(m), direction=np.empty(m))
+        coupled = Coupled(n) if problem.coupling.columns.size else NONE_COUPLED
         of_columns = {name: np.empty(n) for name in ("x_k", "metric", "w", "z", "x", "dual", "d", "image")}
         of_rows = {name: np.empty(m) for name in ("y_k", "p", "y", "residual", "gradient", "direction")}
-        super().__init__(problem, normal, Breakpoints(n), groups, Coupled(problem), **of_columns, **of_rows)
+        super().__init__(problem, normal, Breakpoints(n), groups, coupled, **of_columns, **of_rows)
 
     def maximize(self, x_k: Vector, y_k: Vector, penalty: Penalty, steps: int) -> Round:
         """One round, of at most this many Newton steps."""
