@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu, spsolve_triangular
 
 from glenewton import validation
 from glenewton.solvers.arrays import Vector, diagonal_matrix, entry_columns
-from glenewton.solvers.columns.compressed import Compressed
+from glenewton.solvers.columns.compressed import Compressed, principal
 from glenewton.solvers.columns.exact_sums import product
 from glenewton.solvers.norms import largest
 from glenewton.solvers.runtime import blas
@@ -90,15 +90,14 @@ def _flat_direction(Q: sp.csc_array, sign: float, diagonal: Vector, least: float
     if radii.max() <= pivot:
         return None
     coupled = counts > (own != 0)
-    size, place, scales = int(coupled.sum()), np.cumsum(coupled) - 1, scales[coupled]
-    block = Compressed.of(Q).select(np.flatnonzero(coupled), place).matrix(size)
+    size, scales, block = int(coupled.sum()), scales[coupled], principal(Q, np.flatnonzero(coupled))
     block.data *= sign * np.repeat(scales, counts[coupled]) * scales[block.indices]
     if size <= _DENSE_SIZE or block.nnz >= _DENSE_SHARE * size**2:
         np.fill_diagonal(matrix := block.toarray(), pivot)
         found = _dense_direction(matrix)
     else:
         found = _sparse_direction(block + diagonal_matrix(pivot - block.diagonal()))
-    return None if found is None else np.where(coupled, found[place], 0.0)
+    return None if found is None else np.where(coupled, found[np.cumsum(coupled) - 1], 0.0)
 
 
 @blas.one_thread()

@@ -187,11 +187,6 @@ def padded(Q: sp.csc_array | None, n: int) -> sp.csc_array | None:
     return unchecked_csc(Q.data, Q.indices, np.append(Q.indptr, np.full(n - Q.shape[1], Q.indptr[-1])), n)
 
 
-def principal(Q: sp.csc_array | None, columns: Index) -> Matrix | None:
-    """Q for some of the variables, in ascending order."""
-    return None if Q is None else submatrix(Q, columns, columns)
-
-
 def unit_columns(rows: Index, values: Vector | float, m: int) -> sp.csc_array:
     """Columns with one entry each."""
     starts = np.arange(rows.size + 1, dtype=np.int32)

@@ -20,7 +20,7 @@ from glenewton.reductions.equilibration import matrix_factors
 from glenewton.reductions.magnitudes import largest_entries
 from glenewton.reductions.scaling import Scaling, power_of_two, scaled_matrix, weighted_norms
 from glenewton.reductions.slacks import add_slacks
-from glenewton.solvers.arrays import Index, Mask, Point, Vector
+from glenewton.solvers.arrays import Index, Mask, Point, Vector, entry_columns
 from glenewton.solvers.columns.exact_sums import product, transposed_product
 from glenewton.solvers.runtime import blas
 from glenewton.solvers.tolerances import ROUNDING
@@ -40,7 +40,7 @@ _MOST_GROUP_ENTRIES = 1e7
 
 def _nearly_parallel(unit: sp.csc_array) -> Mask:
     """The columns, all of norm 1, that have a twin which is close but not the same."""
-    owners = np.repeat(np.arange(unit.shape[1]), np.diff(unit.indptr))
+    owners = entry_columns(unit)
     spread = np.bincount(owners, unit.data**4, unit.shape[1]) < _ONE_ENTRY  # or only one large entry is parallel
     marks = abs(unit.T @ np.random.default_rng(0).standard_normal((unit.shape[0], 4)))
     keys = np.round(marks / _GRID) @ np.sqrt([2.0, 3e8, 5e16, 7e-8]) + np.pi * spread

@@ -10,7 +10,7 @@ import numpy as np
 
 from glenewton.program import LinearProgram, derived
 from glenewton.reductions.array_operations import FAR, greatest_in_groups, with_values, without_zeros
-from glenewton.solvers.arrays import Matrix, Vector
+from glenewton.solvers.arrays import Matrix, Vector, entry_columns
 from glenewton.solvers.columns.scans import size_range
 from glenewton.verify.data_rounding import swept
 
@@ -35,8 +35,7 @@ def largest_entries(A: Matrix) -> tuple[Vector, Vector]:
     if isinstance(A, np.ndarray):
         return abs(A).max(axis=1, initial=0.0), abs(A).max(axis=0, initial=0.0)
     (m, n), sizes = A.shape, abs(A.data)
-    columns = np.repeat(np.arange(n), np.diff(A.indptr))
-    return greatest_in_groups(A.indices, sizes, m, 0.0), greatest_in_groups(columns, sizes, n, 0.0)
+    return greatest_in_groups(A.indices, sizes, m, 0.0), greatest_in_groups(entry_columns(A), sizes, n, 0.0)
 
 
 def with_milder_penalties(lp: LinearProgram) -> LinearProgram:
@@ -50,8 +49,7 @@ def with_milder_penalties(lp: LinearProgram) -> LinearProgram:
     sizes = largest_entries(lp.A)[1]
     if not (penalties := penalties & (abs(lp.c) > most * sizes)).any():  # a large column explains a large cost
         return lp
-    c = np.where(penalties, lp.c * min(1.0, 2.0**_GAP * most / abs(lp.c[penalties]).min()), lp.c)
-    return derived(lp, c=c)
+    return derived(lp, c=np.where(penalties, lp.c * min(1.0, 2.0**_GAP * most / abs(lp.c[penalties]).min()), lp.c))
 
 
 def without_negligible_entries(A: Matrix, share: float) -> Matrix:

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
 from glenewton.solvers.arrays import Mask, Point, Vector
+from glenewton.solvers.columns.compressed import principal
 from glenewton.solvers.columns.exact_sums import product, transposed_product
 from glenewton.solvers.norms import largest
 from glenewton.verify.model import Model, facing, worst
@@ -76,7 +77,7 @@ class Forced:
         self.columns = np.flatnonzero((point.x != 0) | (abs(reduced_costs) <= _TIGHT * largest(point.y)))
         self._model, self._used = model, model.select(self.columns)
         self._x, self._y, self._d = point.x[self.columns], point.y, reduced_costs[self.columns]
-        self._Q = model.quadratic.among(self.columns) if model.quadratic else None
+        self._Q = principal(model.quadratic.Q, self.columns) if model.quadratic else None
         self._gradient = self._used.c if self._Q is None else self._used.c + self._Q @ self._x
         self._mean_costs = (self._used.c + self._gradient) / 2
         self._value = float(self._mean_costs @ self._x)

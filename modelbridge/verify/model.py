@@ -10,7 +10,6 @@ import scipy.sparse as sp
 from glenewton.program import LinearProgram
 from glenewton.solvers.arrays import Index, Vector
 from glenewton.solvers.columns import pricing
-from glenewton.solvers.columns.compressed import Compressed
 from glenewton.solvers.columns.exact_sums import Sums, product
 from glenewton.solvers.columns.pricing import Selection
 from glenewton.solvers.columns.scans import size_range
@@ -39,12 +38,6 @@ class Quadratic(NamedTuple):
         """That of the costs. What Q gives a variable of the model's unit counts as a cost too."""
         steepest = largest(self.Q.data)
         return max(largest(self.c), steepest * min(side_scale, 1.0)) or steepest
-
-    def among(self, columns: Index) -> sp.csc_array:
-        """Q for some of the variables, in ascending order."""
-        places = np.full(self.c.size, -1)
-        places[columns] = np.arange(columns.size)
-        return Compressed.of(self.Q).select(columns, places).matrix(columns.size)
 
     def gradient(self, x: Vector) -> Sums:
         return product(self.Q, x).plus(Sums(self.c, np.zeros(x.size), abs(self.c)))

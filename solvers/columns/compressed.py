@@ -52,6 +52,13 @@ class Compressed(NamedTuple):
         return unchecked_csc(self.values[:size], self.rows[:size].view(np.int32), self.starts.view(np.int32), m)
 
 
+def principal(Q: sp.csc_array, columns: Index) -> sp.csc_array:
+    """A copy of a square matrix with only these columns and rows, which are in ascending order."""
+    places = np.full(Q.shape[0], -1, np.int64)
+    places[columns] = np.arange(columns.size)
+    return Compressed.of(Q).select(columns, places).matrix(columns.size)
+
+
 def column_arrays(A: Matrix) -> Compressed:
     """As `Compressed.of`, for kernels that read a dense matrix as it lies: with its zeros, and no list of rows."""
     if isinstance(A, np.ndarray):

@@ -20,9 +20,10 @@ def cold_start(problem: BoxProblem, bounds: Bounds, normal: NormalEquations) -> 
     normal.set_weights(bounds.movable, 1e-8)
     x = problem.clip(np.zeros(A.shape[1]))
     x += bounds.movable * normal.solve(problem.b - A.times(x), 1e-4).image
-    y, image, _ = normal.solve(A.times(bounds.movable * problem.gradient(x)), 1e-4)
+    gradient = problem.gradient(x)
+    y, image, _ = normal.solve(A.times(bounds.movable * gradient), 1e-4)
     s = bounds.distances(x)
-    z = bounds.multipliers(problem.gradient(x) - image) / np.bincount(bounds.column)[bounds.column]
+    z = bounds.multipliers(gradient - image) / np.bincount(bounds.column)[bounds.column]
     near = s <= 1e3 * (1 + largest(x))
     if not near.any():
         return Variables(x, y, s, 1 / s)

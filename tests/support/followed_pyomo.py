@@ -5,8 +5,9 @@ import pyomo.environ as pyo
 import pytest
 from pyomo_models import persistent
 
+from glenewton import ModelError
 from glenewton.plugins.pyomo.terms import NotPlainError, TermReader
-from glenewton.plugins.pyomo.translation import translate
+from glenewton.plugins.pyomo.translation import Translator, translate
 
 
 def read_by_pyomo(model):
@@ -71,3 +72,18 @@ def values_and_duals(results):
     solution = results.solution(0)
     entries = [(solution.variable, "Value"), (solution.constraint, "Dual")]
     return {id(solution.symbol_map.bySymbol[key]): each[name] for kind, name in entries for key, each in kind.items()}
+
+
+def after_a_spoilt_read(case, translator, counts):
+    """The translator must read or refuse the spoilt model as Pyomo does. Returns the one to go on with."""
+    with case.spoilt():
+        try:
+            expected = read_by_pyomo(case.model)
+        except ModelError:
+            with pytest.raises(ModelError):
+                translator.translate(case.model)
+            counts["refused"] += 1
+            return Translator()
+        assert_same_program(translator.translate(case.model), expected)
+        counts["read"] += 1
+        return translator

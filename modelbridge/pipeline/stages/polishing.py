@@ -9,18 +9,12 @@ from glenewton.pipeline.core_form import CoreForm
 from glenewton.pipeline.job import Job
 from glenewton.pipeline.offers import Offers
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import (
-    homogeneous,
-    principal,
-    product_of_sizes,
-    snapped,
-    submatrix,
-    take_columns,
-)
+from glenewton.reductions.array_operations import homogeneous, product_of_sizes, snapped, submatrix, take_columns
 from glenewton.reductions.equilibration import equilibrating_factors
 from glenewton.reductions.scaling import Scaling, scaled_matrix
 from glenewton.solvers.arrays import Index, Mask, Matrix, Point, Vector
 from glenewton.solvers.columns.blocks import BlockMatrix
+from glenewton.solvers.columns.compressed import principal
 from glenewton.solvers.columns.exact_sums import transposed_product
 from glenewton.solvers.linalg.kkt import kkt_step
 from glenewton.solvers.linalg.normal_equations import Breakdown, NormalEquations

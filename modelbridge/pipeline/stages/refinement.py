@@ -20,11 +20,12 @@ from glenewton.pipeline.job import Job
 from glenewton.pipeline.stages.core import CoreRun
 from glenewton.pipeline.stages.polishing import polished
 from glenewton.program import LinearProgram, derived
-from glenewton.reductions.array_operations import principal, take_columns
+from glenewton.reductions.array_operations import take_columns
 from glenewton.reductions.chain import Chain, Reduced
 from glenewton.reductions.scaling import Scaling, choose_factors, ordinary_size, power_of_two, typical_magnitude
 from glenewton.reductions.slacks import add_slacks
 from glenewton.solvers.arrays import Mask, Point, Vector
+from glenewton.solvers.columns.compressed import principal
 from glenewton.solvers.columns.exact_sums import product, transposed_product
 from glenewton.solvers.norms import largest
 from glenewton.solvers.tolerances import EPSILON
@@ -138,7 +139,7 @@ class _Corrector:
         moving = np.flatnonzero(correction.lower < correction.upper)
         parts = {name: getattr(correction, name)[moving] for name in ("c", "lower", "upper")}
         scaling = Scaling(self._rows / size, self._columns[moving] * size, 1 / (size * price))
-        A, Q = take_columns(correction.A, moving), principal(correction.Q, moving)
+        A, Q = take_columns(correction.A, moving), None if correction.Q is None else principal(correction.Q, moving)
         scaled = scaling.apply(derived(correction, A=A, Q=Q, offset=0.0, **parts))
         if (found := _approximate_optimum(scaled, self._assessor.job)) is None or largest(found.x) > _RUNAWAY:
             return None

@@ -8,7 +8,7 @@ import problems
 import pyomo.environ as pyo
 import pytest
 from edited_pyomo import EditedModel
-from followed_pyomo import Told, assert_same_program, read_by_pyomo, values_and_duals
+from followed_pyomo import Told, after_a_spoilt_read, assert_same_program, read_by_pyomo, values_and_duals
 from pyomo.version import version_info
 from pyomo_models import classic, modern
 from pytest import approx  # noqa: PT013
@@ -30,17 +30,7 @@ def test_a_kept_translation_is_what_pyomo_reads():
         for _ in range(EDITS):
             assert_same_program(translator.translate(case.model), read_by_pyomo(case.model))
             if case.chance(0.3):
-                with case.spoilt():
-                    try:
-                        expected = read_by_pyomo(case.model)
-                    except ModelError:
-                        with pytest.raises(ModelError):
-                            translator.translate(case.model)
-                        translator = Translator()
-                        counts["refused"] += 1
-                    else:
-                        assert_same_program(translator.translate(case.model), expected)
-                        counts["read"] += 1
+                translator = after_a_spoilt_read(case, translator, counts)
             case.edit()
     assert min(counts["refused"], counts["read"]) > 5
 

@@ -9,13 +9,13 @@ import problems
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
-from followed_pyomo import Told, assert_same_program, hessian, read_by_pyomo, values_and_duals
+from followed_pyomo import Told, after_a_spoilt_read, assert_same_program, hessian, read_by_pyomo, values_and_duals
 from pyomo.version import version_info
 from pyomo_models import classic, modern
 from pytest import approx  # noqa: PT013
 from quadratic_pyomo import QuadraticModel
 
-from glenewton import LinearProgram, ModelError
+from glenewton import LinearProgram
 from glenewton.plugins.pyomo.translation import Translator
 
 THOROUGH = os.environ.get("GLENEWTON_THOROUGH") == "1"
@@ -49,16 +49,7 @@ def test_a_kept_translation_has_the_objective_of_the_model():
                 assert_same_objective(case, translation)
             counts[type(translation.program).__name__] += 1
             if case.chance(0.3):
-                with case.spoilt():
-                    try:
-                        expected = read_by_pyomo(case.model)
-                    except ModelError:
-                        with pytest.raises(ModelError):
-                            translator.translate(case.model)
-                        translator = Translator()
-                        counts["refused"] += 1
-                    else:
-                        assert_same_program(translator.translate(case.model), expected)
+                translator = after_a_spoilt_read(case, translator, counts)
             case.edit()
     assert counts["QuadraticProgram"] > counts["LinearProgram"] > 0
     assert counts["refused"] > 5
